@@ -1,0 +1,5 @@
+"""The configuration file: its models, loading, and the shipped profiles."""
+
+from bench_config._errors import BenchError
+
+__all__ = ["BenchError"]

@@ -1,0 +1,3 @@
+"""The attbench application. Only `service.control` exports names for outside use."""
+
+__all__: list[str] = []

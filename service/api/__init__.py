@@ -1,0 +1,3 @@
+"""The asyncio side: REST, WebSocket, MQTT and the console."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The `attbench` command."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Bench procedures: bring-up, calibration, identification and experiments."""
+
+__all__: list[str] = []

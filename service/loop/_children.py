@@ -1,0 +1,23 @@
+"""Starting our own helper processes."""
+
+import subprocess
+import sys
+from typing import Any
+
+
+def spawn(module: str, *arguments: str, **popen: Any) -> "subprocess.Popen[bytes]":
+    """Run `module` in a new interpreter. It must end by itself when its pipe to this process closes.
+
+    `-P` keeps somebody's own `drivers/` or `service/` in the working directory from shadowing ours.
+    A session of its own keeps Ctrl-C from it, so that the parent can stop things in a safe order.
+    """
+    return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], start_new_session=True, **popen)
+
+
+def reap(child: "subprocess.Popen[bytes]", patience: float = 3.0) -> None:
+    """Wait for a child that has been told to end, and kill it if it will not."""
+    try:
+        child.wait(patience)
+    except subprocess.TimeoutExpired:
+        child.kill()
+        child.wait()

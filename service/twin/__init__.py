@@ -1,0 +1,3 @@
+"""The simulated rig: plant, sensor models and virtual devices."""
+
+__all__: list[str] = []

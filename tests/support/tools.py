@@ -1,0 +1,45 @@
+"""Outside programs, free ports, and waiting on a condition."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+ATTBENCH = str(Path(sys.executable).with_name("attbench"))
+
+
+def require(program):
+    """Path of `program`. Its absence skips the test, but fails it under CI."""
+    path = shutil.which(program, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    if path is None:
+        reason = f"{program} is not installed"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return path
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, timeout=30.0, interval=0.02):
+    """The first true value of `condition()`. The timeout only keeps a broken test from hanging."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"still waiting after {timeout} s for {condition}")
+        time.sleep(interval)
+    return value
+
+
+def attbench(*arguments, **options):
+    """Run the installed command to its end."""
+    command = [ATTBENCH, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
