@@ -1,8 +1,9 @@
 """Validation whose errors name the key, the value and the fix."""
 
 import difflib
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
+from typing import Any, TypeVar, cast, get_args
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
@@ -27,7 +28,7 @@ class InvalidValuesError(InputError):
 def validate(model: type[T], data: object, prefix: str = "") -> T:
     """`data` as `model`, which may be any type that pydantic knows."""
     try:
-        return TypeAdapter(model).validate_python(data)
+        return cast(T, _adapter(cast(Hashable, model)).validate_python(data))
     except ValidationError as error:
         problems: dict[str, str] = {}
         # Each arm of a union complains; the arm of the wrong shape has the least to say.
@@ -49,6 +50,11 @@ def merge(table: Mapping[str, Any], patch: Mapping[str, Any]) -> dict[str, Any]:
         else:
             merged[key] = value
     return merged
+
+
+@cache
+def _adapter(model: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(model)
 
 
 def _keys(detail: ErrorDetails, data: object) -> Iterator[str]:
@@ -75,6 +81,11 @@ def _explain(detail: ErrorDetails, model: object) -> str:
         return "this key is required; add it" if isinstance(last, str) else "the list is too short"
     if kind == "value_error":
         return detail["msg"].removeprefix("Value error, ")
+    if kind == "union_tag_invalid":
+        context = detail["ctx"]
+        return f"there is no kind {context['tag'][:40]!r}; choose from {context['expected_tags']}"
+    if kind == "union_tag_not_found":
+        return "the key 'kind' is required; add it"
     seen = repr(detail["input"])
     message = detail["msg"].replace("Input should", "should").replace("valid tuple", "list")
     return f"{message}, but got {seen if len(seen) <= 60 else seen[:57] + '...'}"

@@ -1,5 +1,6 @@
 """The one definition of a sample: it gives the JSON, the recording's schema, the CSV and the docs."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 from bench_config._config import Config
@@ -69,6 +70,13 @@ def groups(motor_count: int) -> list[Group]:
         Group("busy_us", _ONE, "µs", "From waking to the torque being written; live runs only"),
         Group("missed", _ONE, "", "Ticks skipped so far", "integer"),
     ]
+
+
+@cache
+def keys(pattern: str, motor_count: int = 0) -> tuple[str, ...]:
+    """The keys of one group."""
+    (group,) = (group for group in groups(motor_count) if group.pattern == pattern)
+    return tuple(pattern.format(part) for part in group.parts)
 
 
 def columns(config: Config) -> list[Column]:
