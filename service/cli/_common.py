@@ -40,3 +40,8 @@ def load(source: str, overrides: list[str] | None) -> "Config":
 
 def print_json(result: object) -> None:
     print(json.dumps(result, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a device or file cannot steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)

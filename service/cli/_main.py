@@ -8,7 +8,7 @@ import sys
 import typer
 
 from bench_config._errors import BenchError, InputError
-from service.cli._common import err
+from service.cli._common import err, printable
 
 app = typer.Typer(
     name="attbench",
@@ -38,5 +38,5 @@ def main() -> None:
     try:
         app()
     except BenchError as error:
-        err.print(str(error), style="red")
+        err.print(printable(str(error)), style="red")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -34,7 +34,8 @@ class MotionLimits:
         return Notice(
             "rate",
             f"The body turns at {degrees(rate):.0f}°/s, over limits.max_rate_deg_s = "
-            f"{self._limits.max_rate_deg_s:g}. Bring it to rest; `attbench check --move` finds reversed motors.",
+            f"{self._limits.max_rate_deg_s:g}. Bring it to rest. "
+            "If it ran away, `attbench check --move` finds reversed motors.",
         )
 
 

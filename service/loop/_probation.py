@@ -53,7 +53,7 @@ class Probation:
             self._worst_rate_error = max(self._rate_error, self._worst_rate_error * fade)
             self._worst_saturation = max(self._saturation, self._worst_saturation * fade)
         elif self._error > _FACTOR * self._worst_error + _ERROR_MARGIN:
-            return f"the tracking error rose from {degrees(self._worst_error):.1f}° to {degrees(self._error):.1f}°"
+            return f"the tracking error rose to {degrees(self._error):.1f}°"
         elif self._rate_error > _FACTOR * self._worst_rate_error + self._rate_margin:
             return f"the rate error rose to {degrees(self._rate_error):.0f}°/s"
         elif self._saturation > _FACTOR * self._worst_saturation + _SATURATION_MARGIN:

@@ -1,0 +1,81 @@
+"""Starts the parts of the service in order, and stops them motors first."""
+
+import asyncio
+import signal
+import time
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+import uvloop
+
+from bench_config import BenchError
+from bench_config._config import Config
+from service.api._server import bind, serve
+from service.cli._monitor import Monitor
+from service.loop._client import TickClient
+from service.loop._messages import Command
+from service.records._recorder import Recorder
+from service.twin._virtual_rig import virtual_devices
+
+# Any later, and the rig would start to move when nobody expects it to.
+_ARM_WITHIN_SECONDS = 20.0
+_TRUTH_RATE_HZ = 50.0
+
+
+def run_service(config: Config, path: Path | None, arm: bool) -> None:
+    with suppress(asyncio.CancelledError):
+        uvloop.run(_serve_until_ended(config, path, arm))
+
+
+async def _serve_until_ended(config: Config, path: Path | None, arm: bool) -> None:
+    loop = asyncio.get_running_loop()
+    _cancel_on_signals()
+    async with AsyncExitStack() as stack:
+        listeners = stack.enter_context(bind(config))
+        wired, rig = stack.enter_context(virtual_devices(config))
+        tick = TickClient(wired)
+
+        def on_problem(message: str) -> None:
+            loop.call_soon_threadsafe(tick.note, "recording", "error", message)
+
+        recorder = Recorder(config, on_problem, source="virtual" if rig else "live")
+        stack.callback(recorder.close)
+        tick.subscribe(recorder.add_sample, recorder.add_event)
+        monitor = stack.enter_context(Monitor(tick))
+        await tick.start()
+        try:
+            if rig:
+                rig.stream_truth(
+                    lambda truth: (recorder.add_truth(truth), monitor.add_truth(truth)), _TRUTH_RATE_HZ
+                )
+            await stack.enter_async_context(serve(config, listeners, tick, recorder, path))
+            monitor.introduce(config, recorder.path, virtual=rig is not None)
+            if arm:
+                await _arm_when_ready(tick)
+            await tick.ended.wait()
+        finally:
+            await tick.close()
+    if tick.failure:
+        raise tick.failure
+
+
+def _cancel_on_signals() -> None:
+    task = asyncio.current_task()
+
+    def cancel_once() -> None:
+        # A second Ctrl-C must not cut the stopping short.
+        if task and not task.cancelling():
+            task.cancel()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, cancel_once)
+
+
+async def _arm_when_ready(tick: TickClient) -> None:
+    deadline = time.monotonic() + _ARM_WITHIN_SECONDS
+    while tick.status["state"] == "starting" and time.monotonic() < deadline:
+        await asyncio.sleep(0.02)
+    try:
+        await tick.command(Command("arm", origin="command line"))
+    except BenchError as refusal:
+        tick.note("arm", "warning", f"--arm was refused, so the rig stays disarmed. {refusal}")
