@@ -1,0 +1,3 @@
+"""Virtual devices: each speaks one real wire protocol on behalf of the twin."""
+
+__all__: list[str] = []
