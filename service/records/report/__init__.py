@@ -1,0 +1,1 @@
+"""Recordings as one self-contained HTML page."""
