@@ -1,0 +1,97 @@
+"""A gimbal: body torque to joint torques through the Jacobian. Positive torque increases a joint's angle."""
+
+from math import cos, degrees
+from operator import sub
+
+from bench_config._rig import Gimbal
+from service.control._algebra import (
+    ZERO,
+    Matrix,
+    Quaternion,
+    Vector,
+    add,
+    conjugate,
+    cross,
+    dot,
+    inverse,
+    multiply,
+    relative,
+    scale,
+    subtract,
+    transform,
+    transpose,
+)
+from service.control._joints import LOCK, Joints, Stance
+from service.control._rig_direct import PerMotor, Rig
+from service.control._signals import Estimate, Notice, Setpoint
+
+# Keeps the mass matrix invertible in gimbal lock, as a share of the body's inertia.
+_REGULARISER = 1e-9
+
+
+def mass_matrix(axes: Matrix, inertia: Matrix, extra: float) -> Matrix:
+    """The body's inertia as the joints feel it, with `extra` for each joint's own."""
+    a, b, c = (transform(axes, transform(inertia, axis)) for axis in axes)
+    return (add(a, (extra, 0.0, 0.0)), add(b, (0.0, extra, 0.0)), add(c, (0.0, 0.0, extra)))
+
+
+class GimbalRig(Rig):
+    def __init__(self, gimbal: Gimbal, inertia: Matrix) -> None:
+        super().__init__(gimbal.max_torque)
+        self._joints, self._inertia = Joints(gimbal), inertia
+        self._place(ZERO)
+        self.update(None, None)
+
+    def update(self, speeds: PerMotor | None, positions: PerMotor | None) -> None:
+        if positions is None:
+            self.fault = Notice(
+                "joint_unknown", "The motors report no joint angles. A gimbal needs encoders."
+            )
+        else:
+            self._place(self._joints.spread(tuple(map(sub, positions, self._joints.zeros))))
+            self.fault = self._problem()
+
+    def allocate(self, torque: Vector) -> PerMotor:
+        return self._limit(self._joints.gather(transform(self._axes, torque)))
+
+    def body_torque(self, motor_torques: PerMotor) -> Vector:
+        """With what the bearings add about an axis that has no joint, so that a free body's model fits."""
+        accelerations = transform(self._mobility, self._joints.spread(motor_torques))
+        return transform(self._inertia, transform(transpose(self._axes), accelerations))
+
+    def stance(self, q: Quaternion) -> Stance:
+        return Stance(multiply(q, conjugate(self._joints.attitude(self._angles))), self._angles)
+
+    def reachable(self, setpoint: Setpoint, estimate: Estimate) -> Setpoint:
+        joints = self._joints
+        if joints.welded is None:
+            return setpoint
+        base = self.stance(estimate.q).base
+        angles = joints.weld(joints.solve(relative(base, setpoint.q), self._angles))
+        axes = joints.jacobian(angles)
+        blocked = cross(axes[joints.slots[0]], axes[joints.slots[1]])
+        rate = subtract(setpoint.rate, scale(blocked, dot(blocked, setpoint.rate)))
+        return Setpoint(multiply(base, joints.attitude(angles)), rate, setpoint.acceleration)
+
+    def _place(self, angles: Vector) -> None:
+        self._angles, self._axes = angles, self._joints.jacobian(angles)
+        self._mobility = inverse(mass_matrix(self._axes, self._inertia, _REGULARISER * self._inertia[0][0]))
+
+    def _problem(self) -> Notice | None:
+        joints = self._joints
+        for motor, slot in enumerate(joints.slots):
+            angle, (least, most) = self._angles[slot], joints.ranges[slot]
+            if not least <= angle <= most:
+                return Notice(
+                    "joint_limit",
+                    f"Joint {motor} ({joints.letters[slot]}) is at {degrees(angle):.1f}°, outside its limits of "
+                    f"{degrees(least):g}° to {degrees(most):g}°. Turn it back by hand; if it is inside them, "
+                    "correct rig.joint_zero_deg.",
+                )
+        if joints.welded is None and abs(cos(self._angles[1])) < cos(LOCK):
+            return Notice(
+                "gimbal_lock",
+                f"Joint 1 is at {degrees(self._angles[1]):.1f}°, where the other two nearly line up and one "
+                "axis is lost. Turn it back by hand.",
+            )
+        return None
