@@ -1,0 +1,54 @@
+"""What the `link`, ODrive and SimpleFOC drivers all check and say while they open a device."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bench_config._table import Whole
+from drivers._interfaces import DeviceError
+from drivers._port import Port
+
+Baud = Annotated[Whole, Field(ge=1200, le=12_000_000)]
+
+# Opening a port restarts many boards, and they ignore their input until they have booted.
+BOOT_SECONDS = 4.0
+# The rest absorbs the difference between two clocks, and lets a backlog drain.
+_MOST_LOAD = 0.95
+_BITS_PER_BYTE = 10
+_USUAL_BAUDS = (115200, 230400, 500000, 1000000, 2000000)
+# Beyond this, feedback cannot stay younger than the 100 ms after which everything stops.
+_SLOWEST_ROUND_TRIP = 0.05
+
+
+def check_wire_load(role: str, port: str, bytes_per_second: float, baud: int) -> float:
+    """The share of `baud` that is used. Too much is refused, since every torque would then queue."""
+    bits = bytes_per_second * _BITS_PER_BYTE
+    if bits > _MOST_LOAD * baud:
+        enough = next((rate for rate in _USUAL_BAUDS if bits <= _MOST_LOAD * rate), round(bits / 0.8))
+        raise DeviceError(
+            f"{role}: {port} would carry {bits / baud:.0%} of what {baud} baud allows, and the limit is "
+            f"{_MOST_LOAD:.0%}. Set {role}.baud = {enough} (on the device too, unless it has native USB), "
+            "or lower loop.rate_hz."
+        )
+    return bits / baud
+
+
+def latency_warnings(port: Port, round_trip: float) -> list[str]:
+    advice = port.latency_advice(round_trip)
+    if advice is None and round_trip > _SLOWEST_ROUND_TRIP:
+        advice = f"An answer took {round_trip * 1000:.0f} ms, so the link may time out. Use a faster one."
+    return [advice] if advice else []
+
+
+def unexpected_answer(data: bytes) -> str:
+    if not data:
+        return "stayed silent"
+    is_text = all(32 <= byte < 127 or byte in b"\t\r\n" for byte in data)
+    return (
+        f"answered '{printable(data[:40].strip())}'" if is_text else f"answered {data[:12].hex(' ').upper()}"
+    )
+
+
+def printable(text: bytes) -> str:
+    """A device's text, safe to show in a terminal."""
+    return "".join(chr(byte) if 32 <= byte < 127 else f"\\x{byte:02x}" for byte in text)
