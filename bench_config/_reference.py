@@ -9,6 +9,7 @@ from bench_config._table import Flag, NonNegative, Number, Table, Triple
 MOST_WAYPOINTS = 64
 
 Frequency = Annotated[Number, Field(ge=1e-4, le=100)]
+Swing = Annotated[Number, Field(ge=-180, le=180)]
 Pace = Annotated[Number, Field(ge=1e-3)]
 
 
@@ -42,7 +43,7 @@ class Spin(Table):
 class Sinusoid(Table):
     kind: Literal["sinusoid"]
     """Swing each Euler angle, or each component of the angular acceleration, as a sine."""
-    amplitude_deg: Triple | None = None
+    amplitude_deg: tuple[Swing, Swing, Swing] | None = None
     """Swing of [roll, pitch, yaw] to either side of `euler_deg`. It fades in."""
     acceleration: Triple | None = None
     """In place of `amplitude_deg`: amplitude of the body's angular acceleration from rest, rad/s²."""

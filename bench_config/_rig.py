@@ -7,14 +7,33 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bench_config._body import determinant
-from bench_config._table import NonNegative, Number, Positive, Table, Triple
+from bench_config._table import NonNegative, Number, Positive, Table, Triple, Whole
 
 # Volume spanned by three unit axes; below this, some direction gets under a twentieth of the torque.
 _LEAST_SPAN = 0.05
 _MOST_BIAS_SHARE = 0.5
 
 
-class Wheels(Table):
+class Motors(Table):
+    """What every kind of rig has."""
+
+    motor_order: tuple[Whole, ...] | None = None
+    """The wheel, joint or axis that each of the actuator's motors drives, from 0. Left out, in order."""
+    reversed_motors: tuple[Whole, ...] = ()
+    """The actuator's motors that turn the opposite way to their wheel, joint or axis."""
+
+    @property
+    def motor_count(self) -> int:
+        return 3
+
+    @model_validator(mode="after")
+    def _names_its_own_motors(self) -> Self:
+        if problem := wiring_problem(self.motor_count, self.motor_order, self.reversed_motors):
+            raise ValueError(problem)
+        return self
+
+
+class Wheels(Motors):
     kind: Literal["wheels"]
     """Reaction wheels."""
     axes: Annotated[tuple[Triple, ...], Field(min_length=3, max_length=8)]
@@ -54,7 +73,7 @@ class Wheels(Table):
         return _unit(self.axes)
 
 
-class Gimbal(Table):
+class Gimbal(Motors):
     kind: Literal["gimbal"]
     """Motorised joints between a fixed base and the body."""
     order: str = "zyx"
@@ -89,18 +108,22 @@ class Gimbal(Table):
         return len(self.order)
 
 
-class Direct(Table):
+class Direct(Motors):
     kind: Literal["direct"]
     """Three motors that each give torque about one body axis."""
     max_torque: Positive
     """Limit about each body axis, N·m."""
 
-    @property
-    def motor_count(self) -> int:
-        return 3
-
 
 Rig = Annotated[Wheels | Gimbal | Direct, Field(discriminator="kind")]
+
+
+def wiring_problem(count: int, order: tuple[int, ...] | None, reversed_motors: tuple[int, ...]) -> str | None:
+    if order is not None and sorted(order) != list(range(count)):
+        return f"motor_order must name each of 0 to {count - 1} once"
+    if not set(reversed_motors) <= set(range(count)):
+        return f"reversed_motors may only name motors 0 to {count - 1}"
+    return None
 
 
 def _unit(axes: tuple[Triple, ...]) -> tuple[Triple, ...]:

@@ -48,9 +48,9 @@ class Twin(Table):
     base_euler_deg: Triple = (0.0, 0.0, 0.0)
     """[roll, pitch, yaw] of a gimbal's base."""
     motor_order: tuple[Whole, ...] | None = None
-    """The motor that each channel is really wired to, counted from 0. [1, 0, 2] swaps the first two."""
-    motor_signs: tuple[Literal[1, -1], ...] | None = None
-    """−1 for each channel whose motor turns the other way."""
+    """The wheel, joint or axis that each motor really drives. Left out, `rig.motor_order` is right."""
+    reversed_motors: tuple[Whole, ...] | None = None
+    """The motors that really turn the opposite way. Left out, `rig.reversed_motors` is right."""
     sensor: Literal["bno055", "mpu9250", "ideal"] | None = None
     """Whose noise, resolution and rates the sensors have. Left out, it follows `imu.driver`."""
     accel_noise: NonNegative | None = None
@@ -73,18 +73,15 @@ class Twin(Table):
     """The corrections that the sensor really needs. Left out, `[calibration]` is right."""
     motor_field_ut: Triple = (0.0, 0.0, 0.0)
     """Field that each motor adds at the compass at full torque, in sensor axes."""
+    recording: str | None = None
+    """CSV file (t, acc_x…, mag_x…, gyr_x…) that the virtual IMU plays in place of the simulated sensors."""
+    transport: Literal["pty", "tcp"] = "pty"
+    """How the virtual devices are reached. TCP on loopback is also used where there are no ptys."""
 
     @field_validator("inertia")
     @classmethod
     def _is_an_inertia(cls, inertia: Triple | Rows | None) -> Triple | Rows | None:
         return inertia and Body._is_positive_definite(inertia)
-
-    @field_validator("motor_order")
-    @classmethod
-    def _is_a_permutation(cls, order: tuple[int, ...] | None) -> tuple[int, ...] | None:
-        if order is not None and sorted(order) != list(range(len(order))):
-            raise ValueError("name each motor once, counting from 0")
-        return order
 
     @model_validator(mode="after")
     def _has_one_start(self) -> Self:

@@ -59,7 +59,7 @@ class Joints:
         )
 
     def solve(self, q: Quaternion, near: Vector) -> Vector:
-        """The angles that give `q` in the base's axes: inside the limits if possible, and nearest `near`."""
+        """The angles that give `q` in the base's axes, nearest to `near`."""
         i, j, k = self._indices
         parity = 1.0 if (j - i) % 3 == 1 else -1.0
         column, row = rotate(q, AXES[k]), unrotate(q, AXES[i])
@@ -68,7 +68,14 @@ class Joints:
         last = atan2(-parity * row[j], row[i])
         if cos(near[1]) < 0.0:
             first, middle, last = first + pi, pi - middle, last + pi
-        a, b, c = map(_unwrap, (first, middle, last), near, self.ranges)
+        a, b, c = (
+            old + remainder(new - old, tau) for new, old in zip((first, middle, last), near, strict=True)
+        )
+        return (a, b, c)
+
+    def inside(self, angles: Vector) -> Vector:
+        """The same attitude, with each joint going the other way round if only that is within its limits."""
+        a, b, c = map(_inside, angles, self.ranges)
         return (a, b, c)
 
     def weld(self, angles: Vector) -> Vector:
@@ -80,8 +87,7 @@ def _turn(index: int, angle: float) -> Quaternion:
     return (c, s, 0.0, 0.0) if index == 0 else (c, 0.0, s, 0.0) if index == 1 else (c, 0.0, 0.0, s)
 
 
-def _unwrap(angle: float, near: float, limits: tuple[float, float]) -> float:
-    angle = near + remainder(angle - near, tau)
+def _inside(angle: float, limits: tuple[float, float]) -> float:
     least, most = limits
     if angle > most and angle - tau >= least:
         return angle - tau

@@ -1,16 +1,20 @@
 """What every rig does, as done by the plainest: one motor for each body axis."""
 
+from bench_config._rig import Direct, Gimbal, Wheels
 from service.control._algebra import ZERO, Quaternion, Vector
 from service.control._joints import Stance
 from service.control._signals import Estimate, Notice, Setpoint
-
-PerMotor = tuple[float, ...]
+from service.control._wiring import PerMotor, Wiring
 
 
 class Rig:
-    def __init__(self, max_torque: float) -> None:
-        self._max_torque = max_torque
+    """Whatever goes in or out per motor is in the actuator's numbering and signs."""
+
+    def __init__(self, table: Wheels | Gimbal | Direct) -> None:
+        self._max_torque = table.max_torque
+        self._wiring = Wiring(table.motor_count, table.motor_order, table.reversed_motors)
         self.momentum: Vector = ZERO
+        self.joint_angles: PerMotor | None = None  # a gimbal's, in the joints' own order and from their zeros
         self.saturated = False
         self.fault: Notice | None = None
         self.warning: Notice | None = None
@@ -20,10 +24,10 @@ class Rig:
 
     def allocate(self, torque: Vector) -> PerMotor:
         """The motor torques that give the body `torque`, or as much as they can in its direction."""
-        return self._limit(torque)
+        return self._limit(self._wiring.to_motors(torque))
 
     def body_torque(self, motor_torques: PerMotor) -> Vector:
-        x, y, z = motor_torques
+        x, y, z = self._wiring.to_rig(motor_torques)
         return (x, y, z)
 
     def reachable(self, setpoint: Setpoint, estimate: Estimate) -> Setpoint:

@@ -22,8 +22,9 @@ from service.control._algebra import (
     transpose,
 )
 from service.control._joints import LOCK, Joints, Stance
-from service.control._rig_direct import PerMotor, Rig
+from service.control._rig_direct import Rig
 from service.control._signals import Estimate, Notice, Setpoint
+from service.control._wiring import PerMotor
 
 # Keeps the mass matrix invertible in gimbal lock, as a share of the body's inertia.
 _REGULARISER = 1e-9
@@ -37,7 +38,7 @@ def mass_matrix(axes: Matrix, inertia: Matrix, extra: float) -> Matrix:
 
 class GimbalRig(Rig):
     def __init__(self, gimbal: Gimbal, inertia: Matrix) -> None:
-        super().__init__(gimbal.max_torque)
+        super().__init__(gimbal)
         self._joints, self._inertia = Joints(gimbal), inertia
         self._place(ZERO)
         self.update(None, None)
@@ -48,15 +49,16 @@ class GimbalRig(Rig):
                 "joint_unknown", "The motors report no joint angles. A gimbal needs encoders."
             )
         else:
-            self._place(self._joints.spread(tuple(map(sub, positions, self._joints.zeros))))
+            self.joint_angles = tuple(map(sub, self._wiring.to_rig(positions), self._joints.zeros))
+            self._place(self._joints.spread(self.joint_angles))
             self.fault = self._problem()
 
     def allocate(self, torque: Vector) -> PerMotor:
-        return self._limit(self._joints.gather(transform(self._axes, torque)))
+        return self._limit(self._wiring.to_motors(self._joints.gather(transform(self._axes, torque))))
 
     def body_torque(self, motor_torques: PerMotor) -> Vector:
         """With what the bearings add about an axis that has no joint, so that a free body's model fits."""
-        accelerations = transform(self._mobility, self._joints.spread(motor_torques))
+        accelerations = transform(self._mobility, self._joints.spread(self._wiring.to_rig(motor_torques)))
         return transform(self._inertia, transform(transpose(self._axes), accelerations))
 
     def stance(self, q: Quaternion) -> Stance:
@@ -84,9 +86,9 @@ class GimbalRig(Rig):
             if not least <= angle <= most:
                 return Notice(
                     "joint_limit",
-                    f"Joint {motor} ({joints.letters[slot]}) is at {degrees(angle):.1f}°, outside its limits of "
-                    f"{degrees(least):g}° to {degrees(most):g}°. Turn it back by hand; if it is inside them, "
-                    "correct rig.joint_zero_deg.",
+                    f"Joint {motor} ({joints.letters[slot]}) is at {degrees(angle):.1f}°, outside its "
+                    f"limits of {degrees(least):g}° to {degrees(most):g}°. Turn it back by hand; if it is "
+                    "inside them, correct rig.joint_zero_deg.",
                 )
         if joints.welded is None and abs(cos(self._angles[1])) < cos(LOCK):
             return Notice(

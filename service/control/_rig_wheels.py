@@ -19,8 +19,9 @@ from service.control._algebra import (
     transform,
     unrotate,
 )
-from service.control._rig_direct import PerMotor, Rig
+from service.control._rig_direct import Rig
 from service.control._signals import Notice
+from service.control._wiring import PerMotor
 
 RPM = tau / 60
 WARNING_SHARE = 0.75
@@ -47,9 +48,10 @@ def shares(axes: tuple[Vector, ...]) -> tuple[Vector, ...]:
 
 class WheelRig(Rig):
     def __init__(self, wheels: Wheels, config: Config) -> None:
-        super().__init__(wheels.max_torque)
+        super().__init__(wheels)
         self._wheels, self._limits, self._inertia = wheels, config.limits, config.body.matrix
-        self._axes = wheels.unit_axes
+        by_motor = map(self._wiring.to_motors, zip(*wheels.unit_axes, strict=True))
+        self._axes = tuple((x, y, z) for x, y, z in zip(*by_motor, strict=True))
         self._shares = shares(self._axes)
         self._max_speed = wheels.max_wheel_rpm * RPM
         self._speeds: PerMotor | None = None

@@ -13,4 +13,4 @@ def build_rig(config: Config) -> Rig:
         return WheelRig(config.rig, config)
     if config.rig.kind == "gimbal":
         return GimbalRig(config.rig, config.body.matrix)
-    return Rig(config.rig.max_torque)
+    return Rig(config.rig)

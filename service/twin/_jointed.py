@@ -39,9 +39,8 @@ class JointedBody:
         a, b, c = (0.0 if least < 0.0 < most else 0.5 * (least + most) for least, most in self._joints.ranges)
         self._angles: Vector = (a, b, c)
         if truth.start_q is not None:
-            self._angles = self._joints.weld(
-                self._joints.solve(relative(self._base, truth.start_q), (a, b, c))
-            )
+            solved = self._joints.solve(relative(self._base, truth.start_q), self._angles)
+            self._angles = self._joints.weld(self._joints.inside(solved))
         axes = self._joints.jacobian(self._angles)
         momenta = transform(axes, transform(truth.inertia, truth.start_rate))
         self._rates = transform(inverse(mass_matrix(axes, truth.inertia, 1e-9 * self._frame)), momenta)

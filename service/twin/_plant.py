@@ -24,13 +24,7 @@ class Plant:
         self._max_torque, self._delay = rig.max_torque, twin.delay
         self._off = self._commands = (0.0,) * rig.motor_count
         self._pending: deque[tuple[float, tuple[float, ...]]] = deque()
-        self._wiring: list[tuple[int, int]] = []
-        if twin.motor_order or twin.motor_signs:
-            order, signs = (
-                twin.motor_order or range(rig.motor_count),
-                twin.motor_signs or (1,) * rig.motor_count,
-            )
-            self._wiring = list(zip(order, signs, strict=True))
+        self._wiring = truth.wiring
         self.time = 0.0
 
     @property
@@ -44,15 +38,15 @@ class Plant:
     @property
     def torques(self) -> tuple[float, ...]:
         """What the motors gave over the last step."""
-        return self._by_channel(self._body.torques)
+        return self._wiring.to_motors(self._body.torques)
 
     @property
     def speeds(self) -> tuple[float, ...]:
-        return self._by_channel(self._body.speeds)
+        return self._wiring.to_motors(self._body.speeds)
 
     @property
     def positions(self) -> tuple[float, ...]:
-        return self._by_channel(self._body.positions)
+        return self._wiring.to_motors(self._body.positions)
 
     def set_torques(self, torques: Sequence[float] | None) -> None:
         """They take effect after the twin's delay. None lets the motors coast."""
@@ -62,15 +56,10 @@ class Plant:
             commands = tuple(
                 [max(-limit, min(limit, value)) if isfinite(value) else 0.0 for value in commands]
             )
-        if self._wiring:
-            by_motor = {
-                motor: sign * value for (motor, sign), value in zip(self._wiring, commands, strict=True)
-            }
-            commands = tuple([by_motor[motor] for motor in range(len(commands))])
         due = self.time + self._delay
         if self._pending and self._pending[-1][0] == due:
             self._pending.pop()
-        self._pending.append((due, commands))
+        self._pending.append((due, self._wiring.to_rig(commands)))
 
     def advance(self, dt: float) -> None:
         pending, now, end = self._pending, self.time, self.time + dt
@@ -83,6 +72,3 @@ class Plant:
                 self._body.step(self._commands, (until - now) / steps)
             now = until
         self.time = now
-
-    def _by_channel(self, values: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple([sign * values[motor] for motor, sign in self._wiring]) if self._wiring else values

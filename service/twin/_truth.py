@@ -6,8 +6,10 @@ from math import radians, sqrt, tan
 from bench_config._body import Body
 from bench_config._config import Config
 from bench_config._errors import InputError
+from bench_config._rig import wiring_problem
 from service.control._algebra import Matrix, Quaternion, Vector, from_euler_deg, normalise
 from service.control._rig_wheels import RPM
+from service.control._wiring import Wiring
 
 _IMBALANCE_SHARE = 0.006
 # The default imbalance takes at least this long to fill a wheel.
@@ -31,15 +33,17 @@ class Truth:
     tilt_stop: float
     start_q: Quaternion | None
     start_rate: Vector
+    wiring: Wiring
 
 
 def physical_truth(config: Config) -> Truth:
     twin, rig = config.twin, config.rig
-    for key in ("motor_order", "motor_signs", "start_wheel_rpm"):
-        if (values := getattr(twin, key)) is not None and len(values) != rig.motor_count:
-            raise InputError(
-                f"twin.{key}: it has {len(values)} entries; give one for each of {rig.motor_count} motors"
-            )
+    order = twin.motor_order or rig.motor_order
+    reversed_motors = rig.reversed_motors if twin.reversed_motors is None else twin.reversed_motors
+    if problem := wiring_problem(rig.motor_count, order, reversed_motors):
+        raise InputError(f"twin: {problem}")
+    if twin.start_wheel_rpm and len(twin.start_wheel_rpm) != rig.motor_count:
+        raise InputError(f"twin.start_wheel_rpm: give one speed for each of the {rig.motor_count} wheels")
     inertia = _inertia(config)
     top_speed = rig.max_wheel_rpm * RPM if rig.kind == "wheels" else radians(config.limits.max_rate_deg_s)
     start = twin.start_euler_deg
@@ -55,6 +59,7 @@ def physical_truth(config: Config) -> Truth:
         ),
         start_q=normalise(twin.start_q) if twin.start_q else start and from_euler_deg(start),
         start_rate=twin.start_rate,
+        wiring=Wiring(rig.motor_count, order, reversed_motors),
     )
 
 

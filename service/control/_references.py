@@ -1,0 +1,61 @@
+"""From what the operator asked for to a setpoint on every tick."""
+
+from itertools import cycle
+from math import radians
+
+from bench_config._config import Config
+from bench_config._reference import Hold, Reference, Sinusoid, Spin, Waypoints
+from service.control._algebra import (
+    ZERO,
+    Quaternion,
+    Vector,
+    add,
+    cross,
+    from_euler_deg,
+    norm,
+    scale,
+    to_euler_deg,
+    transform,
+)
+from service.control._joints import Stance
+from service.control._reference_charts import FreeMap
+from service.control._reference_checks import check_reference
+from service.control._reference_envelope import Envelope
+from service.control._reference_motions import After, Spinning, Swinging, Touring, Tumbling
+from service.control._reference_move import Move, Trajectory
+from service.control._signals import Setpoint
+
+__all__ = ["Trajectory", "check_reference", "start_reference"]
+
+
+def start_reference(
+    reference: Reference, config: Config, start: Setpoint, momentum: Vector, stance: Stance | None = None
+) -> Trajectory:
+    """`momentum` is the wheels'. Without a `stance`, a gimbal's base is taken as level and facing north."""
+    envelope = Envelope(config, start.q, stance)
+    pace = envelope.pace(
+        norm(add(momentum, transform(config.body.matrix, start.rate))),
+        getattr(reference, "max_rate_deg_s", None),
+        getattr(reference, "max_acceleration_deg_s2", None),
+    )
+
+    def move(origin: Setpoint, target: Quaternion) -> Move:
+        return Move(envelope.map_from(origin.q), origin, target, pace)
+
+    if isinstance(reference, Waypoints):
+        stops = ((from_euler_deg(euler_deg), dwell) for euler_deg, dwell in reference.stops)
+        return Touring(cycle(stops) if reference.repeat else stops, start, move)
+    if isinstance(reference, Spin):
+        rate = scale(reference.rate_deg_s, radians(1.0))
+        # A turn about any other axis must end first, or the two together could leave the limits.
+        if norm(cross(rate, start.rate)) + norm(cross(rate, start.acceleration)) < 1e-6 * norm(rate):
+            return Spinning(start, rate, pace.acceleration)
+        return After(move(start, start.q), Spinning(Setpoint(start.q, ZERO, ZERO), rate, pace.acceleration))
+    target = from_euler_deg(reference.euler_deg) if reference.euler_deg else start.q
+    if isinstance(reference, Sinusoid):
+        centre = scale(reference.euler_deg or to_euler_deg(start.q), radians(1.0))
+        motion = Tumbling(reference, target) if reference.acceleration else Swinging(reference, centre)
+        return After(move(start, target), motion) if reference.shaped else motion
+    if isinstance(reference, Hold) and not reference.shaped:
+        return Move(FreeMap(target), Setpoint(target, ZERO, ZERO), target, pace)
+    return move(start, target)
