@@ -1,0 +1,85 @@
+"""The paper's controller: Algorithm 1, lines 20-23, with its additions."""
+
+from math import hypot, sqrt
+
+from bench_config._control import Control
+from service.control._algebra import (
+    IDENTITY,
+    ZERO,
+    Quaternion,
+    Vector,
+    add,
+    cross,
+    integrate,
+    relative,
+    scale,
+    subtract,
+    transform,
+    unrotate,
+)
+from service.control._funnel import Funnel, short_way
+from service.control._gains import Gains, diagonal
+from service.control._model import RigModel
+from service.control._signals import Estimate, Setpoint
+
+# The shares of the rate limit and of the motors' torque that closing an error may count on.
+_RATE_SHARE = 0.5
+_BRAKING_SHARE = 0.5
+
+
+class FunnelController:
+    def __init__(self, model: RigModel, funnel: Funnel, control: Control, gains: Gains) -> None:
+        self._model, self._funnel = model, funnel
+        self._braking = _BRAKING_SHARE * model.max_acceleration
+        self.reset()
+        self.retune(control, gains)
+
+    def retune(self, control: Control, gains: Gains) -> None:
+        self._k_w, self._k_c, self._k_beta = gains.k_w, gains.k_c, gains.k_beta
+        self._lead = control.delay if control.compensate_delay else 0.0
+        self._limits_approach, self._wheels = control.limit_approach, control.compensate_wheels
+        # An attitude error of q̃ is closed at this many times q̃ rad/s.
+        self._closing = max(w / c for w, c in zip(diagonal(gains.k_w), diagonal(gains.k_c), strict=True))
+
+    def reset(self) -> None:
+        self._auxiliary = IDENTITY  # Q_a
+        self._lag: Quaternion | None = None  # Q̃_a
+
+    def torque(
+        self, dt: float, error: Quaternion, estimate: Estimate, setpoint: Setpoint, acceleration: Vector
+    ) -> Vector:
+        """`error` is Q̃_c, pointing the short way; `acceleration` is the body's, by the observer's model."""
+        inertia = self._model.inertia
+        _, cx, cy, cz = error
+        self._lag = aw, ax, ay, az = short_way(relative(self._auxiliary, error), self._lag)
+        barrier = self._funnel.gain(1.0 - abs(aw))
+        self._auxiliary = integrate(
+            self._auxiliary, transform(self._k_beta, (ax, ay, az)), (barrier + 1.0) * dt
+        )
+        pull = (barrier * ax + cx, barrier * ay + cy, barrier * az + cz)
+
+        wanted_rate, wanted_acceleration = (
+            unrotate(error, setpoint.rate),
+            unrotate(error, setpoint.acceleration),
+        )
+        rate_error = subtract(estimate.rate, wanted_rate)
+        if lead := self._lead:
+            pull = add(pull, scale(rate_error, 0.5 * lead))
+            rate_error = add(rate_error, scale(subtract(acceleration, wanted_acceleration), lead))
+        if self._limits_approach:
+            pull = self._within_limits(pull, 2.0 * hypot(cx, cy, cz), hypot(*wanted_rate))
+
+        px, py, pz = transform(self._k_w, pull)
+        vx, vy, vz = transform(self._k_c, rate_error)
+        gx, gy, gz = cross(wanted_rate, transform(inertia, wanted_rate))
+        fx, fy, fz = transform(inertia, wanted_acceleration)
+        hx, hy, hz = cross(estimate.rate, estimate.wheel_momentum) if self._wheels else ZERO
+        dx, dy, dz = estimate.disturbance
+        return (gx + fx + hx - dx - px - vx, gy + fy + hy - dy - py - vy, gz + fz + hz - dz - pz - vz)
+
+    def _within_limits(self, pull: Vector, angle: float, reference_rate: float) -> Vector:
+        max_rate = self._model.max_rate
+        spare = max(_RATE_SHARE * (max_rate - reference_rate), 0.05 * max_rate)
+        allowed = min(sqrt(2.0 * self._braking * angle), spare)
+        asked = self._closing * hypot(*pull)
+        return scale(pull, allowed / asked) if asked > allowed else pull

@@ -1,0 +1,90 @@
+"""What the estimator has to tell the operator."""
+
+from math import hypot
+from typing import TYPE_CHECKING
+
+from bench_config._config import Config
+from bench_config._control import Control
+from service.control._algebra import ZERO, add, scale, subtract
+from service.control._estimator import Estimator
+from service.control._signals import Estimate, Notice
+
+if TYPE_CHECKING:
+    from service.control._gyro import GyroAid
+
+_SETTLING_SECONDS = 0.5
+_SURVEY_SECONDS = 0.4
+# How long the observer may coast on its model, or on the gyro, before the rig is stopped.
+_TILT_PATIENCE, _HEADING_PATIENCE, _AIDED_HEADING_PATIENCE = 1.5, 5.0, 30.0
+_TRIM_SECONDS = 5.0
+_GRAM_MILLIMETRES_PER_NEWTON_METRE = 1e6 / 9.81
+
+
+def readiness(config: Config, estimator: Estimator, gyro: "GyroAid | None") -> str | None:
+    if not estimator.started:
+        return "There is no attitude estimate yet. Wait for the accelerometer and the compass."
+    if estimator.has_compass and config.field.dip_deg is None and estimator.survey.seconds < _SURVEY_SECONDS:
+        return "The field's dip is still being measured. Keep the rig still, or set field.dip_deg."
+    if config.control.initial_estimate_deg is None and estimator.seconds < _SETTLING_SECONDS:
+        return "The estimate is still settling. Wait a moment."
+    if gyro is not None and gyro.warming_up and not estimator.armed:
+        return "The gyro's bias is still being measured. Wait a moment."
+    return None
+
+
+def sensor_problem(control: Control, estimator: Estimator) -> Notice | None:
+    if not control.reject_outliers:
+        return None
+    if estimator.tilt.distrust > _TILT_PATIENCE:
+        return Notice(
+            "accel_disturbed",
+            "The accelerometer keeps disagreeing with gravity and the rig's motion. "
+            "Stop whatever shakes the rig, and mount the IMU near the pivot.",
+        )
+    if not estimator.has_compass:
+        return None
+    if estimator.armed:
+        disturbed = estimator.heading.distrust > (
+            _AIDED_HEADING_PATIENCE if estimator.aided else _HEADING_PATIENCE
+        )
+    else:
+        disturbed = estimator.field_departure > control.field_tolerance
+    if not disturbed:
+        return None
+    return Notice(
+        "compass_disturbed",
+        f"The compass is not to be trusted; its field is {estimator.field_departure:.0%} off in strength or dip. "
+        "Move iron and motor wiring away from the IMU, run `attbench calibrate mag`, check [field], "
+        "or set control.use_compass = false with control.use_gyro = true.",
+    )
+
+
+class TrimAdvice:
+    """Turns the steady part of the outside torque into words. Only a floating body can be trimmed by it."""
+
+    def __init__(self, config: Config) -> None:
+        self._floats = config.rig.kind != "gimbal"
+        self._negligible = 1e-3 * config.rig.max_torque
+        self._torque = ZERO
+        self._seconds = 0.0
+
+    def restart(self) -> None:
+        self._seconds = 0.0
+
+    def watch(self, dt: float, estimate: Estimate) -> None:
+        self._seconds += dt
+        # Early estimates are poor, so the mean leans towards the later ones.
+        blend = min(dt / min(0.5 * self._seconds, _TRIM_SECONDS), 1.0) if dt else 0.0
+        self._torque = add(self._torque, scale(subtract(estimate.disturbance, self._torque), blend))
+
+    def words(self) -> str | None:
+        x, y, _ = self._torque
+        if not self._floats or self._seconds < _TRIM_SECONDS or hypot(x, y) < self._negligible:
+            return None
+        # Gravity gives m·g·(−r_y, r_x), and the cure is a shift of −m·r.
+        moves = [
+            f"{abs(moment) * _GRAM_MILLIMETRES_PER_NEWTON_METRE:.3g} g·mm towards {'+' if moment > 0 else '-'}{axis}"
+            for axis, moment in (("x", -y), ("y", x))
+            if abs(moment) > 0.1 * hypot(x, y)
+        ]
+        return f"Outside torque is {1000 * hypot(x, y):.3g} mN·m. Held level, move {' and '.join(moves)}."

@@ -1,0 +1,168 @@
+"""Using the gyro while it is healthy, and handing back to the gyro-free observer when it is not."""
+
+from math import exp, hypot, radians
+
+from bench_config._control import Control
+from service.control._algebra import (
+    ZERO,
+    Vector,
+    add,
+    cross,
+    integrate,
+    inverse,
+    relative,
+    scale,
+    subtract,
+    to_rotation_vector,
+    transform,
+)
+from service.control._estimator import Estimator
+from service.control._gains import Gains, SensorRates
+from service.control._gyro_filter import GyroFilter
+from service.control._model import RigModel
+from service.control._signals import Estimate, Measurement, Notice
+
+_WARM_UP_SECONDS = 1.0
+_RETRY_SECONDS = 2.0
+_SILENT_SECONDS, _SILENT_SAMPLES = 0.1, 4.0
+_ATTITUDE_FADE, _RATE_FADE = 0.3, 0.08
+_TORQUE_BANDWIDTH = 8.0
+# A runaway: the gyro disagrees with the model about the rate, and the vectors side with the model.
+_RATE_DISAGREEMENT = radians(3.0)
+_LEAST_TILT_ERROR, _LEAST_HEADING_ERROR = radians(0.5), radians(1.5)
+_LARGEST_BIAS = radians(10.0)
+_STILL_RATE = radians(15.0)
+_STILL_SECONDS = 1.0
+
+
+class GyroAid:
+    """The gyro-free observer keeps running beside it, as the gyro's judge and as its replacement."""
+
+    def __init__(self, model: RigModel, estimator: Estimator, notices: list[Notice]) -> None:
+        self._model, self._estimator, self._notices = model, estimator, notices
+        self._inverse = inverse(model.inertia)
+        self._filter: GyroFilter | None = None
+        self._rates: SensorRates | None = None
+        self._wanted = self._failed = self._compass = False
+        self._last: Estimate | None = None
+        self._attitude_offset = self._rate_offset = self._torque_offset = ZERO
+        self._modelled_rate = self._disturbance = self._disagreement = ZERO
+        self._gyro: Vector | None = None
+        self._silent = self._still = self._idle = 0.0
+
+    @property
+    def warming_up(self) -> bool:
+        return self._wanted and not self._failed and not self._estimator.aided
+
+    def retune(self, control: Control, gains: Gains, rates: SensorRates) -> None:
+        compass = self._estimator.has_compass
+        if (control.use_gyro, rates, compass) != (self._wanted, self._rates, self._compass):
+            self._filter, self._failed, self._silent = None, False, 0.0
+        self._wanted, self._rates, self._compass, self._control = control.use_gyro, rates, compass, control
+        self._patience = max(_SILENT_SECONDS, _SILENT_SAMPLES / (rates.gyro or 1e9))
+
+    def update(self, dt: float, measurement: Measurement, applied: Vector, free: Estimate) -> Estimate:
+        """The estimate to use, given the gyro-free one."""
+        estimator = self._estimator
+        aided = self._aided(dt, measurement, applied, free) if self._wanted else None
+        estimate = aided or free
+        if (aided is not None) != estimator.aided:
+            estimator.aided = aided is not None
+            self._carry_on_from_last(dt, estimate)
+        if self._attitude_offset is not ZERO:
+            estimate = self._faded(dt, estimate)
+        self._last = estimate
+        return estimate
+
+    def _aided(self, dt: float, measurement: Measurement, applied: Vector, free: Estimate) -> Estimate | None:
+        estimator = self._estimator
+        if measurement.gyro is not None:
+            self._gyro, self._silent = measurement.gyro, 0.0
+        elif measurement.accel is not None or self._silent:
+            # When the whole IMU is quiet, the gyro is not to blame.
+            self._silent += dt
+        if self._silent > self._patience and measurement.accel is not None:
+            self._fail("it gives no new readings")
+        if self._failed:
+            self._idle = 0.0 if estimator.armed or self._silent > self._patience else self._idle + dt
+            agrees = self._gyro is not None and hypot(*subtract(self._gyro, free.rate)) < _LARGEST_BIAS
+            self._failed = not (self._idle > _RETRY_SECONDS and agrees)
+        if self._failed or self._gyro is None or self._rates is None:
+            return None
+        if self._filter is None:
+            self._filter = GyroFilter(self._model.period, self._rates, estimator, free.q)
+            self._disagreement, self._still = ZERO, 0.0
+        fused = self._filter
+        fused.update(dt, self._gyro, measurement)
+        if self._is_runaway(dt, fused, free):
+            self._fail("it reports motion that the accelerometer and compass do not see")
+            return None
+        self._follow_torque(dt, fused.rate, applied, free)
+        if fused.seconds < _WARM_UP_SECONDS:
+            return None
+        if not estimator.has_compass or estimator.heading.blind > 0.2:
+            estimator.follow_heading(dt, fused.q)
+        late = measurement.age if self._control.compensate_delay else 0.0
+        q = integrate(fused.q, fused.rate, late) if late else fused.q
+        return Estimate(q, fused.rate, self._disturbance, free.wheel_momentum)
+
+    def _is_runaway(self, dt: float, fused: GyroFilter, free: Estimate) -> bool:
+        estimator, difference = self._estimator, subtract(fused.rate, free.rate)
+        blend = dt / (dt + (0.03 if estimator.armed else 0.3))
+        self._disagreement = add(self._disagreement, scale(subtract(difference, self._disagreement), blend))
+        disagreement = hypot(*self._disagreement)
+        if not estimator.armed:
+            # In somebody's hands the observer is no match for a gyro, so it may judge only a still body.
+            still = hypot(*free.rate) < _STILL_RATE and estimator.has_compass
+            self._still = self._still + dt if still and disagreement > 2.0 * _STILL_RATE else 0.0
+            return self._still > _STILL_SECONDS
+        if hypot(*fused.bias) > _LARGEST_BIAS:
+            return True
+        tilt, heading = estimator.tilt, estimator.heading
+        return disagreement > _RATE_DISAGREEMENT and (
+            hypot(*fused.tilt_error) > 2.0 * hypot(*tilt.mean) + _LEAST_TILT_ERROR + 0.5 * tilt.noise
+            or abs(fused.heading_error)
+            > 2.0 * hypot(*heading.mean) + _LEAST_HEADING_ERROR + 0.5 * heading.noise
+        )
+
+    def _follow_torque(self, dt: float, rate: Vector, applied: Vector, free: Estimate) -> None:
+        """The outside torque is whatever makes the model's rate keep up with the gyro's."""
+        control, inertia = self._control, self._model.inertia
+        if not (self._estimator.armed and control.estimate_disturbance):
+            self._modelled_rate, self._disturbance = rate, ZERO
+            return
+        momentum = add(transform(inertia, rate), free.wheel_momentum if control.compensate_wheels else ZERO)
+        torque = add(add(applied, self._disturbance), cross(momentum, rate))
+        predicted = add(self._modelled_rate, scale(transform(self._inverse, torque), dt))
+        error, speed = subtract(rate, predicted), min(_TORQUE_BANDWIDTH, 0.3 / max(dt, self._model.period))
+        self._modelled_rate = add(predicted, scale(error, 2.0 * speed * dt))
+        self._disturbance = add(self._disturbance, scale(transform(inertia, error), speed * speed * dt))
+
+    def _fail(self, reason: str) -> None:
+        if not self._failed:
+            message = f"The gyro is no longer used: {reason}. The gyro-free observer has taken over."
+            self._notices.append(Notice("gyro_failed", message))
+        self._failed, self._filter, self._idle = True, None, 0.0
+
+    def _carry_on_from_last(self, dt: float, estimate: Estimate) -> None:
+        if (last := self._last) is not None:
+            self._attitude_offset = to_rotation_vector(relative(estimate.q, integrate(last.q, last.rate, dt)))
+            self._rate_offset = subtract(last.rate, estimate.rate)
+            self._torque_offset = subtract(last.disturbance, estimate.disturbance)
+
+    def _faded(self, dt: float, estimate: Estimate) -> Estimate:
+        faded = Estimate(
+            integrate(estimate.q, self._attitude_offset, 1.0),
+            add(estimate.rate, self._rate_offset),
+            add(estimate.disturbance, self._torque_offset),
+            estimate.wheel_momentum,
+        )
+        quick = exp(-dt / _RATE_FADE)
+        self._rate_offset, self._torque_offset = (
+            scale(self._rate_offset, quick),
+            scale(self._torque_offset, quick),
+        )
+        self._attitude_offset = scale(self._attitude_offset, exp(-dt / _ATTITUDE_FADE))
+        if hypot(*self._attitude_offset, *self._rate_offset) < 1e-7:
+            self._attitude_offset = ZERO
+        return faded

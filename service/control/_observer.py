@@ -1,0 +1,82 @@
+"""The gyro-free observer: Algorithm 1, lines 16-19, with a third state for the outside torque."""
+
+from service.control._algebra import (
+    IDENTITY,
+    ZERO,
+    Matrix,
+    Quaternion,
+    Vector,
+    add,
+    cross,
+    integrate,
+    inverse,
+    rotate,
+    transform,
+    unrotate,
+)
+from service.control._gains import ObserverGains
+
+
+class Observer:
+    """`correct` gathers the corrections W_Ω and W_τ, and the next `advance` applies them."""
+
+    def __init__(self, inertia: Matrix, gains: ObserverGains) -> None:
+        self._inertia, self._inverse = inertia, inverse(inertia)
+        self.gains = gains
+        self.q = IDENTITY
+        self.rate = self.disturbance = self.acceleration = ZERO
+        # Q̃_o. The paper keeps Ω̂ in the estimate's axes, and turns everything else into them by this.
+        self.frame: Quaternion | None = None
+        self._turn = self._impulse = ZERO
+
+    @property
+    def body_rate(self) -> Vector:
+        return self.rate if self.frame is None else unrotate(self.frame, self.rate)
+
+    def correct(self, error: Vector, weight: float, pace: float) -> None:
+        """`error` is q̃_o, and `weight` is (EΔ + 1) times the seconds that this sample stands for.
+
+        `pace` multiplies the observer's bandwidth and leaves its damping as it is.
+        """
+        k_o, gamma_o, k_d, _ = self.gains
+        weight *= pace
+        self._turn = _accumulate(self._turn, weight, k_o, error)
+        self._impulse = _accumulate(self._impulse, weight * pace, gamma_o, error)
+        self.disturbance = _accumulate(self.disturbance, weight * pace * pace, k_d, error)
+
+    def advance(self, dt: float, torque: Vector, wheel_momentum: Vector | None) -> None:
+        """With no `wheel_momentum`, something other than the model moves the body, and it just coasts."""
+        rate, frame, turn = self.rate, self.frame, self._turn
+        if wheel_momentum is not None:
+            body_rate = rate if frame is None else unrotate(frame, rate)
+            gyroscopic = cross(_accumulate(wheel_momentum, 1.0, self._inertia, body_rate), body_rate)
+            torque = add(add(torque, gyroscopic), self.disturbance)
+        self.acceleration = acceleration = transform(self._inverse, torque)
+        change = _plus(transform(self._inverse, self._impulse), dt, acceleration)
+        if frame is not None:
+            change = add(rotate(frame, change), cross(rate, turn))
+        self.q = integrate(self.q, _plus(turn, dt, rate), 1.0)
+        self.rate = add(rate, change)
+        self._turn = self._impulse = ZERO
+
+    def settle(self) -> None:
+        """Apply the corrections now, instead of a tick late as Algorithm 1 does."""
+        if self._turn is not ZERO:
+            self.q = integrate(self.q, self._turn, 1.0)
+            self.rate = _accumulate(self.rate, 1.0, self._inverse, self._impulse)
+            self._turn = self._impulse = ZERO
+
+
+def _plus(total: Vector, factor: float, v: Vector) -> Vector:
+    return (total[0] + factor * v[0], total[1] + factor * v[1], total[2] + factor * v[2])
+
+
+def _accumulate(total: Vector, factor: float, m: Matrix, v: Vector) -> Vector:
+    """total + factor·m·v"""
+    (a, b, c), (d, e, f), (g, h, i) = m
+    x, y, z = v
+    return (
+        total[0] + factor * (a * x + b * y + c * z),
+        total[1] + factor * (d * x + e * y + f * z),
+        total[2] + factor * (g * x + h * y + i * z),
+    )

@@ -1,0 +1,35 @@
+"""The baseline: quaternion PD with feed-forward, written as any plug-in would be."""
+
+from pydantic import Field
+
+from bench_config._table import Flag, Positive, Table
+from service.control._algebra import ZERO, Vector, add, cross, relative, scale, subtract, transform, unrotate
+from service.control._gains import default_control_bandwidth
+from service.control._interface import Controller
+from service.control._signals import Estimate, Setpoint
+
+_USUAL_DELAY = 0.01
+
+
+class QuaternionPd(Controller):
+    class Options(Table):
+        bandwidth: Positive | None = Field(default=None, le=1000)
+        """Natural frequency, rad/s. Left out, it follows from the torque limit."""
+        damping: Positive = 0.9
+        """Damping ratio."""
+        cancel_disturbance: Flag = False
+        """Also subtract the observer's estimate of the outside torque."""
+
+    def torque(self, dt: float, estimate: Estimate, setpoint: Setpoint) -> Vector:
+        options, inertia = self.options, self.model.inertia
+        speed = options.bandwidth or default_control_bandwidth(self.model, _USUAL_DELAY)
+        w, x, y, z = error = relative(setpoint.q, estimate.q)
+        rate_error = subtract(estimate.rate, unrotate(error, setpoint.rate))
+        feedback = add(
+            scale((x, y, z), 2.0 * speed**2 * (1.0 if w >= 0.0 else -1.0)),
+            scale(rate_error, 2.0 * options.damping * speed),
+        )
+        acceleration = subtract(unrotate(error, setpoint.acceleration), feedback)
+        gyroscopic = cross(estimate.rate, add(transform(inertia, estimate.rate), estimate.wheel_momentum))
+        outside = estimate.disturbance if options.cancel_disturbance else ZERO
+        return subtract(add(transform(inertia, acceleration), gyroscopic), outside)
