@@ -1,0 +1,75 @@
+"""Samples and events on their way out. A sample is serialised once, however many read it."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import floor
+from typing import Any
+
+from bench_config._secrets import redact
+from service.api import _limits as limits
+from service.api._json import encode
+from service.api._outbox import DropCounter, Outbox
+from service.loop._messages import Event
+from service.loop._telemetry import Sample
+
+# Rides out a pause of this process without loss, yet a reader that catches up is soon live again.
+_BACKLOG_SAMPLES = 128
+
+
+@dataclass(eq=False)
+class _Tap:
+    outbox: Outbox[Sample]
+    rate_hz: float
+    slot: int = -1
+
+
+class SampleFeed:
+    def __init__(self, tick_rate_hz: float) -> None:
+        self._tick_rate_hz = tick_rate_hz
+        self._taps: set[_Tap] = set()
+        self._texts: dict[int, str] = {}
+
+    def text(self, sample: Sample) -> str:
+        texts, tick = self._texts, sample["tick"]
+        if tick not in texts:
+            if len(texts) >= _BACKLOG_SAMPLES:
+                del texts[next(iter(texts))]
+            texts[tick] = encode(sample).decode()
+        return texts[tick]
+
+    def add(self, sample: Sample) -> None:
+        for tap in self._taps:
+            # Counted in ticks, so that any rate comes out right on average and never drifts.
+            slot = floor(sample["tick"] * tap.rate_hz / self._tick_rate_hz)
+            if slot != tap.slot:
+                tap.slot = slot
+                tap.outbox.put(sample)
+
+    @contextmanager
+    def tap(self, rate_hz: float | None, counter: DropCounter) -> Iterator[Outbox[Sample]]:
+        tap = _Tap(Outbox(_BACKLOG_SAMPLES, counter), min(rate_hz or self._tick_rate_hz, self._tick_rate_hz))
+        self._taps.add(tap)
+        try:
+            yield tap.outbox
+        finally:
+            self._taps.remove(tap)
+
+
+class EventLog:
+    def __init__(self) -> None:
+        self._events: deque[dict[str, Any]] = deque(maxlen=limits.KEPT_EVENTS)
+        self.listeners: list[Callable[[dict[str, Any]], None]] = []
+        self.last = 0
+
+    def add(self, event: Event) -> None:
+        self.last += 1
+        entry = redact({"id": self.last} | event._replace(command=None)._asdict())
+        del entry["command"]
+        self._events.append(entry)
+        for listener in self.listeners:
+            listener(entry)
+
+    def after(self, identity: int) -> list[dict[str, Any]]:
+        return [event for event in self._events if event["id"] > identity]

@@ -1,0 +1,33 @@
+"""How much one client can ask of the service. docs/api.md states each figure."""
+
+import time
+
+BODY_BYTES = 64 << 10
+BODY_SECONDS = 10
+NESTING = 16
+COMMANDS_PER_SECOND = 50
+COMMAND_BURST = 100
+COMMAND_WAIT_SECONDS = 10
+WAITING_PATCHES = 4
+PREFLIGHT_SECONDS = 3
+STREAM_CLIENTS = 32
+KEPT_EVENTS = 1000
+BROKER_PACKET_BYTES = 1 << 20
+BROKER_BACKLOG_BYTES = 1 << 20
+
+
+class Allowance:
+    """A token bucket for the commands of one interface."""
+
+    def __init__(self) -> None:
+        self._tokens = float(COMMAND_BURST)
+        self._counted_at = time.monotonic()
+
+    def take(self) -> bool:
+        now = time.monotonic()
+        self._tokens = min(self._tokens + (now - self._counted_at) * COMMANDS_PER_SECOND, COMMAND_BURST)
+        self._counted_at = now
+        if self._tokens < 1.0:
+            return False
+        self._tokens -= 1.0
+        return True

@@ -1,0 +1,68 @@
+"""Starting and stopping everything that faces the network."""
+
+import asyncio
+import importlib
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from bench_config._config import Config
+from service.api._bench import Bench
+from service.api._broker import EmbeddedBroker
+from service.api._credentials import Credentials, is_loopback, read_credentials
+from service.api._listeners import listen, resolve
+from service.api._preflight import Preflight
+from service.loop._client import TickClient
+from service.records._recorder import Recorder
+
+
+class Listeners(NamedTuple):
+    http: socket.socket
+    credentials: Credentials
+    broker: EmbeddedBroker | None
+    preflight: Preflight
+
+
+@contextmanager
+def bind(config: Config) -> Iterator[Listeners]:
+    """Claims the ports before any device is touched, and starts the helper processes."""
+    address = resolve("http", config.http.host, config.http.port)
+    credentials = read_credentials(config.mqtt, None if is_loopback(address[1][0]) else config.http.host)
+    with ExitStack() as stack:
+        http, broker = stack.enter_context(listen("http", address)), None
+        if config.mqtt.host is None:
+            listener = stack.enter_context(listen("mqtt", resolve("mqtt", "127.0.0.1", config.mqtt.port)))
+            broker = stack.enter_context(closing(EmbeddedBroker(listener, config.mqtt.username)))
+        preflight = stack.enter_context(closing(Preflight(config)))
+        # The slow imports run while those two start, and before there is a tick to keep waiting.
+        for module in ("_app", "_http", "_mqtt"):
+            importlib.import_module(f"service.api.{module}")
+        yield Listeners(http, credentials, broker, preflight)
+
+
+@asynccontextmanager
+async def serve(
+    config: Config,
+    listeners: Listeners,
+    tick: TickClient,
+    recorder: Recorder | None,
+    config_path: Path | None,
+) -> AsyncIterator[None]:
+    from service.api._app import build_app
+    from service.api._http import serve_http
+    from service.api._mqtt import MqttLink
+
+    bench = Bench(config, tick, recorder, listeners.preflight, config_path)
+    app = build_app(bench, listeners.credentials.token)
+    unsubscribe = tick.subscribe(bench.add_sample, bench.events.add)
+    mqtt = asyncio.create_task(MqttLink(bench, listeners.credentials, listeners.broker).run())
+    try:
+        async with serve_http(app, listeners.http):
+            yield
+    finally:
+        unsubscribe()
+        # More than once if need be: before Python 3.12, aiomqtt can swallow a cancellation.
+        while mqtt.cancel():
+            await asyncio.wait([mqtt], timeout=1.0)
