@@ -1,10 +1,14 @@
 """Serves the console's files. They hold no secret and nothing about the rig, so they need no token."""
 
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI, HTTPException, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, JSONResponse
+from pydantic import TypeAdapter
 
+from bench_config._reference import Reference
 from service.records.report._uplot import uplot_files
 
 _FOLDER = Path(__file__).with_name("static")
@@ -32,11 +36,20 @@ def mount_console(app: FastAPI) -> None:
     async def console() -> Response:
         return _send(page)
 
+    @app.get("/static/reference.json", include_in_schema=False)
+    async def reference_schema() -> Response:
+        return JSONResponse(_reference_schema(), headers=_HEADERS)
+
     @app.api_route("/static/{name}", methods=["GET", "HEAD"], include_in_schema=False)
     async def static_file(name: str) -> Response:
         if name not in files:
             raise HTTPException(404, "The console has no such file.")
         return _send(files[name])
+
+
+@cache
+def _reference_schema() -> dict[str, Any]:
+    return TypeAdapter(Reference).json_schema()
 
 
 def _send(path: Path) -> Response:

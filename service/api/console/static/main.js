@@ -1,0 +1,96 @@
+// Joins the parts: the stream drives the instruments, and a poll of the status drives the rest.
+
+import { request } from "./api.js";
+import { drawAttitude } from "./attitude.js";
+import { chartSpecs } from "./chart-specs.js";
+import { Chart } from "./chart.js";
+import { enableCommands, startCommands } from "./commands.js";
+import { find } from "./dom.js";
+import { followEvents, forgetEvents } from "./events.js";
+import { showHealth } from "./health.js";
+import { followParameters, forgetParameters } from "./parameters.js";
+import { describeLoss, showLoss, showReadouts } from "./readouts.js";
+import { loadRecordings } from "./recordings.js";
+import { loadReference } from "./reference.js";
+import { Stream } from "./stream.js";
+import { askForToken, token, wantsToken } from "./token.js";
+
+const POLL_MS = 500;
+const STATUS_FRESH_MS = 2000;
+const RECORDINGS_MS = 5000;
+const INSTRUMENTS_MS = 100;
+const ATTITUDE_MS = 30;
+
+let config = null;
+let charts = [];
+let status = null;
+let statusAt = -Infinity;
+let recordingsAt = -Infinity;
+let epoch = null;
+let mustLoad = true;
+let pollNow = () => {};
+
+const stream = new Stream((sample) => {
+  // A restarted service may have another config, and counts its events from one again.
+  const started = sample.timestamp - sample.time;
+  if (epoch !== null && Math.abs(started - epoch) > 0.1) mustLoad = true;
+  epoch = started;
+  for (const chart of charts) chart.add(sample);
+});
+
+async function loadRig() {
+  const { ok, body } = await request("GET", "config");
+  if (!ok) return;
+  mustLoad = false;
+  config = body;
+  for (const chart of charts) chart.destroy();
+  find("#charts").replaceChildren();
+  charts = chartSpecs(config).map((spec) => new Chart(find("#charts"), spec));
+  forgetEvents();
+  forgetParameters();
+  await loadReference();
+}
+
+async function poll() {
+  const tried = token();
+  const reply = await request("GET", "status", { seconds: 3 });
+  if (reply.status === 401) askForToken(tried);
+  if (!reply.ok) return;
+  [status, statusAt] = [reply.body, performance.now()];
+  stream.keepOpen();
+  if (mustLoad) await loadRig();
+  if ((await followEvents(status)).length) await loadReference();
+  await followParameters(status);
+  if (performance.now() - recordingsAt > RECORDINGS_MS) {
+    recordingsAt = performance.now();
+    await loadRecordings();
+  }
+}
+
+async function pollForEver() {
+  for (;;) {
+    const next = new Promise((resolve) => setTimeout((pollNow = resolve), POLL_MS));
+    if (!wantsToken()) await poll().catch(reportError);
+    await next;
+  }
+}
+
+function showInstruments() {
+  const sample = stream.live;
+  const answering = performance.now() - statusAt < STATUS_FRESH_MS;
+  const freshStatus = sample && answering ? status : null;
+  const connecting = epoch === null && performance.now() < 2000;
+  showLoss(sample || connecting || wantsToken() ? "" : describeLoss(stream, performance.now() - statusAt < POLL_MS * 1.2));
+  showReadouts(config?.name ?? "", sample);
+  enableCommands(sample?.state, config?.rig.kind === "wheels");
+  if (document.hidden) return;
+  showHealth(freshStatus);
+  for (const chart of charts) chart.draw(sample, freshStatus);
+}
+
+startCommands(() => pollNow());
+// Timers and not animation frames, so that a hidden tab's title still tells the truth.
+setInterval(showInstruments, INSTRUMENTS_MS);
+setInterval(() => document.hidden || drawAttitude(stream.live), ATTITUDE_MS);
+document.addEventListener("visibilitychange", showInstruments);
+pollForEver();

@@ -1,0 +1,29 @@
+// The state, the angles and the banner that says when they are not known.
+
+import { find, setText } from "./dom.js";
+import { fixed } from "./format.js";
+
+const cells = document.querySelectorAll("#angles [data-key]");
+const banner = find("#lost");
+
+/** `sample` is null when there is no live one. */
+export function showReadouts(name, sample) {
+  const state = sample?.state ?? "no data";
+  document.body.dataset.state = sample?.state ?? "unknown";
+  setText(find("#state"), state);
+  setText(find("#name"), name);
+  const title = [state.toUpperCase(), name, "attbench"].filter(Boolean).join(" · ");
+  if (document.title !== title) document.title = title;
+  for (const cell of cells) setText(cell, fixed(sample?.[cell.dataset.key], 1, "°"));
+}
+
+export function showLoss(text) {
+  banner.hidden = !text;
+  setText(banner, text);
+}
+
+export function describeLoss(stream, serviceAnswers) {
+  const cause = stream.reason || (serviceAnswers ? "The service answers, but sends no samples." : "");
+  const what = Number.isFinite(stream.age) ? "Connection lost." : "No connection.";
+  return [what, cause, "The rig may be armed. Trying again…"].filter(Boolean).join(" ");
+}

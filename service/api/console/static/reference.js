@@ -1,0 +1,56 @@
+// Reference entry: a form for each kind in the schema.
+
+import { request } from "./api.js";
+import { element, find, say, setText } from "./dom.js";
+import { Field, showProblems } from "./field.js";
+import { fieldsOf, nested, resolve } from "./schema.js";
+
+const form = find("#reference");
+const outcome = find(".actions .outcome", form);
+const kinds = new Map();
+let chosen;
+
+/** Shows what is in force, and builds the form the first time. */
+export async function loadReference() {
+  if (!kinds.size) build(await (await fetch("static/reference.json", { signal: AbortSignal.timeout(5000) })).json());
+  const { ok, body } = await request("GET", "reference");
+  if (!ok) return;
+  const target = body?.kind === "slew" || body?.kind === "hold" ? body.euler_deg : null;
+  setText(find(".aside", form), body ? `set: ${body.kind}${target ? ` at ${target.join("°, ")}°` : ""}` : "none set");
+}
+
+function build(schema) {
+  for (const option of schema.oneOf) {
+    const model = resolve(schema, option);
+    const { const: kind, description = "" } = model.properties.kind;
+    const button = element("button", { type: "button", title: description }, kind);
+    button.addEventListener("click", () => choose(kind));
+    kinds.set(kind, { button, fields: fieldsOf(schema, model).map((spec) => new Field(spec, "reference")) });
+    find(".kinds", form).append(button);
+  }
+  choose("slew");
+}
+
+function choose(kind) {
+  chosen = kind;
+  for (const [name, { button }] of kinds) button.ariaPressed = String(name === kind);
+  find(".fields", form).replaceChildren(...kinds.get(kind).fields.map(({ row }) => row));
+  clearOutcomes();
+}
+
+function clearOutcomes() {
+  say(outcome, "");
+  for (const field of kinds.get(chosen)?.fields ?? []) field.say("");
+}
+
+form.addEventListener("input", clearOutcomes);
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (!chosen) return;
+  const { fields } = kinds.get(chosen);
+  const given = fields.filter(({ value }) => value !== null).map(({ path, value }) => [path, value]);
+  clearOutcomes();
+  const { ok, body } = await request("PUT", "reference", { body: { kind: chosen, ...nested(given) } });
+  if (ok) say(outcome, document.body.dataset.state === "armed" ? "Sent." : "Sent. It starts on arming.", "good");
+  else say(outcome, showProblems(fields, body), "bad");
+});
