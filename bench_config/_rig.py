@@ -19,8 +19,8 @@ class Motors(Table):
 
     motor_order: tuple[Whole, ...] | None = None
     """The wheel, joint or axis that each of the actuator's motors drives, from 0. Left out, in order."""
-    reversed_motors: tuple[Whole, ...] = ()
-    """The actuator's motors that turn the opposite way to their wheel, joint or axis."""
+    motor_signs: tuple[Literal[1, -1], ...] | None = None
+    """−1 for each of the actuator's motors that turns the opposite way to its wheel, joint or axis."""
 
     @property
     def motor_count(self) -> int:
@@ -28,7 +28,7 @@ class Motors(Table):
 
     @model_validator(mode="after")
     def _names_its_own_motors(self) -> Self:
-        if problem := wiring_problem(self.motor_count, self.motor_order, self.reversed_motors):
+        if problem := wiring_problem(self.motor_count, self.motor_order, self.motor_signs):
             raise ValueError(problem)
         return self
 
@@ -118,11 +118,11 @@ class Direct(Motors):
 Rig = Annotated[Wheels | Gimbal | Direct, Field(discriminator="kind")]
 
 
-def wiring_problem(count: int, order: tuple[int, ...] | None, reversed_motors: tuple[int, ...]) -> str | None:
+def wiring_problem(count: int, order: tuple[int, ...] | None, signs: tuple[int, ...] | None) -> str | None:
     if order is not None and sorted(order) != list(range(count)):
         return f"motor_order must name each of 0 to {count - 1} once"
-    if not set(reversed_motors) <= set(range(count)):
-        return f"reversed_motors may only name motors 0 to {count - 1}"
+    if signs is not None and len(signs) != count:
+        return f"motor_signs must give 1 or -1 for each of the {count} motors"
     return None
 
 

@@ -49,8 +49,8 @@ class Twin(Table):
     """[roll, pitch, yaw] of a gimbal's base."""
     motor_order: tuple[Whole, ...] | None = None
     """The wheel, joint or axis that each motor really drives. Left out, `rig.motor_order` is right."""
-    reversed_motors: tuple[Whole, ...] | None = None
-    """The motors that really turn the opposite way. Left out, `rig.reversed_motors` is right."""
+    motor_signs: tuple[Literal[1, -1], ...] | None = None
+    """−1 for each motor that really turns the opposite way. Left out, `rig.motor_signs` is right."""
     sensor: Literal["bno055", "mpu9250", "ideal"] | None = None
     """Whose noise, resolution and rates the sensors have. Left out, it follows `imu.driver`."""
     accel_noise: NonNegative | None = None

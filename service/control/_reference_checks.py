@@ -85,9 +85,7 @@ def _check_stops(envelope: Envelope, stops: list[tuple[str, Vector]], q: Quatern
         for share in (0.25, 0.5, 0.75) if envelope.max_tilt < inf else ():
             between = add(there, scale(subtract(here or there, there), share))
             if (angle := tilt(chart.attitude(between))) > envelope.max_tilt:
-                reason = (
-                    f"the way there tilts {degrees(angle):.1f}°, over limits.max_tilt_deg. Go by a waypoint."
-                )
+                reason = f"the way there tilts {degrees(angle):.1f}°, over the limit. Add a waypoint."
                 raise _refusal(key, reason)
         here = there
 
@@ -97,8 +95,9 @@ def _check_tilt(envelope: Envelope, key: str, q: Quaternion) -> None:
     if (angle := tilt(q)) > most + _ROUNDING:
         raise _refusal(
             key,
-            f"it tilts the body {degrees(angle):.1f}°, and limits.max_tilt_deg = {degrees(envelope.max_tilt):g} "
-            f"leaves {degrees(most):.1f}° for a reference. Ask for less roll and pitch.",
+            f"it tilts the body {degrees(angle):.1f}°, and limits.max_tilt_deg = "
+            f"{degrees(envelope.max_tilt):g} leaves {degrees(most):.1f}° for a "
+            "reference. Ask for less roll and pitch.",
         )
 
 
@@ -138,8 +137,9 @@ def _check_effort(envelope: Envelope, key: str, rate: Vector, acceleration: Vect
     if norm(rate) > MOST_RATE_SHARE * envelope.max_rate + _ROUNDING:
         raise _refusal(
             key,
-            f"it reaches {degrees(norm(rate)):.4g}°/s, and limits.max_rate_deg_s = {degrees(envelope.max_rate):g} "
-            f"leaves {degrees(MOST_RATE_SHARE * envelope.max_rate):.4g}°/s for a reference. Make it slower.",
+            f"it reaches {degrees(norm(rate)):.4g}°/s, and limits.max_rate_deg_s = "
+            f"{degrees(envelope.max_rate):g} leaves {degrees(MOST_RATE_SHARE * envelope.max_rate):.4g}°/s "
+            "for a reference. Make it slower.",
         )
     for share, most, limit in (
         (envelope.torque_share(acceleration, rate), MOST_TORQUE_SHARE, "rig.max_torque"),

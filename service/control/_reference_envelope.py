@@ -11,7 +11,7 @@ from service.control._rig_wheels import RPM, shares
 
 # Shares of a limit: what a move takes unless told otherwise, and the most that a reference may take.
 USUAL_SHARE = 0.5
-MOST_RATE_SHARE = 0.9
+MOST_RATE_SHARE = 0.8
 MOST_TORQUE_SHARE = 0.8
 MOST_WHEEL_SHARE = 0.7
 _GYROSCOPIC_SHARE = 0.2

@@ -12,7 +12,7 @@ class Rig:
 
     def __init__(self, table: Wheels | Gimbal | Direct) -> None:
         self._max_torque = table.max_torque
-        self._wiring = Wiring(table.motor_count, table.motor_order, table.reversed_motors)
+        self._wiring = Wiring(table.motor_count, table.motor_order, table.motor_signs)
         self.momentum: Vector = ZERO
         self.joint_angles: PerMotor | None = None  # a gimbal's, in the joints' own order and from their zeros
         self.saturated = False

@@ -6,11 +6,11 @@ PerMotor = tuple[float, ...]
 
 
 class Wiring:
-    def __init__(self, count: int, order: Sequence[int] | None, reversed_motors: Sequence[int]) -> None:
-        order = order or range(count)
-        self._straight = not reversed_motors and list(order) == list(range(count))
-        self._driven = [(order[motor], -1.0 if motor in reversed_motors else 1.0) for motor in range(count)]
-        self._drivers = [(order.index(part), self._driven[order.index(part)][1]) for part in range(count)]
+    def __init__(self, count: int, order: Sequence[int] | None, signs: Sequence[int] | None) -> None:
+        order, signs = order or range(count), signs or (1,) * count
+        self._straight = -1 not in signs and list(order) == list(range(count))
+        self._driven = list(zip(order, signs, strict=True))
+        self._drivers = [(order.index(part), signs[order.index(part)]) for part in range(count)]
 
     def to_rig(self, values: PerMotor) -> PerMotor:
         return values if self._straight else tuple([sign * values[motor] for motor, sign in self._drivers])

@@ -121,6 +121,10 @@ class Sensors:
             )
         return self._accel, self._mag, self._gyro
 
+    def flawless(self) -> tuple[Vector, Vector]:
+        """The acceleration and the field that a perfect sensor would read now."""
+        return self._seen((0.0, 0.0, GRAVITY), 0.0), self._seen(self._field, 0.0)
+
     def _seen(self, world: Vector, age: float) -> Vector:
         q = self._plant.q
         if age > 100 * INSTANT:

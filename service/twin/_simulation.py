@@ -1,5 +1,6 @@
 """The real pipeline against the twin, on a fake clock and with no wires between them."""
 
+from collections.abc import Callable
 from typing import Any
 
 from bench_config._config import Config
@@ -9,7 +10,6 @@ from service.loop._pipeline import Pipeline, connected
 from service.twin._plant import Plant
 from service.twin._sensors import Sensors
 
-_PATIENCE = 30.0
 _TRUTH_KEYS = (*(f"true_q_{part}" for part in "wxyz"), *(f"true_rate_{part}" for part in "xyz"))
 
 
@@ -45,18 +45,19 @@ class Simulation:
         plant.set_torques(self.pipeline.tick(number, time, self._read(), feedback))
         self._number = number + 1
 
-    def wait_until_ready(self) -> None:
+    def wait_until_ready(self, after_tick: Callable[[], None] = lambda: None, patience: float = 30.0) -> None:
         """Tick, disarmed, until the rig can be armed."""
-        gives_up = self.plant.time + _PATIENCE
+        gives_up = self.plant.time + patience
         while True:
             self.step()
+            after_tick()
             if self.pipeline.state == "starting" and self.plant.time < gives_up:
                 continue
             failed = [check.message for check in self.pipeline.checks() if not check.ok]
             if not failed:
                 return
             if self.plant.time >= gives_up:
-                raise BenchError(f"The twin could not be armed in {_PATIENCE:g} s. {' '.join(failed)}")
+                raise BenchError(f"The twin could not be armed in {patience:g} s. {' '.join(failed)}")
 
     def truth(self) -> dict[str, Any]:
         values = dict(zip(_TRUTH_KEYS, self.plant.q + self.plant.rate, strict=True))

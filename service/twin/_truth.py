@@ -39,8 +39,8 @@ class Truth:
 def physical_truth(config: Config) -> Truth:
     twin, rig = config.twin, config.rig
     order = twin.motor_order or rig.motor_order
-    reversed_motors = rig.reversed_motors if twin.reversed_motors is None else twin.reversed_motors
-    if problem := wiring_problem(rig.motor_count, order, reversed_motors):
+    signs = twin.motor_signs or rig.motor_signs
+    if problem := wiring_problem(rig.motor_count, order, signs):
         raise InputError(f"twin: {problem}")
     if twin.start_wheel_rpm and len(twin.start_wheel_rpm) != rig.motor_count:
         raise InputError(f"twin.start_wheel_rpm: give one speed for each of the {rig.motor_count} wheels")
@@ -59,7 +59,7 @@ def physical_truth(config: Config) -> Truth:
         ),
         start_q=normalise(twin.start_q) if twin.start_q else start and from_euler_deg(start),
         start_rate=twin.start_rate,
-        wiring=Wiring(rig.motor_count, order, reversed_motors),
+        wiring=Wiring(rig.motor_count, order, signs),
     )
 
 
