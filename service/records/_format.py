@@ -3,7 +3,9 @@
 Some Foxglove releases refuse a list of types, so a value that is not known is left out, not null.
 """
 
+import platform
 from collections.abc import Mapping
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from bench_config._config import Config
@@ -15,6 +17,7 @@ METADATA_NAME = "attbench"
 
 TOPICS = {"sample": "/samples", "event": "/events", "truth": "/truth", "verdict": "/verdict"}
 TRUE_Q = ("true_q_w", "true_q_x", "true_q_y", "true_q_z")
+TRUTH_KEYS = (*TRUE_Q, "true_rate_x", "true_rate_y", "true_rate_z")
 WORLD_FRAME = "world"
 
 Schema = dict[str, Any]
@@ -25,10 +28,18 @@ class Header(NamedTuple):
 
     format: str
     version: str  # of attbench
+    platform: str  # what the last bits of its floating point depend on
     source: str  # live, virtual or simulation
+    noise_free: str  # "1" if the pipeline took a repeated reading for a new one
     run: str  # the same in all parts of one run
     part: str
     config: str  # JSON, with every default filled in
+
+
+def this_build() -> tuple[str, str]:
+    """The header's `version` and `platform` for the running program."""
+    python = ".".join(platform.python_version_tuple()[:2])
+    return version("attbench"), f"{platform.machine()} {'-'.join(platform.libc_ver())} Python {python}"
 
 
 def schemas(config: Config) -> dict[str, tuple[str, Schema]]:
@@ -42,7 +53,7 @@ def schemas(config: Config) -> dict[str, tuple[str, Schema]]:
     }
     texts = dict.fromkeys(("kind", "level", "message", "origin"), _TEXT)
     event = {"timestamp": _NUMBER, "tick": _INTEGER, **texts}
-    truth = dict.fromkeys(("timestamp", *TRUE_Q, "true_rate_x", "true_rate_y", "true_rate_z"), _NUMBER)
+    truth = dict.fromkeys(("timestamp", *TRUTH_KEYS), _NUMBER)
     verdict = {"name": _TEXT, "passed": {"type": "boolean"}, "against": _TEXT}
     return {
         TOPICS["sample"]: ("attbench.Sample", _object(sample)),

@@ -1,6 +1,7 @@
 """Reads a recording as a stream: whole, cut short, damaged in places, or split into parts."""
 
 import re
+import stat
 import struct
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
@@ -29,6 +30,8 @@ _MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
 
 def is_mcap(path: Path) -> bool:
     try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            return False
         with path.open("rb") as file:
             return file.read(len(MAGIC)) == MAGIC
     except OSError as error:
@@ -139,7 +142,7 @@ def _contents(chunk: Chunk) -> list[McapRecord]:
 
 def _read_header(path: Path) -> Header:
     if not is_mcap(path):
-        what = "is empty" if path.stat().st_size == 0 else "is not an MCAP file"
+        what = "is empty" if path.is_file() and path.stat().st_size == 0 else "is not an MCAP file"
         raise InputError(f"{path} {what}. Name a recording that attbench made.")
     fields = None
     with closing(_records(path)) as records, suppress(*_DAMAGE):
@@ -176,4 +179,6 @@ def _decode(kind: str, blank: dict[str, None], data: bytes) -> Any:
         )
     if kind != "verdict" and not isinstance(fields["timestamp"], int | float):
         raise TypeError("no time")
+    if kind == "sample" and not isinstance(fields["tick"], int):
+        raise TypeError("no tick")
     return fields

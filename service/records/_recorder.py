@@ -9,7 +9,6 @@ import uuid
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,7 @@ from bench_config._secrets import redact
 from service.loop._messages import Event
 from service.loop._telemetry import Sample
 from service.records._folder import SUFFIX, part_path
-from service.records._format import FORMAT_VERSION, Header, schemas
+from service.records._format import FORMAT_VERSION, Header, schemas, this_build
 from service.records._part import Part
 
 # Short batches keep each hold on the interpreter well under a millisecond.
@@ -54,8 +53,7 @@ class Recorder:
         self._on_problem, self._blocking = on_problem, blocking
         self._split_bytes = config.recording.split_mb * 1e6
         self._schemas = schemas(config)
-        stored = to_json(redact(config.model_dump(mode="json", by_alias=True))).decode()
-        self._header = Header(str(FORMAT_VERSION), version("attbench"), source, uuid.uuid4().hex, "", stored)
+        self._header = _header(config, source)
         self._queue: deque[tuple[str, Any]] = deque()
         self._held: deque[tuple[str, Any]] = deque(maxlen=_ROOM_FOR_EVENTS)
         self._writing, self._closing = threading.Lock(), threading.Event()
@@ -199,6 +197,19 @@ class Recorder:
         if problem is not None and problem != self._told:
             self._on_problem(problem)
         self._told = problem
+
+
+def _header(config: Config, source: str) -> Header:
+    noise_free = False
+    if source == "simulation":
+        from service.twin._plant import Plant
+        from service.twin._sensors import Sensors
+
+        noise_free = Sensors(config, Plant(config)).noise_free
+    stored = to_json(redact(config.model_dump(mode="json", by_alias=True))).decode()
+    return Header(
+        str(FORMAT_VERSION), *this_build(), source, str(int(noise_free)), uuid.uuid4().hex, "", stored
+    )
 
 
 def _unused_name(config: Config) -> Path:
