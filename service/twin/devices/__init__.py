@@ -1,3 +1,5 @@
 """Virtual devices: each speaks one real wire protocol on behalf of the twin."""
 
-__all__: list[str] = []
+from service.twin.devices._device import VirtualDevice, World
+
+__all__ = ["VirtualDevice", "World"]

@@ -1,28 +1,22 @@
 """What every virtual device is, and the world that they share."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 from bench_config._config import Config
-
-if TYPE_CHECKING:
-    from service.twin._plant import Plant
-    from service.twin._sensors import Sensors
+from service.twin._plant import Plant
+from service.twin._sensors import Sensors
 
 
 class World:
     """The simulated rig. Its owner advances the plant to `now` before it calls a device."""
 
-    def __init__(self, config: Config, plant: "Plant", sensors: "Sensors") -> None:
+    def __init__(self, config: Config, plant: Plant, sensors: Sensors) -> None:
         self.config, self.plant, self.sensors = config, plant, sensors
         self.commands: list[float | None] = [None] * config.rig.motor_count
         self.commanded = False  # set by every command, and cleared by whoever logs them
 
     @classmethod
     def of(cls, config: Config) -> "World":
-        from service.twin._plant import Plant
-        from service.twin._sensors import Sensors
-
         plant = Plant(config)
         return cls(config, plant, Sensors(config, plant))
 
@@ -30,6 +24,13 @@ class World:
     def torques(self) -> tuple[float, ...]:
         """What each motor was last told, with zero for one that is off."""
         return tuple([command or 0.0 for command in self.commands])
+
+    def set_sensor_rates(self, accel_hz: float, mag_hz: float, gyro_hz: float) -> None:
+        """What a chip's registers ask for. A rate in `[twin]` overrules it."""
+        twin, sensors = self.config.twin, self.sensors
+        sensors.accel_hz = twin.accel_hz or accel_hz
+        sensors.mag_hz = twin.mag_hz or mag_hz
+        sensors.gyro_hz = twin.gyro_hz or gyro_hz
 
     def set_motor(self, index: int, torque: float | None) -> None:
         """Drive one motor with `torque` N·m until told otherwise. None switches it off."""
@@ -44,6 +45,10 @@ class VirtualDevice(ABC):
 
     due: float | None = None
     """When `poll` next has work, such as a streamed sample. It is also called every few milliseconds."""
+    baud: float | None = None
+    """The wire's speed, when it is not the driver's `baud` key or else 115200."""
+    scheme = ""
+    """Goes before the port's name in the config that the driver gets."""
 
     def __init__(self, world: World) -> None:
         self.world = world
