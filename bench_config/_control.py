@@ -52,6 +52,8 @@ class Control(Table):
     """Speed of the observer in tilt, rad/s. Left out, it follows from the accelerometer's rate."""
     heading_bandwidth: Bandwidth | None = None
     """Speed of the observer in heading, rad/s. Left out, it follows from the compass's rate."""
+    disarmed_bandwidth: Bandwidth = 3.6
+    """Speed of the observer while the rig is disarmed, and so on other people's logs, rad/s."""
 
     k_o: Gain | None = None
     """Observer attitude gain, 1/s; one number or one for each axis. Derived when left out."""

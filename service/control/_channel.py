@@ -1,18 +1,16 @@
-"""One stream of corrections, tilt or heading: how noisy it is, what to believe, and how fast to follow."""
+"""One stream of corrections, tilt or heading: how noisy it is, what is a jump, and how fast to follow."""
 
-from math import dist, exp, hypot, inf, radians, sqrt
+from math import dist, exp, hypot, radians, sqrt
 
 from service.control._algebra import ZERO, Vector
 
-_NOISE_SAMPLES = 100
+_NOISE_SAMPLES, _FIRST_SAMPLES = 100, 10
 _NOISE_FLOOR = radians(0.02)
-_JUMP_SIGMAS = 4.0
-_JUMP_FLOOR = radians(1.0)
+_JUMP_SIGMAS, _JUMP_FLOOR = 4.8, radians(1.0)
 # Coasting for t at bandwidth ω may leave the estimate this times (ωt)² off, in radians.
 _COASTING_DOUBT = 0.01
-_SURPRISE_SIGMAS = 3.0
-_SURPRISE_RATE = 10.0
-# A least-squares fit over the last t seconds has a bandwidth near 4/t.
+_SURPRISE_SIGMAS, _SURPRISE_RATE = 3.0, 10.0
+# A least-squares fit to the last t seconds has a bandwidth near 4/t.
 _MEMORY_GROWTH = 0.25
 _LONGEST_SPAN = 0.5
 
@@ -22,68 +20,66 @@ class Channel:
 
     def __init__(self, smoothing: float) -> None:
         self._smoothing = smoothing
-        self._previous = self._recent = self._anchor = ZERO
-        self._variance = 0.0
-        self._count = 0
-        self._slowest = self._fastest = self.bandwidth = 1.0
-        self.mean = ZERO
-        self.noise = inf  # RMS of one sample
+        self._latest = self._recent = self._anchor = self._mean = ZERO
+        self._variance, self._count = 0.0, 0
+        self._slowest = self._fastest = self.bandwidth = 0.0
+        self.error = ZERO  # of the last sample that was believed
+        self.lean = 0.0  # length of the smoothed error
+        self.noise = 1.0  # RMS of one sample
+        self.span = 0.0  # seconds that the last sample stands for
         self.waited = 0.0  # seconds since the last sample
         self.blind = 0.0  # seconds since the last one that was believed
         self.distrust = 0.0  # seconds of rejection that good samples have not yet paid off
 
     def set_bandwidths(self, slowest: float, fastest: float) -> None:
         self._slowest, self._fastest = slowest, max(slowest, fastest)
-        self.hurry(self.bandwidth)
         self.bandwidth = min(max(self.bandwidth, slowest), self._fastest)
 
     def hurry(self, bandwidth: float) -> None:
         if bandwidth > self.bandwidth:
-            self.bandwidth = min(bandwidth, self._fastest)
+            self.bandwidth = bandwidth if bandwidth < self._fastest else self._fastest
 
-    def take_span(self) -> float:
-        """The seconds that a new sample stands for."""
-        span, self.waited = self.waited, 0.0
-        return span if span < _LONGEST_SPAN else _LONGEST_SPAN
+    def take_span(self) -> None:
+        self.span, self.waited = self.waited if self.waited < _LONGEST_SPAN else _LONGEST_SPAN, 0.0
 
-    def is_jump(self, error: Vector, slack: float, coasting: bool) -> bool:
-        """Whether the body cannot have moved like this. `slack` is what it could have turned unseen."""
-        step = dist(error, self._previous)
-        self._previous = error
-        gate = _JUMP_SIGMAS * 1.2 * self.noise + _JUMP_FLOOR + slack
+    def is_jump(self, error: Vector, unseen_rate: float, coasting: bool) -> bool:
+        """Takes a new sample. A body may turn at `unseen_rate` that the model knows nothing of."""
+        self.take_span()
+        step, self._latest = dist(error, self._latest), error
+        gate = _JUMP_SIGMAS * self.noise + _JUMP_FLOOR + unseen_rate * self.span
         if self._count < _NOISE_SAMPLES:
             self._count += 1
         # Differences see the noise and not the trend. Clipped, one spike cannot open the gate for the next.
         clipped = step if step < gate else gate
         self._variance += (0.5 * clipped * clipped - self._variance) / self._count
         self.noise = sqrt(self._variance) + _NOISE_FLOOR
-        if self._count < 10:
-            return False
-        if self.blind == 0.0 or step > gate:
+        if not self.blind or step > gate:
             self._anchor = error
         elif dist(error, self._anchor) > 2.0 * gate:
-            # What was taken for a jump keeps moving smoothly, so it is the body that moves.
-            return False
-        if coasting:
+            return False  # what was taken for a jump keeps moving smoothly, so it is the body that moves
+        if coasting and self.blind:
             gate += _COASTING_DOUBT * (self.bandwidth * self.blind) ** 2
-        return dist(error, self._recent) > gate
+        return dist(error, self._recent) > gate and self._count >= _FIRST_SAMPLES
 
-    def reject(self, span: float) -> None:
-        self.blind += span
-        self.distrust += span
+    def reject(self) -> None:
+        self.blind += self.span
+        self.distrust += self.span
 
-    def accept(self, error: Vector, span: float) -> None:
+    def accept(self) -> None:
         """Speeds up when the errors lean one way by more than noise explains, and otherwise slows down."""
-        x, y, z = error
-        rx, ry, rz = error if self.blind else self._recent
+        span = self.span
+        self.error = x, y, z = self._latest
+        rx, ry, rz = self._latest if self.blind else self._recent
         self._recent = (0.5 * (x + rx), 0.5 * (y + ry), 0.5 * (z + rz))
+        if self.distrust:
+            self.distrust = max(self.distrust - 2.0 * span, 0.0)
         self.blind = 0.0
-        self.distrust = self.distrust - 2.0 * span if self.distrust > 2.0 * span else 0.0
         blend = span / (self._smoothing + span)
-        mx, my, mz = self.mean
-        self.mean = mean = (mx + blend * (x - mx), my + blend * (y - my), mz + blend * (z - mz))
-        surprise = hypot(*mean) / (_SURPRISE_SIGMAS * self.noise * sqrt(blend / (2.0 - blend)) + 1e-12)
-        if surprise > 1.0:
-            self.hurry(self.bandwidth * exp(_SURPRISE_RATE * span * min(surprise - 1.0, 2.0)))
+        mx, my, mz = self._mean
+        self._mean = mean = (mx + blend * (x - mx), my + blend * (y - my), mz + blend * (z - mz))
+        self.lean = hypot(*mean)
+        explained = _SURPRISE_SIGMAS * self.noise * sqrt(blend / (2.0 - blend))
+        if self.lean > explained:
+            self.hurry(self.bandwidth * exp(_SURPRISE_RATE * span * min(self.lean / explained - 1.0, 2.0)))
         elif self.bandwidth > self._slowest:
             self.bandwidth = max(1.0 / (1.0 / self.bandwidth + _MEMORY_GROWTH * span), self._slowest)

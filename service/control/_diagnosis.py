@@ -48,12 +48,12 @@ def sensor_problem(control: Control, estimator: Estimator) -> Notice | None:
             _AIDED_HEADING_PATIENCE if estimator.aided else _HEADING_PATIENCE
         )
     else:
-        disturbed = estimator.field_departure > control.field_tolerance
+        disturbed = estimator.screening.field_departure > control.field_tolerance
     if not disturbed:
         return None
     return Notice(
         "compass_disturbed",
-        f"The compass is not to be trusted; its field is {estimator.field_departure:.0%} off in strength or dip. "
+        f"The compass is not to be trusted; its field is {estimator.screening.field_departure:.0%} off in strength or dip. "
         "Move iron and motor wiring away from the IMU, run `attbench calibrate mag`, check [field], "
         "or set control.use_compass = false with control.use_gyro = true.",
     )

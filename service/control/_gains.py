@@ -19,9 +19,6 @@ _LINEAR_RANGE = 0.1
 # The phase, in radians, that delay may cost at the control bandwidth.
 _DELAY_PHASE = 0.15
 _DAMPING = 0.9
-# A body in somebody's hands has no torque model, so the observer is quick and of second order.
-_HAND_BANDWIDTH = 4.0
-_HAND_DAMPING = 0.8
 
 
 class SensorRates(NamedTuple):
@@ -76,13 +73,6 @@ def derive_gains(control: Control, model: RigModel, rates: SensorRates) -> Gains
 def default_control_bandwidth(model: RigModel, delay: float) -> float:
     by_torque = sqrt(model.max_acceleration / _LINEAR_RANGE)
     return min(by_torque, _DELAY_PHASE / (delay + model.period), _FASTEST_CONTROL)
-
-
-def hand_gains(inertia: Matrix) -> ObserverGains:
-    """For the disarmed observer."""
-    speed = _HAND_BANDWIDTH
-    k_o, gamma_o = _diagonal_matrix(4.0 * _HAND_DAMPING * speed), _weighted(inertia, [2.0 * speed**2] * 3)
-    return ObserverGains(k_o, gamma_o, _diagonal_matrix(0.0), speed)
 
 
 def unmet_conditions(control: Control, gains: Gains) -> list[str]:

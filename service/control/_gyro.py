@@ -120,9 +120,8 @@ class GyroAid:
             return True
         tilt, heading = estimator.tilt, estimator.heading
         return disagreement > _RATE_DISAGREEMENT and (
-            hypot(*fused.tilt_error) > 2.0 * hypot(*tilt.mean) + _LEAST_TILT_ERROR + 0.5 * tilt.noise
-            or abs(fused.heading_error)
-            > 2.0 * hypot(*heading.mean) + _LEAST_HEADING_ERROR + 0.5 * heading.noise
+            hypot(*fused.tilt_error) > 2.0 * tilt.lean + _LEAST_TILT_ERROR + 0.5 * tilt.noise
+            or abs(fused.heading_error) > 2.0 * heading.lean + _LEAST_HEADING_ERROR + 0.5 * heading.noise
         )
 
     def _follow_torque(self, dt: float, rate: Vector, applied: Vector, free: Estimate) -> None:

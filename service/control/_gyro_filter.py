@@ -1,6 +1,6 @@
 """VQF (Laidig and Seel, 2023), fitted to a loop that misses ticks and to a rig that floats."""
 
-from math import atan2, remainder, tau
+from math import atan2, hypot, radians
 
 import numpy as np
 from vqf import VQF
@@ -18,23 +18,28 @@ from service.control._algebra import (
     subtract,
     unrotate,
 )
-from service.control._estimator import Estimator, tilt_error
+from service.control._estimator import Estimator
 from service.control._gains import SensorRates
 from service.control._quest import UP
+from service.control._screening import heading_error, tilt_error
 from service.control._signals import Measurement
 
-_DEFAULT_TAU_ACC, _DEFAULT_TAU_MAG = 3.0, 9.0
-# Armed, the time constants start short, to learn the bias, and lengthen as it becomes known.
+_PUBLISHED_TAU_ACC, _PUBLISHED_TAU_MAG = 3.0, 9.0
+# Held close, the time constants start short, to learn the bias, and lengthen as it becomes known.
 _FIRST_TAU, _LAST_TAU, _TAU_GROWTH = 0.5, 3.0, 0.15
 _RESCHEDULE_SECONDS = 0.25
+_TILT_BIAS_GAIN, _HEADING_BIAS_GAIN = 0.9, 0.3
 _TILT_SMOOTHING, _HEADING_SMOOTHING = 0.04, 0.15
+# A calm body whose estimate stays this far from its sensors is adrift.
+_CALM_RATE, _BRISK_RATE = radians(10.0), radians(60.0)
+_ADRIFT_TILT, _ADRIFT_HEADING, _ADRIFT_SECONDS = radians(1.0), radians(3.0), 2.0
 
 
 class GyroFilter:
-    """Disarmed, this is VQF as published.
+    """In somebody's hands, this is VQF as published.
 
-    Armed, VQF would take a floating table's slow turn for gyro bias. So its own bias estimation is switched
-    off, and the bias is the integral of what the accelerometer and the compass keep correcting.
+    But VQF takes a floating table's slow turn for gyro bias. So while the rig is armed, or when the estimate
+    is adrift, it is held close to the vectors, and the bias is the integral of what they keep correcting.
     """
 
     def __init__(self, period: float, rates: SensorRates, estimator: Estimator, q: Quaternion) -> None:
@@ -42,24 +47,26 @@ class GyroFilter:
         self._vqf = VQF(period, 1.0 / rates.accel, 1.0 / (rates.mag or rates.accel))
         self._buffer = np.zeros(3)
         self._north = from_rotation_vector((0.0, 0.0, -estimator.survey.declination))
-        self._armed = self._aligned = self._knows_field = False
-        self._tau = self._due = self._since_accel = self._since_mag = 0.0
+        self._aligned = estimator.has_compass
+        self._close = self._armed = False
+        self._tau = self._due = self._adrift = 0.0
         self.q, self.seconds = q, 0.0
         self.rate = self.bias = self.tilt_error = ZERO
         self.heading_error = 0.0
 
     def update(self, dt: float, gyro: Vector, measurement: Measurement) -> None:
         vqf, buffer, estimator = self._vqf, self._buffer, self._estimator
-        armed = estimator.armed
-        if armed != self._armed:
-            self._switch(armed)
-        accel = measurement.accel if not (armed and estimator.tilt.blind) else None
-        mag = measurement.mag if estimator.has_compass and not (armed and estimator.heading.blind) else None
+        self._choose_manner(dt)
+        accel = None if self._armed and estimator.tilt.blind else measurement.accel
+        mag = (
+            measurement.mag
+            if estimator.has_compass and not (self._armed and estimator.heading.blind)
+            else None
+        )
         self.seconds += dt
-        self._since_accel += dt
-        self._since_mag += dt
         # VQF's step is fixed, so a longer or shorter one is passed as a faster or slower turn.
-        buffer[:] = add(scale(subtract(gyro, self.bias), dt / self._period), ZERO if armed else self.bias)
+        turn = scale(subtract(gyro, self.bias), dt / self._period)
+        buffer[:] = turn if self._close else add(turn, self.bias)
         vqf.updateGyr(buffer)
         if accel is not None:
             buffer[:] = accel
@@ -68,52 +75,54 @@ class GyroFilter:
             buffer[:] = mag
             vqf.updateMag(buffer)
         w, x, y, z = vqf.getQuat9D().tolist()
-        if not estimator.has_compass and not self._aligned:
-            turn = multiply(estimator.observer.q, conjugate((w, x, y, z)))
-            self._north = from_rotation_vector((0.0, 0.0, 2.0 * atan2(turn[3], turn[0])))
+        if not self._aligned:
+            offset = multiply(estimator.observer.q, conjugate((w, x, y, z)))
+            self._north = from_rotation_vector((0.0, 0.0, 2.0 * atan2(offset[3], offset[0])))
             self._aligned = accel is not None
         self.q = multiply(self._north, (w, x, y, z))
-        if armed:
-            self._learn_bias(dt, accel, mag)
-        else:
+        self._compare(accel, mag)
+        if not self._close:
             x, y, z = vqf.getBiasEstimate()[0].tolist()
             self.bias = (x, y, z)
-            survey = estimator.survey
-            if not self._knows_field and survey.seconds > 1.0 and survey.strength and survey.dip is not None:
-                vqf.setMagRef(survey.strength, survey.dip)
-                self._knows_field = True
         self.rate = subtract(gyro, self.bias)
 
-    def _switch(self, armed: bool) -> None:
-        vqf, self._armed = self._vqf, armed
-        vqf.setRestBiasEstEnabled(not armed)
-        vqf.setMotionBiasEstEnabled(not armed)
-        vqf.setMagDistRejectionEnabled(not armed)
-        vqf.setBiasEstimate(np.array(ZERO if armed else self.bias), -1.0)
-        vqf.setTauAcc(_DEFAULT_TAU_ACC)
-        vqf.setTauMag(_DEFAULT_TAU_MAG)
-        self._knows_field = False
-        self._tau, self._due = _FIRST_TAU, 0.0
-        self._since_accel = self._since_mag = self.heading_error = 0.0
-        self.tilt_error = ZERO
-
-    def _learn_bias(self, dt: float, accel: Vector | None, mag: Vector | None) -> None:
+    def _choose_manner(self, dt: float) -> None:
+        armed, speed = self._estimator.armed, hypot(*self.rate)
+        far = hypot(*self.tilt_error) > _ADRIFT_TILT or abs(self.heading_error) > _ADRIFT_HEADING
+        self._adrift = self._adrift + dt if far and speed < _CALM_RATE else 0.0
+        close = armed or (speed < _BRISK_RATE if self._close else self._adrift > _ADRIFT_SECONDS)
+        self._armed = armed
+        if close != self._close:
+            self._switch(close)
         self._due -= dt
-        if self._due <= 0.0:
+        if close and self._due <= 0.0:
             self._due = _RESCHEDULE_SECONDS
             self._tau = min(self._tau + _TAU_GROWTH * _RESCHEDULE_SECONDS, _LAST_TAU)
             self._vqf.setTauAcc(0.5 * self._tau)
             self._vqf.setTauMag(self._tau)
-        up, gain = unrotate(self.q, UP), 0.3 / self._tau**2
+
+    def _switch(self, close: bool) -> None:
+        vqf, self._close = self._vqf, close
+        vqf.setRestBiasEstEnabled(not close)
+        vqf.setMotionBiasEstEnabled(not close)
+        vqf.setMagDistRejectionEnabled(not close)
+        vqf.setBiasEstimate(np.array(ZERO if close else self.bias), -1.0)
+        vqf.setTauAcc(_PUBLISHED_TAU_ACC)
+        vqf.setTauMag(_PUBLISHED_TAU_MAG)
+        self._tau, self._due = _FIRST_TAU, 0.0
+
+    def _compare(self, accel: Vector | None, mag: Vector | None) -> None:
+        estimator, up = self._estimator, unrotate(self.q, UP)
+        learning = 1.0 / self._tau**2 if self._close else 0.0
         if accel is not None:
-            span, self._since_accel = min(self._since_accel, 0.1), 0.0
-            error = tilt_error(up, accel)
+            span, error = estimator.tilt.span, tilt_error(up, accel)
             blend = span / (span + _TILT_SMOOTHING)
             self.tilt_error = add(self.tilt_error, scale(subtract(error, self.tilt_error), blend))
-            self.bias = subtract(self.bias, scale(error, 3.0 * gain * span))
+            self.bias = subtract(self.bias, scale(error, _TILT_BIAS_GAIN * learning * span))
         if mag is not None:
-            span, self._since_mag = min(self._since_mag, 0.2), 0.0
-            east, north, _ = rotate(self.q, mag)
-            angle = remainder(atan2(east, north) - self._estimator.survey.declination, tau)
+            span, angle = (
+                estimator.heading.span,
+                heading_error(rotate(self.q, mag), estimator.survey.declination),
+            )
             self.heading_error += span / (span + _HEADING_SMOOTHING) * (angle - self.heading_error)
-            self.bias = subtract(self.bias, scale(up, angle * gain * span))
+            self.bias = subtract(self.bias, scale(up, angle * _HEADING_BIAS_GAIN * learning * span))

@@ -116,7 +116,7 @@ class Law:
         if not estimator.started:
             return None
         observer = estimator.observer
-        estimate = Estimate(observer.q, observer.body_rate, observer.disturbance, wheel_momentum)
+        estimate = Estimate(observer.q, estimator.rate, observer.disturbance, wheel_momentum)
         if self._gyro is not None:
             return self._gyro.update(dt, measurement, applied, estimate)
         return estimate

@@ -59,6 +59,13 @@ class Observer:
         self.rate = add(rate, change)
         self._turn = self._impulse = ZERO
 
+    def nudge(self, turn: Vector, rate_change: Vector) -> None:
+        """A correction that owes nothing to the gains or the inertia, applied at once."""
+        self.q, self.rate = integrate(self.q, turn, 1.0), add(self.rate, rate_change)
+
+    def use_body_axes(self) -> None:
+        self.rate, self.frame = self.body_rate, None
+
     def settle(self) -> None:
         """Apply the corrections now, instead of a tick late as Algorithm 1 does."""
         if self._turn is not ZERO:
