@@ -12,6 +12,8 @@ from bench_config._validation import merge, validate
 
 DEFAULT_PROFILE = "air-bearing"
 MAX_FILE_BYTES = 1 << 20
+# Text even when they look like a number or a date.
+_TEXT_KEYS = ("name", "recording.folder", "mqtt.username")
 _PROFILES = Path(__file__).with_name("profiles")
 
 
@@ -50,6 +52,8 @@ def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str,
         try:
             value = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
+            value = text.strip()
+        if key.strip() in _TEXT_KEYS and not isinstance(value, str):
             value = text.strip()
         for part in reversed(key.strip().split(".")):
             value = {part: value}

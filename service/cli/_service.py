@@ -5,6 +5,7 @@ import signal
 import time
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 import uvloop
 
@@ -38,18 +39,24 @@ async def _serve_until_ended(config: Config, path: Path | None, arm: bool) -> No
         def on_problem(message: str) -> None:
             loop.call_soon_threadsafe(tick.note, "recording", "error", message)
 
-        recorder = Recorder(config, on_problem, source="virtual" if rig else "live")
-        stack.callback(recorder.close)
-        tick.subscribe(recorder.add_sample, recorder.add_event)
+        recorder = None
+        if config.recording.enabled:
+            recorder = Recorder(config, on_problem, source="virtual" if rig else "live")
+            stack.callback(recorder.close)
+            tick.subscribe(recorder.add_sample, recorder.add_event)
         monitor = stack.enter_context(Monitor(tick))
+
+        def on_truth(truth: dict[str, Any]) -> None:
+            monitor.add_truth(truth)
+            if recorder:
+                recorder.add_truth(truth)
+
         await tick.start()
         try:
             if rig:
-                rig.stream_truth(
-                    lambda truth: (recorder.add_truth(truth), monitor.add_truth(truth)), _TRUTH_RATE_HZ
-                )
+                rig.stream_truth(on_truth, _TRUTH_RATE_HZ)
             await stack.enter_async_context(serve(config, listeners, tick, recorder, path))
-            monitor.introduce(config, recorder.path, virtual=rig is not None)
+            monitor.introduce(config, recorder.path if recorder else None, virtual=rig is not None)
             if arm:
                 await _arm_when_ready(tick)
             await tick.ended.wait()

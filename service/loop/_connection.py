@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from bench_config import BenchError
+from bench_config._secrets import redact_text
 from drivers import DeviceInfo
 from drivers._interfaces import Driver
 
@@ -17,8 +18,8 @@ _RETRY_SECONDS = 0.3
 
 def describe_failure(role: str, error: Exception) -> str:
     if isinstance(error, BenchError):
-        return str(error)
-    return f"{role}: the driver raised {error!r:.300}. Report it to the driver's author."
+        return redact_text(str(error))
+    return redact_text(f"{role}: the driver raised {error!r:.300}. Report it to the driver's author.")
 
 
 class Connection(Generic[D]):
