@@ -50,7 +50,7 @@ class Bno055Options(Table):
 class Bno055Base(Imu):
     Options = Bno055Options
     options: Bno055Options
-    _protocol: ClassVar[Any]  # a module with read_request, write_request and ReplyParser
+    _protocol: Any  # a module with read_request, write_request and ReplyParser
     _product: ClassVar[str]
     _expected_answer: ClassVar[str]
     _wiring_advice: ClassVar[str]

@@ -42,6 +42,7 @@ class Port:
         self.url = redact_text(url)  # for messages
         self.byte_time = _BITS_PER_BYTE / baud
         self.low_latency = False
+        self.has_more = False  # the last read was cut short, so what it gave is not the newest
         self._address = url
         self._serial: Any = None
         self._relay: Relay | None = None
@@ -71,6 +72,7 @@ class Port:
             raise self._lost(error) from None
         if not data:
             raise self._lost("it hung up")
+        self.has_more = len(data) >= _READ_SIZE - 1  # a tty's buffer holds one byte less
         return data
 
     def write(self, data: bytes, urgent: bool = False) -> bool:
