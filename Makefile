@@ -1,11 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# Each tilt has its opposite, so the imbalance never fills a wheel however long the demo runs.
+TOUR := {kind="waypoints", repeat=true, dwell=5, points=[[10,0,90], [0,10,180], [10,0,-90], [0,10,0], \
+	[-10,0,-90], [0,0,180], [-10,0,90], [0,0,0]]}
 
 .PHONY: demo test lint bench docs
 
 demo: .venv/has-product
-	@exec $(BIN)/attbench run air-bearing --arm $(ARGS)
+	@exec $(BIN)/attbench run air-bearing --arm --set 'reference=$(TOUR)' $(ARGS)
 
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)

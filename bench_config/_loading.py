@@ -64,7 +64,7 @@ def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str,
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text + "\n")  # so that an error on the last line is given its number
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply. Check for unclosed ones.") from None
     except ValueError as error:

@@ -45,8 +45,10 @@ def merge(table: Mapping[str, Any], patch: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in patch.items():
         if value is None and key in merged:
             del merged[key]
-        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            merged[key] = merge(merged[key], value)
+        elif isinstance(value, Mapping) and isinstance(old := merged.get(key), Mapping):
+            # Another kind of reference has none of the old one's keys.
+            other_kind = key == "reference" and value.get("kind", old.get("kind")) != old.get("kind")
+            merged[key] = dict(value) if other_kind else merge(old, value)
         else:
             merged[key] = value
     return merged

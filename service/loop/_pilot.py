@@ -35,14 +35,16 @@ class Pilot:
         self.error = self.rate_error = 0.0
 
     def check(self, reference: Reference, estimate: Estimate | None) -> None:
-        check_reference(reference, self._config, estimate.q if estimate else None)
+        q = estimate.q if estimate else None
+        check_reference(reference, self._config, q, self._rig.stance(q) if q else None)
 
     def follow(self, reference: Reference | None, estimate: Estimate) -> None:
         """Set out from the present setpoint, so that a change in mid-motion is smooth."""
         present: dict[str, Any] = {"kind": "hold", "euler_deg": to_euler_deg(estimate.q)}
         reference = reference or parse_reference(present)
         start = self.setpoint or Setpoint(estimate.q, ZERO, ZERO)
-        self._trajectory = start_reference(reference, self._config, start, self._rig.momentum)
+        stance = self._rig.stance(estimate.q)
+        self._trajectory = start_reference(reference, self._config, start, self._rig.momentum, stance)
         self.reference = reference
 
     def pulse(self, torques: Torques, time: float) -> None:
@@ -56,7 +58,7 @@ class Pilot:
         """Motor torques, or None when a spin-down is complete."""
         rig = self._rig
         if self._trajectory is None:
-            return rig.spin_down(estimate.rate)
+            return rig.spin_down(estimate.rate, estimate.q)
         self.setpoint = setpoint = rig.reachable(self._trajectory.step(dt), estimate)
         self.error = angle_between(setpoint.q, estimate.q)
         self.rate_error = hypot(*subtract(estimate.rate, setpoint.rate))

@@ -133,7 +133,7 @@ class Pipeline:
             sample["tracking_error_deg"] = degrees(self.pilot.error)
         sample.update(self.law.telemetry())
         self._writer.put_body(sample, self.estimate, self.pilot.setpoint, self.torque + self._applied)
-        self._writer.put_motors(sample, self._commanded, self.motors.speeds, self.motors.positions)
+        self._writer.put_motors(sample, self._commanded, self.motors.speeds, self.rig.joint_angles)
         self._writer.put_inputs(sample, *self._inputs)
         return sample
 

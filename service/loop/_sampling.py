@@ -44,13 +44,13 @@ class SampleWriter:
         _put(sample, _TORQUES, torques)
 
     def put_motors(
-        self, sample: Sample, commands: Values | None, speeds: Values | None, positions: Values | None
+        self, sample: Sample, commands: Values | None, speeds: Values | None, joint_angles: Values | None
     ) -> None:
         _put(sample, self._commands, commands or (0.0,) * len(self._commands))
         if self._kind == "wheels" and speeds:
             _put(sample, self._wheels, [speed * _RPM for speed in speeds])
-        elif self._kind == "gimbal" and positions:
-            _put(sample, self._joints, [degrees(angle) for angle in positions])
+        elif self._kind == "gimbal" and joint_angles:
+            _put(sample, self._joints, [degrees(angle) for angle in joint_angles])
 
     def put_inputs(self, sample: Sample, imu: ImuSample | None, feedback: MotorFeedback | None) -> None:
         if imu is not None:
