@@ -9,6 +9,7 @@ from drivers._interfaces import DeviceError
 from drivers._port import Port
 
 Baud = Annotated[Whole, Field(ge=1200, le=12_000_000)]
+PortName = Annotated[str, Field(min_length=1)]
 
 # Opening a port restarts many boards, and they ignore their input until they have booted.
 BOOT_SECONDS = 4.0
@@ -16,8 +17,6 @@ BOOT_SECONDS = 4.0
 _MOST_LOAD = 0.95
 _BITS_PER_BYTE = 10
 _USUAL_BAUDS = (115200, 230400, 500000, 1000000, 2000000)
-# Beyond this, feedback cannot stay younger than the 100 ms after which everything stops.
-_SLOWEST_ROUND_TRIP = 0.05
 
 
 def check_wire_load(role: str, port: str, bytes_per_second: float, baud: int) -> float:
@@ -35,9 +34,7 @@ def check_wire_load(role: str, port: str, bytes_per_second: float, baud: int) ->
 
 def latency_warnings(port: Port, round_trip: float) -> list[str]:
     advice = port.latency_advice(round_trip)
-    if advice is None and round_trip > _SLOWEST_ROUND_TRIP:
-        advice = f"An answer took {round_trip * 1000:.0f} ms, so the link may time out. Use a faster one."
-    return [advice] if advice else []
+    return [f"An answer from {port.url} takes {round_trip * 1000:.0f} ms. {advice}"] if advice else []
 
 
 def unexpected_answer(data: bytes) -> str:

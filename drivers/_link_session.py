@@ -9,13 +9,10 @@ import random
 import threading
 import time
 from collections import Counter, deque
-from typing import Annotated
+from math import inf
 
-from pydantic import Field
-
-from bench_config._secrets import redact_text
 from bench_config._table import Table
-from drivers._handshake import BOOT_SECONDS, Baud, check_wire_load, printable, unexpected_answer
+from drivers._handshake import BOOT_SECONDS, Baud, PortName, check_wire_load, printable, unexpected_answer
 from drivers._interfaces import DeviceError
 from drivers._port import Port
 from protocols._link import BOOTED, VERSION, Identity, Kind
@@ -26,7 +23,7 @@ QUEUED_FRAMES = 64
 
 
 class LinkOptions(Table):
-    port: Annotated[str, Field(min_length=1)]
+    port: PortName
     """Serial port or pyserial URL. An IMU and an actuator may name the same one."""
     baud: Baud = 115200
     """Bits per second, as in the sketch."""
@@ -35,7 +32,7 @@ class LinkOptions(Table):
 class LinkSession:
     def __init__(self, options: LinkOptions, role: str) -> None:
         self.port = Port(options.port, options.baud, role)
-        self.name = redact_text(options.port)
+        self.name = self.port.url
         self.inbox: dict[int, deque[Frame]] = {
             kind: deque(maxlen=QUEUED_FRAMES)
             for kind in (Kind.IDENTITY, Kind.STATUS, Kind.SENSOR, Kind.SAMPLE)
@@ -98,7 +95,7 @@ class LinkEnd:
         self._boots: int | None = None
         self._rejected = 0
         self.name = self._session.name
-        self.round_trip = 0.0
+        self.round_trip = inf  # the shortest seen
         # A random start keeps answers to an earlier run from being taken for ours.
         self.sequence = random.randrange(1, 0x8000)
 
@@ -110,6 +107,8 @@ class LinkEnd:
         self._join(bytes_per_second)
         with _hello_lock:
             frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, BOOT_SECONDS)
+            # The first answer may have waited for a boot, so a second one times the link.
+            frame = frame and self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY)
         if frame is None or (identity := Identity.unpack(frame.payload)) is None:
             # This ends the other driver's hold too: only a new connection cures a dead one.
             self._session.failure = (
@@ -144,7 +143,7 @@ class LinkEnd:
             expired = time.monotonic() > deadline
             for frame in self.take(answer):
                 if frame.sequence in sent_at:
-                    self.round_trip = time.monotonic() - sent_at[frame.sequence]
+                    self.round_trip = min(self.round_trip, time.monotonic() - sent_at[frame.sequence])
                     return frame
             if expired and sent_at:
                 return None
