@@ -19,14 +19,14 @@ from service.api import _limits as limits
 _LINGER_SECONDS = 0.1
 
 
-class _Reader(StreamReaderAdapter):
+class _Reader(StreamReaderAdapter):  # type: ignore[misc]
     async def read(self, n: int = -1) -> bytes:
         if n > limits.BROKER_PACKET_BYTES:
             raise ValueError("packet too large")  # amqtt then disconnects the client
-        return await super().read(n)
+        return bytes(await super().read(n))
 
 
-class _Writer(StreamWriterAdapter):
+class _Writer(StreamWriterAdapter):  # type: ignore[misc]
     """amqtt would queue without end for a subscriber that has stopped reading. This disconnects it."""
 
     async def drain(self) -> None:
@@ -35,7 +35,7 @@ class _Writer(StreamWriterAdapter):
             self._writer.transport.abort()
 
 
-class _Broker(Broker):
+class _Broker(Broker):  # type: ignore[misc]
     def __init__(self, username: str) -> None:
         listeners = {"default": ListenerConfig(type=ListenerType.EXTERNAL)}
         super().__init__(BrokerConfig(listeners=listeners, plugins={}, session_expiry_interval=0))
@@ -43,7 +43,7 @@ class _Broker(Broker):
 
     async def add_subscription(self, subscription: tuple[str, int], session: Session) -> int:
         # At QoS 0 nothing is held for an acknowledgement that may never come, and loopback loses nothing.
-        return await super().add_subscription((subscription[0], 0), session)
+        return int(await super().add_subscription((subscription[0], 0), session))
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session

@@ -16,8 +16,18 @@ from service.api._listeners import SEND_BUFFER_BYTES
 
 _KEEPALIVE_SECONDS = 10
 _ANSWER_SECONDS = 10.0
+_ABANDON_SECONDS = 0.5
 # Problems become events. Its own log would print a traceback for each.
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL + 1)
+
+
+class _TidySocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()  # paho does not
+            raise
 
 
 class Client(aiomqtt.Client):
@@ -27,6 +37,13 @@ class Client(aiomqtt.Client):
         if not self._disconnected.done():
             self._disconnected.set_result(None)
         self._disconnected.exception()  # read, so that asyncio does not report it as lost
+
+    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        super()._on_socket_close(client, userdata, sock)
+        # aiomqtt would wait out its time limit for an answer that can no longer come.
+        if not self._connected.done():
+            self._connected.set_exception(aiomqtt.MqttError("the connection was closed before the login"))
+            self._connected.exception()
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         # aiomqtt's version watches the descriptor even if it has been closed, or reused, in the meantime.
@@ -56,6 +73,8 @@ async def connect(
         def put_nowait(self, item: aiomqtt.Message) -> None:
             on_message(item)
 
+    if credentials.tls:
+        credentials.tls.sslsocket_class = _TidySocket
     client = Client(
         config.mqtt.host or "127.0.0.1",
         config.mqtt.port,
@@ -73,11 +92,17 @@ async def connect(
             (socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES),
         ],
     )
+    entering = asyncio.create_task(client.__aenter__())
     try:
-        yield await client.__aenter__()
+        await asyncio.wait([entering])
+        yield entering.result()
     finally:
+        # The socket is opened by a thread, which cannot be cancelled.
+        await asyncio.wait([entering], timeout=_ABANDON_SECONDS)
         with suppress(OSError):
             client.sever()
+        entering.cancel()
+        await asyncio.gather(entering, return_exceptions=True)
 
 
 def advice(config: Config, error: BaseException) -> str:

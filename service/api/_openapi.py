@@ -15,8 +15,8 @@ from service.loop._telemetry import json_schema
 
 Schema = dict[str, Any]
 _PLACE = "#/components/schemas/"
-_MODELS = (
-    *(Config, Control, Injection),
+_MODELS: tuple[Any, ...] = (
+    *(Reference, Config, Control, Injection),
     *(shapes.Status, shapes.DryRun, shapes.Saved, shapes.Refusal),
     *(shapes.Events, shapes.Recordings, shapes.Health),
 )
@@ -57,7 +57,7 @@ def complete(app: FastAPI, config: Config, needs_token: bool) -> None:
     """Build the document now. At the first request for it, that would hold up the event loop."""
     document = app.openapi()
     tops, found = TypeAdapter.json_schemas(
-        [(model, "validation", TypeAdapter(model)) for model in (Reference, *_MODELS)],
+        [(model, "validation", TypeAdapter(model)) for model in _MODELS],
         ref_template=_PLACE + "{model}",
     )
     schemas = found["$defs"]

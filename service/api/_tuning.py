@@ -25,7 +25,7 @@ Table = dict[str, Any]
 class Tuning:
     def __init__(self, tick: TickClient, preflight: Preflight, path: Path | None) -> None:
         self._tick, self._preflight = tick, preflight
-        self.file = path and ConfigFile(path)
+        self.file = ConfigFile(path) if path else None
         self._turn = asyncio.Lock()
         self._in_line = 0
         self._shown: tuple[Table | None, Table, str] = (None, {}, "")

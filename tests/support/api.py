@@ -17,6 +17,7 @@ import pytest
 import uvloop
 
 from bench_config._loading import amended, load_config
+from service.api import _limits as limits
 from service.api._server import bind, serve
 from service.loop._client import TickClient
 from service.twin._simulation import Simulation
@@ -235,3 +236,12 @@ class Watcher:
 
     def command(self, action, **more):
         return self.first("reply", id=self.send(action, **more))
+
+
+@pytest.fixture
+def rig(served, monkeypatch):
+    """The module's `served`, disarmed, with no limit that depends on how fast the machine is."""
+    monkeypatch.setattr(limits, "COMMANDS_PER_SECOND", 1e9)
+    monkeypatch.setattr(limits, "COMMAND_WAIT_SECONDS", PATIENCE)
+    served.settle()
+    return served

@@ -1,0 +1,3 @@
+from tests.support.api import rig
+
+__all__ = ["rig"]
