@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 from types import SimpleNamespace
 
 import aiomqtt
@@ -93,8 +94,7 @@ async def test_the_containers_command_joins_the_broker_and_is_healthy(stack, tmp
     with running_service(tmp_path, profile, *flags, env=variables) as service:
         check = json.loads(re.search(r'CMD (\["python".*)', (ROOT / "Dockerfile").read_text())[1])
         script = check[-1].replace("8000", str(service.port))
-        with pytest.raises(SystemExit, match="False"):
-            exec(script, {})
+        wait_for(lambda: subprocess.run([sys.executable, *check[1:-1], script]).returncode == 0)
         wait_for(lambda: service.status()["mqtt"]["connected"])
         async with stack.client("operator") as operator, asyncio.timeout(60):
             await operator.subscribe([("attbench/table/reply", 0), ("attbench/table/telemetry", 0)])

@@ -3,13 +3,13 @@
 import { colour, find, rem } from "./dom.js";
 import { boxFaces, camera, dot, rotate, scaled } from "./geometry.js";
 
-const HALF_SIZES = [0.56, 0.42, 0.09];
+const HALF_SIZES = [0.6, 0.46, 0.09];
 const FACES = boxFaces(HALF_SIZES);
-const NOSE = [[0.46, 0, 0.09], [0.2, 0.15, 0.09], [0.2, -0.15, 0.09]];
+const NOSE = [[0.5, 0, 0.09], [0.24, 0.14, 0.09], [0.24, -0.14, 0.09]];
 const AXES = { x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1] };
-const AXIS_LENGTH = 0.88;
+const AXIS_LENGTH = 0.86;
 const LIGHT = [0.2, -0.45, 0.87];
-const HOME = { azimuth: -1.1, elevation: 0.55 };
+const HOME = { azimuth: -1.1, elevation: 0.62 };
 const COLOURS = Object.fromEntries(["x", "y", "z", "desired", "dim", "rule"].map((name) => [name, colour(name)]));
 
 const canvas = find("#attitude canvas");
@@ -44,7 +44,7 @@ function beginFrame() {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   pen.clearRect(0, 0, width, height);
-  const radius = Math.min(width / 2.4, height / 2.05);
+  const radius = Math.min(width / 2.25, height / 2.05);
   view = camera(angles.azimuth, angles.elevation);
   em = rem() * devicePixelRatio;
   toPixels = (point) => view.project(point).map((part, index) => [width, height][index] / 2 + part * radius);
@@ -59,7 +59,7 @@ function drawHorizon() {
   for (let degrees = 0; degrees < 360; degrees += 15) {
     const major = degrees % 90 === 0;
     draw([around(degrees, major ? 0 : 0.95), around(degrees, 1)], { stroke: COLOURS.rule, width: 0.08 });
-    if (major) label("ENWS"[degrees / 90], around(degrees, 1.13), COLOURS.dim);
+    if (major) label("ENWS"[degrees / 90], around(degrees, 1.12), COLOURS.dim);
   }
 }
 

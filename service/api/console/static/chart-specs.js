@@ -1,10 +1,12 @@
 // What the five charts show for a given rig.
 
-import { brief, fixed, UNKNOWN } from "./format.js";
+import { fixed, UNKNOWN } from "./format.js";
 
 const DEGREES = 180 / Math.PI;
 const MOTOR_TONES = ["x", "y", "z", "m3", "m4", "m5", "m6", "m7"];
 const LEAST_ERROR_DEG = 0.01;
+const LEAST_LATE_US = 10;
+const HEADROOM = 1.15;
 
 export function chartSpecs({ rig, limits, loop }) {
   const count = rig.axes?.length ?? rig.order?.length ?? 3;
@@ -27,15 +29,19 @@ function roundedUp(value) {
   return [1, 2, 5, 10].find((step) => step * decade >= value) * decade;
 }
 
-const zoomingScale = (least) => ({
-  range: (peak) => [-1, 1].map((side) => side * roundedUp(Math.max(peak, least))),
-  ticks: (low, high) => [low, 0, high],
-});
+/** An axis about zero that shows at least `least`, and grows with the curves until `limit` is in view. */
+function scaleUpTo(limit, least) {
+  const end = (peak) => Math.max(peak, Math.min(limit * HEADROOM, roundedUp(Math.max(peak, least))));
+  return {
+    range: (peak) => [-end(peak), end(peak)],
+    ticks: (_, high) => [-1, 0, 1].map((side) => side * Math.min(high, limit)),
+  };
+}
 
-const limitScale = (limit) => ({ range: () => [-1.15 * limit, 1.15 * limit], ticks: () => [-limit, 0, limit] });
+const floored = (key, least) => (sample) => Math.max(sample[key] ?? NaN, least);
 
 function error() {
-  const floored = (key) => (sample) => Math.max(sample[key] ?? NaN, LEAST_ERROR_DEG);
+  const degrees = (key) => floored(key, LEAST_ERROR_DEG);
   return {
     id: "error",
     title: "Tracking error",
@@ -45,8 +51,8 @@ function error() {
     range: () => [LEAST_ERROR_DEG, 200],
     ticks: () => [0.01, 0.1, 1, 10, 100],
     series: [
-      { label: "funnel", tone: "desired", dashed: true, filled: true, read: floored("tracking_funnel_deg") },
-      { label: "estimate to reference", tone: "text", read: floored("tracking_error_deg") },
+      { label: "funnel", tone: "desired", dashed: true, filled: true, read: degrees("tracking_funnel_deg") },
+      { label: "estimate to reference", tone: "text", read: degrees("tracking_error_deg") },
     ],
     headline: ({ tracking_error_deg: error, tracking_funnel_deg: funnel, tracking_breaches: breaches }) => ({
       figure: fixed(error, 2, "°"),
@@ -62,11 +68,11 @@ function rate({ max_rate_deg_s: limit }) {
     id: "rate",
     title: "Rate",
     unit: "°/s",
-    ...zoomingScale(2),
-    series,
+    ...scaleUpTo(limit, 2),
+    series: [...series, ...limitLines(limit)],
     headline(sample) {
       const size = Math.hypot(...series.map(({ read }) => read(sample)));
-      return { figure: fixed(size, 1), note: `limit ${brief(limit)}`, alarm: size > 0.9 * limit };
+      return { figure: fixed(size, 1), alarm: size > 0.9 * limit };
     },
   };
 }
@@ -78,7 +84,7 @@ function torque({ max_torque: limit }, motors) {
     id: "torque",
     title: "Torque",
     unit,
-    ...limitScale(limit * factor),
+    ...scaleUpTo(limit * factor, limit * factor * HEADROOM),
     series: [...series, ...limitLines(limit * factor)],
     headline: (sample) => ({
       figure: fixed(largest(series, sample), 1),
@@ -97,30 +103,35 @@ function stored({ kind, max_wheel_rpm: limit }, motors) {
       const note = Number.isFinite(fastest) ? `${fixed((100 * fastest) / limit, 0)} % full` : "";
       return { figure: fixed(fastest, 0), note, alarm: fastest > 0.8 * limit };
     };
-    const lines = [...series, ...limitLines(limit)];
-    return { id: "wheels", title: "Wheels", unit: "rpm", ...limitScale(limit), series: lines, headline };
+    const scale = scaleUpTo(limit, limit / 10);
+    return { id: "wheels", title: "Wheels", unit: "rpm", ...scale, series: [...series, ...limitLines(limit)], headline };
   }
   const axes = [..."xyz"].map((axis) => ({ label: axis, tone: axis, read: reader(`disturbance_${axis}`, 1e3) }));
   const spec =
     kind === "gimbal"
       ? { id: "joints", title: "Joints", unit: "°", series: motors((index) => `joint_${index}_deg`) }
       : { id: "disturbance", title: "Disturbance", unit: "mN·m", series: axes };
-  return { ...spec, ...zoomingScale(1), headline: (sample) => ({ figure: fixed(largest(spec.series, sample), 1) }) };
+  return { ...spec, ...scaleUpTo(Infinity, 1), headline: (sample) => ({ figure: fixed(largest(spec.series, sample), 1) }) };
 }
 
 function timing({ rate_hz: rateHz }) {
+  const period = 1e6 / rateHz;
   return {
     id: "timing",
     title: "Lateness",
     unit: "µs",
-    range: (peak) => [0, roundedUp(Math.max(peak, 100))],
-    ticks: (low, high) => [0, high / 2, high],
-    series: [{ label: "tick", tone: "z", read: reader("late_us") }],
+    logarithmic: true,
+    range: (peak) => [LEAST_LATE_US, Math.max(peak, 2 * period)],
+    ticks: (_, high) => [1e1, 1e2, 1e3, 1e4, 1e5, 1e6].filter((tick) => tick <= high),
+    series: [
+      { tone: "z", read: floored("late_us", LEAST_LATE_US) },
+      { label: "one tick", tone: "limit", dashed: true, read: () => period },
+    ],
     // The stream carries only some of the ticks, so the figure is the loop's own, taken over all of them.
     headline: ({ missed }, status) => ({
       figure: status ? fixed(status.loop.late_p99_us, 0) : UNKNOWN,
       note: `p99 · ${missed} missed`,
-      alarm: status?.loop.late_p99_us > 1e6 / rateHz,
+      alarm: status?.loop.late_p99_us > period,
     }),
   };
 }

@@ -46,7 +46,7 @@ export class Chart {
     const { figure, note = "", alarm = false } = sample ? this.spec.headline(sample, status) : { figure: UNKNOWN };
     setText(this.#figure, figure);
     setText(this.#note, note);
-    this.#figure.classList.toggle("alarm", alarm);
+    this.#figure.className = alarm ? "alarm" : figure === UNKNOWN ? "unknown" : "";
     if (!sample) return;
     const [times, ...values] = this.#columns;
     this.#plot.setData([times.map((time) => time - sample.timestamp), ...values.map((column) => [...column])]);
@@ -104,6 +104,7 @@ function plotOptions({ series, range, ticks, logarithmic }) {
     series: [
       {},
       ...series.map(({ tone, dashed, filled }) => ({
+        auto: tone !== "limit",
         stroke: colour(tone),
         fill: filled ? `${colour(tone)}1c` : undefined,
         width: Math.max(1, em * (dashed ? 0.09 : 0.11)),

@@ -29,7 +29,6 @@ function row({ timestamp, level, message, origin }) {
     "li",
     { className: level },
     element("time", {}, clock(timestamp)),
-    element("span", {}, message),
-    element("small", {}, origin === "service" ? "" : origin),
+    element("span", {}, message, " ", element("small", {}, origin === "service" ? "" : origin)),
   );
 }

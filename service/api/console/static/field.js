@@ -15,20 +15,20 @@ export class Field {
     this.#inputs = makeInputs(this, id);
     this.#outcome.id = `${id}-outcome`;
     for (const input of this.#inputs) input.setAttribute("aria-describedby", this.#outcome.id);
-    const suggestions = (this.choices ?? []).map((value) => element("option", { value }));
-    if (suggestions.length) this.#inputs[0].setAttribute("list", `${id}-choices`);
+    const choices = element("datalist", { id: `${id}-choices` }, ...(this.choices ?? []).map((each) => new Option(each)));
+    if (this.choices) this.#inputs[0].setAttribute("list", choices.id);
     this.row = element(
       "div",
-      { className: `field ${this.kind}`, title: this.help },
-      element("label", { htmlFor: id }, this.path.at(-1)),
-      element("div", { className: "inputs" }, ...this.#inputs, element("datalist", { id: `${id}-choices` }, ...suggestions)),
+      { className: `field ${this.kind}`, title: `${this.name}: ${this.help}` },
+      element("label", { htmlFor: id }, this.label),
+      element("div", { className: "inputs" }, ...this.#inputs.map(captioned), choices),
       element("span", { className: "unit" }, this.unit),
       this.#outcome,
       element("p", { className: "help" }, this.help),
     );
     this.row.addEventListener("input", () => this.#mark());
     this.show(this.kind === "flag" ? this.fallback : null);
-    this.hint(toText(this.kind, this.fallback));
+    this.hint(this.fallback);
   }
 
   /** Null when left empty, which asks for the default. */
@@ -46,7 +46,7 @@ export class Field {
   show(value) {
     this.#inputs.forEach((input, index) => {
       if (this.kind === "flag") input.checked = Boolean(value);
-      else input.value = toText(this.kind, this.kind === "triple" ? value?.[index] : value);
+      else input.value = this.#text(value, index);
     });
     this.rebase(this.value);
   }
@@ -58,14 +58,19 @@ export class Field {
   }
 
   /** Grey text for an empty field. */
-  hint(text) {
-    if (this.kind !== "triple" && text) this.#inputs[0].placeholder = text;
+  hint(value) {
+    if (value === null || value === undefined) return;
+    this.#inputs.forEach((input, index) => (input.placeholder = this.#text(value, index)));
   }
 
   say(text, tone) {
     say(this.#outcome, text, tone);
     for (const input of this.#inputs) input.ariaInvalid = String(tone === "bad");
     if (text) this.#outcome.scrollIntoView({ block: "nearest" });
+  }
+
+  #text(value, index) {
+    return toText(this.kind, this.kind === "triple" ? value?.[index] : value);
   }
 
   #mark() {
@@ -79,10 +84,10 @@ function makeInputs({ kind, name, help }, id) {
   if (kind === "rows") return [element("textarea", { ...plain, rows: 3, placeholder: "roll, pitch, yaw on each line" })];
   if (kind !== "triple") return [element("input", plain)];
   const parts = help.includes("roll") ? ["roll", "pitch", "yaw"] : ["x", "y", "z"];
-  return parts.map((part, index) =>
-    element("input", { ...plain, id: index ? `${id}-${part}` : id, placeholder: part, ariaLabel: `${name} ${part}` }),
-  );
+  return parts.map((part, index) => element("input", { ...plain, id: index ? `${id}-${part}` : id, title: part }));
 }
+
+const captioned = (input) => (input.title ? element("label", {}, input.title, input) : input);
 
 /** Puts each of a refusal's problems beside its field. Gives what is left to say elsewhere. */
 export function showProblems(fields, { problems, reason }) {

@@ -18,8 +18,8 @@ import { askForToken, token, wantsToken } from "./token.js";
 const POLL_MS = 500;
 const STATUS_FRESH_MS = 2000;
 const RECORDINGS_MS = 5000;
-const INSTRUMENTS_MS = 100;
-const ATTITUDE_MS = 30;
+const INSTRUMENTS_MS = 200;
+const ATTITUDE_MS = 25;
 
 let config = null;
 let charts = [];
@@ -52,7 +52,7 @@ async function loadRig() {
 }
 
 async function poll() {
-  const tried = token();
+  const [tried, askedAt] = [token(), performance.now()];
   const reply = await request("GET", "status", { seconds: 3 });
   if (reply.status === 401) askForToken(tried);
   if (!reply.ok) return;
@@ -60,7 +60,7 @@ async function poll() {
   stream.keepOpen();
   if (mustLoad) await loadRig();
   if ((await followEvents(status)).length) await loadReference();
-  await followParameters(status);
+  await followParameters(status, askedAt);
   if (performance.now() - recordingsAt > RECORDINGS_MS) {
     recordingsAt = performance.now();
     await loadRecordings();
@@ -80,7 +80,8 @@ function showInstruments() {
   const answering = performance.now() - statusAt < STATUS_FRESH_MS;
   const freshStatus = sample && answering ? status : null;
   const connecting = epoch === null && performance.now() < 2000;
-  showLoss(sample || connecting || wantsToken() ? "" : describeLoss(stream, performance.now() - statusAt < POLL_MS * 1.2));
+  const answeredSinceLoss = answering && performance.now() - statusAt < (stream.age - 0.5) * 1000;
+  showLoss(sample || connecting || wantsToken() ? "" : describeLoss(stream, answeredSinceLoss));
   showReadouts(config?.name ?? "", sample);
   enableCommands(sample?.state, config?.rig.kind === "wheels");
   if (document.hidden) return;
@@ -88,9 +89,15 @@ function showInstruments() {
   for (const chart of charts) chart.draw(sample, freshStatus);
 }
 
+/** By animation frames, so that a slow tablet draws fewer instead of falling behind. */
+function animateAttitude() {
+  setTimeout(requestAnimationFrame, ATTITUDE_MS, animateAttitude);
+  drawAttitude(stream.live);
+}
+
 startCommands(() => pollNow());
-// Timers and not animation frames, so that a hidden tab's title still tells the truth.
+// A timer and not animation frames, so that a hidden tab's title still tells the truth.
 setInterval(showInstruments, INSTRUMENTS_MS);
-setInterval(() => document.hidden || drawAttitude(stream.live), ATTITUDE_MS);
+animateAttitude();
 document.addEventListener("visibilitychange", showInstruments);
 pollForEver();

@@ -56,7 +56,7 @@ export class ParameterForm {
   showDerived(gains) {
     for (const field of this.fields.filter(({ name }) => name in gains)) {
       const values = [gains[field.name]].flat().map(brief);
-      field.hint(new Set(values).size === 1 ? values[0] : values.join(", "));
+      field.hint(new Set(values).size === 1 ? values[0] : values);
     }
   }
 }

@@ -25,9 +25,10 @@ export function forgetParameters() {
   if (!form.edited.length) seen = null;
 }
 
-export async function followParameters(status) {
+/** A status that was asked for before the table was last seen may still carry the tag before. */
+export async function followParameters(status, askedAt) {
   canSave = status.can_save;
-  if (status.parameters_etag !== seen?.etag && !applying) {
+  if (status.parameters_etag !== seen?.etag && !applying && !(seen?.at > askedAt)) {
     // Under unfinished edits the old tag is kept, so that Apply cannot overwrite unknowingly.
     if (seen && form.edited.length) say(outcome, "The parameters have changed since you began to edit.", "bad");
     else await load();
@@ -43,7 +44,7 @@ async function load() {
   if (!schema.ok || !table.ok || seen !== before) return [];
   form.build(schema.body);
   form.show(table.body, form.edited);
-  seen = { table: table.body, etag: table.headers.get("ETag") };
+  seen = { table: table.body, etag: table.headers.get("ETag"), at: performance.now() };
   const differences = before ? form.differences(before.table, seen.table) : [];
   if (differences.length) clearOutcomes(`Changed elsewhere: ${differences.join("; ")}.`);
   return differences;
@@ -127,7 +128,7 @@ node.addEventListener("submit", async (event) => {
 async function showApplied(field, sent, { body, headers }) {
   const typedSince = form.edited.filter((each) => sent.get(each) !== JSON.stringify(each.value));
   const otherController = body.controller !== seen.table.controller;
-  seen = { table: body, etag: headers.get("ETag") };
+  seen = { table: body, etag: headers.get("ETag"), at: performance.now() };
   form.show(body, typedSince);
   const prediction = JSON.parse(headers.get("Attbench-Prediction"));
   field.say(`Applied. ${prediction ? describe(prediction) : ""}`, "good");

@@ -1,7 +1,7 @@
 // The state, the angles and the banner that says when they are not known.
 
 import { find, setText } from "./dom.js";
-import { fixed } from "./format.js";
+import { fixed, UNKNOWN } from "./format.js";
 
 const cells = document.querySelectorAll("#angles [data-key]");
 const banner = find("#lost");
@@ -14,7 +14,10 @@ export function showReadouts(name, sample) {
   setText(find("#name"), name);
   const title = [state.toUpperCase(), name, "attbench"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
-  for (const cell of cells) setText(cell, fixed(sample?.[cell.dataset.key], 1, "°"));
+  for (const cell of cells) {
+    setText(cell, fixed(sample?.[cell.dataset.key], 1, "°"));
+    cell.classList.toggle("unknown", cell.textContent === UNKNOWN);
+  }
 }
 
 export function showLoss(text) {

@@ -20,7 +20,7 @@ export async function loadRecordings() {
 }
 
 function row(name) {
-  const link = element("a", { href: apiUrl(path(name)), download: name, title: name }, name);
+  const link = element("a", { href: apiUrl(path(name)), download: name, title: name }, element("bdi", {}, name));
   link.addEventListener("click", (event) => {
     if (!token()) return;
     event.preventDefault();

@@ -3,6 +3,7 @@
 import { request } from "./api.js";
 import { element, find, say, setText } from "./dom.js";
 import { Field, showProblems } from "./field.js";
+import { brief } from "./format.js";
 import { fieldsOf, nested, resolve } from "./schema.js";
 
 const form = find("#reference");
@@ -15,8 +16,14 @@ export async function loadReference() {
   if (!kinds.size) build(await (await fetch("static/reference.json", { signal: AbortSignal.timeout(5000) })).json());
   const { ok, body } = await request("GET", "reference");
   if (!ok) return;
-  const target = body?.kind === "slew" || body?.kind === "hold" ? body.euler_deg : null;
-  setText(find(".aside", form), body ? `set: ${body.kind}${target ? ` at ${target.join("°, ")}°` : ""}` : "none set");
+  setText(find(".aside", form), body ? describe(body) : "none set");
+  // A stop or a disarm drops the reference, and "Sent" would then mislead.
+  if (!body && outcome.dataset.tone === "good") say(outcome, "");
+}
+
+function describe({ kind, euler_deg: angles }) {
+  const word = { slew: "to", hold: "at" }[kind];
+  return word && angles ? `${kind} ${word} ${angles.map((angle) => `${brief(angle)}°`).join(", ")}` : kind;
 }
 
 function build(schema) {
@@ -51,6 +58,6 @@ form.addEventListener("submit", async (event) => {
   const given = fields.filter(({ value }) => value !== null).map(({ path, value }) => [path, value]);
   clearOutcomes();
   const { ok, body } = await request("PUT", "reference", { body: { kind: chosen, ...nested(given) } });
-  if (ok) say(outcome, document.body.dataset.state === "armed" ? "Sent." : "Sent. It starts on arming.", "good");
+  if (ok) say(outcome, document.body.dataset.state === "armed" ? "Sent." : "Sent, for the next arming.", "good");
   else say(outcome, showProblems(fields, body), "bad");
 });

@@ -10,7 +10,7 @@ export function resolve(root, node) {
   return $ref ? { ...root.$defs[$ref.split("/").at(-1)], ...rest } : node;
 }
 
-/** Each field is {path, kind, unit, help, fallback, choices}; `path` is its keys from the top. */
+/** Each field is {path, label, kind, unit, help, fallback, choices}; `path` is its keys from the top. */
 export function fieldsOf(root, node = root, path = []) {
   return Object.entries(node.properties ?? {}).flatMap(([key, property]) => {
     const schema = resolve(root, property);
@@ -21,7 +21,8 @@ export function fieldsOf(root, node = root, path = []) {
     }
     const help = (schema.description ?? "").replaceAll("`", "");
     const choices = forms[0].enum ?? schema.examples;
-    return [{ path: [...path, key], kind: kindOf(forms), unit: unitOf(key, help), help, fallback: schema.default, choices }];
+    const field = { path: [...path, key], ...labelAndUnit(key, help), kind: kindOf(forms), help, choices };
+    return [{ ...field, fallback: schema.default }];
   });
 }
 
@@ -37,9 +38,10 @@ function kindOf(forms) {
   return first.items && (first.items.anyOf ?? [first.items]).some(isTriple) ? "rows" : "json";
 }
 
-function unitOf(key, help) {
+function labelAndUnit(key, help) {
   const suffix = Object.keys(UNIT_OF_SUFFIX).find((ending) => key.endsWith(`_${ending}`));
-  return UNIT_OF_SUFFIX[suffix] ?? UNIT_IN_TEXT.exec(help)?.[1] ?? (help.startsWith("Seconds") ? "s" : "");
+  if (suffix) return { label: key.slice(0, -suffix.length - 1), unit: UNIT_OF_SUFFIX[suffix] };
+  return { label: key, unit: UNIT_IN_TEXT.exec(help)?.[1] ?? (help.startsWith("Seconds") ? "s" : "") };
 }
 
 export const valueAt = (table, path) => path.reduce((inner, key) => inner?.[key], table);

@@ -1,0 +1,265 @@
+"""The console in Chromium, against the whole service on its virtual rig."""
+
+import json
+import os
+import re
+import signal
+import tomllib
+from itertools import count
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+from scipy.spatial.transform import Rotation
+
+from bench_config._loading import amended, load_config
+from tests.support.browser import chromium, watched_page
+from tests.support.service import running_service
+from tests.support.tools import wait_for
+
+TOKEN = "a/token+with=signs?"
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    config = amended(load_config("air-bearing"), {"limits": {"max_sample_age": 1.0}})
+    env = os.environ | {"ATTBENCH_TOKEN": TOKEN}
+    with running_service(tmp_path_factory.mktemp("console"), config, env=env) as service:
+        yield service
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def blank(service, browser):
+    with watched_page(browser, service.url, viewport={"width": 1280, "height": 720}) as page:
+        page.add_init_script(
+            f"sessionStorage.getItem('attbench-token') ?? sessionStorage.setItem('attbench-token', '{TOKEN}')"
+        )
+        yield page
+
+
+@pytest.fixture
+def page(service, blank):
+    for action in ("disarm", "reset"):
+        service.api.post(f"/{action}")
+    blank.goto(service.url)
+    expect(blank.locator("#state")).to_have_text("disarmed")
+    return blank
+
+
+def field(page, form, name):
+    return page.locator(f"#{form} .field").filter(has=page.locator(f"[name='{name}']"))
+
+
+def slew(page, *angles):
+    for part, angle in zip(("roll", "pitch", "yaw"), angles, strict=True):
+        page.locator(f"#reference input[title={part}]").fill(str(angle))
+    page.get_by_role("button", name="Send").click()
+
+
+def test_arm_slew_tune_be_refused_stop_and_lose_the_connection(service, page):
+    def arrived():
+        return re.fullmatch(r"(1[7-9]|2[0-2])\.\d°", page.locator("[data-key=yaw_deg]").text_content())
+
+    def outcome():
+        return "arrived" if arrived() else service.status()["state"] != "armed"
+
+    # A starved machine trips the rig's own timing guards, and an operator would then try again.
+    for _ in range(5):
+        slew(page, 0, 0, 20)
+        expect(page.locator("#reference .aside")).to_have_text("slew to 0°, 0°, 20°")
+        with page.expect_response("**/arm"):
+            page.locator("#arm").click()
+        if wait_for(outcome, timeout=60, interval=0.1) == "arrived":
+            break
+        service.api.post("/reset")
+    else:
+        pytest.fail(service.output)
+    expect(page.locator("#events")).to_contain_text("Armed. browser 127.0.0.1")
+
+    gain = field(page, "parameters", "control_bandwidth")
+    expect(gain.locator(".unit")).to_have_text("rad/s")
+    gain.locator("input").fill("1.25")
+    expect(gain).to_contain_text(re.compile(r"The twin predicts [\d.]+° RMS"))
+    assert service.api.get("/parameters").json()["control_bandwidth"] is None
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#events")).to_contain_text("control_bandwidth = 1.25")
+
+    ell = field(page, "parameters", "tracking_funnel.ell")
+    ell.locator("input").fill("-2")
+    ell.locator("input").press("Enter")
+    expect(ell).to_contain_text("Refused: should be greater than 0")
+    assert service.api.get("/parameters").json()["tracking_funnel"]["ell"] > 0
+
+    page.locator("#stop").click()
+    expect(page.locator("#checks")).to_contain_text("Fault: stop")
+    expect(page.locator("#state")).to_have_text("fault")
+    assert service.telemetry()["motor_2_torque"] == 0
+
+    # Paused, the service closes no socket: the page has only the silence to go by.
+    service.process.send_signal(signal.SIGSTOP)
+    try:
+        expect(page.locator("#lost")).to_contain_text("Connection lost")
+        expect(page.locator("#state")).to_have_text("no data")
+        expect(page.locator("output, [data-key]")).to_have_text(["—"] * 11)
+        page.keyboard.press("Escape")
+        expect(page.locator("#refusal")).to_contain_text("Stop is NOT confirmed")
+    finally:
+        service.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#refusal")).to_be_hidden()
+    page.locator("#reset").click()
+    expect(page.locator("#state")).to_have_text("disarmed")
+    expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_stop_is_in_reach_at_every_size_and_by_key(service, page):
+    for width, height in [(1920, 1080), (1024, 768), (768, 1024), (390, 800)]:
+        page.set_viewport_size({"width": width, "height": height})
+        spare = page.locator("main").evaluate(
+            "main => (main.scrollTop = 1e4, main.scrollTop + main.scrollWidth - main.clientWidth)"
+        )
+        assert spare == 0 or width < 700, "it should be one screen"
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+    for focus, key in [("#disarm", "Space"), ("#parameters-k_o", "Escape")]:
+        with page.expect_response("**/stop"):
+            page.press(focus, key)
+        assert [fault["name"] for fault in service.status()["faults"]] == ["stop"]
+        service.api.post("/reset")
+
+
+def test_a_reference_outside_the_limits_is_refused_with_the_reason(service, page):
+    slew(page, 80, 0, 0)
+    expect(page.locator("#reference")).to_contain_text("max_tilt_deg")
+    slew(page, "1,5", 0, 0)
+    expect(field(page, "reference", "euler_deg")).to_contain_text("Refused")
+    assert service.api.get("/reference").json() is None
+    page.get_by_role("button", name="waypoints").click()
+    page.locator("#reference textarea").fill("0, 0, 10\n5 -2 −20\n")
+    page.get_by_role("button", name="Send").click()
+    expect(page.locator("#reference .aside")).to_have_text("waypoints")
+    assert service.api.get("/reference").json()["points"] == [[0, 0, 10], [5, -2, -20]]
+
+
+def test_another_operators_change_is_shown_and_never_overwritten_unseen(service, page):
+    page.locator("#parameters-field_tolerance").fill("0.2")
+    assert service.api.patch("/parameters", json={"field_tolerance": 0.3, "delay": 0.012}).status_code == 200
+    page.get_by_role("button", name="Apply").click()
+    outcome = page.locator("#parameters > .outcome")
+    expect(outcome).to_contain_text("Not applied: someone else set field_tolerance = 0.3; delay = 0.012")
+    expect(page.locator("#parameters-delay")).to_have_value("0.012")
+    assert service.api.get("/parameters").json()["field_tolerance"] == 0.3
+
+    page.get_by_role("button", name="Apply").click()
+    page.get_by_role("button", name="Save to file").click()
+    expect(outcome).to_have_text("Saved to rig.toml.")
+    saved = tomllib.loads((service.folder / "rig.toml").read_text())["control"]
+    assert (saved["field_tolerance"], saved["delay"]) == (0.2, 0.012)
+
+
+def test_the_form_follows_the_controller(service, page):
+    page.locator("#parameters-controller").fill("pd")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#parameters input[name^='options.']").first).to_be_visible()
+    assert service.api.patch("/parameters", json={"controller": None, "options": None}).status_code == 200
+    expect(page.locator("#parameters > .outcome")).to_contain_text('Changed elsewhere: controller = "funnel"')
+    expect(page.locator("#parameters input[name^='options.']")).to_have_count(0)
+
+
+def test_the_token_is_asked_for_and_opens_the_stream_and_downloads(service, browser):
+    (service.folder / "recordings" / f"{MARKUP} #1%.mcap").write_bytes(b"recorded")
+    with watched_page(browser, service.url) as page:
+        urls = []
+        page.on("request", lambda request: urls.append(request.url))
+        page.on("websocket", lambda socket: urls.append(socket.url))
+        page.goto(service.url)
+        for typed in ("wrong", TOKEN):
+            page.locator("#token").fill(typed)
+            page.get_by_role("button", name="Connect").click()
+            expect(page.locator("#login")).to_contain_text("That token was refused")
+        expect(page.locator("[data-key=roll_deg]")).to_contain_text("°")
+        with page.expect_download() as download:
+            page.get_by_role("link", name=MARKUP).click()
+        assert download.value.path().read_bytes() == b"recorded"
+        assert not any("signs" in url for url in urls)
+
+
+def test_text_from_devices_stays_text(service, blank):
+    status = service.status()
+    status["devices"]["imu"]["identity"] = MARKUP
+    status |= {"faults": [{"name": MARKUP, "message": MARKUP}], "warnings": [MARKUP], "last_event": 1}
+    status["checks"] = [{"name": "tilt", "ok": False, "message": "Level the table."}]
+    event = {"timestamp": 0, "level": "error", "message": MARKUP, "origin": MARKUP}
+    blank.route("**/status", lambda route: route.fulfill(json=status))
+    blank.route("**/events?*", lambda route: route.fulfill(json={"events": [event], "last": 1}))
+    blank.goto(service.url)
+    for place in ("#checks", "#facts", "#events"):
+        expect(blank.locator(place)).to_contain_text(MARKUP)
+    expect(blank.locator("#checks")).to_contain_text("Level the table.")
+    expect(blank.locator("img")).to_have_count(0)
+
+
+def test_silence_and_queued_samples_are_not_live_after_one_second(service, blank):
+    """On a clock that only the test moves."""
+    sample, sockets, serial = service.telemetry(), [], count()
+    blank.route_web_socket("**/stream?*", lambda socket: sockets.append(socket))
+    blank.add_init_script(
+        "window.heard = 0; const parse = JSON.parse;"
+        "JSON.parse = (text) => (heard += text.includes('yaw_deg'), parse(text))"
+    )
+    blank.clock.install(time=0)
+    blank.clock.pause_at(3600)
+    blank.goto(service.url)
+    wait_for(lambda: blank.evaluate("true") and sockets)
+
+    def yaw_shown_after(milliseconds, time=None):
+        if time is not None:
+            sockets[-1].send(json.dumps(sample | {"time": time, "timestamp": 1000 + time, "yaw_deg": time}))
+            sent = next(serial) + 1
+            wait_for(lambda: blank.evaluate("heard") >= sent)
+        blank.clock.run_for(milliseconds)
+        return blank.locator("[data-key=yaw_deg]").text_content(), blank.locator("#lost").is_visible()
+
+    assert yaw_shown_after(200, time=10.0) == ("10.0°", False)
+    assert yaw_shown_after(800) == ("—", True)
+    assert yaw_shown_after(200, time=10.1) == ("—", True)
+    assert yaw_shown_after(200, time=11.2) == ("11.2°", False)
+
+
+def test_the_view_turns_as_scipy_does_and_typed_numbers_are_never_misread(service, blank):
+    blank.goto(f"{service.url}/healthz")
+    turns = Rotation.random(20, random_state=1)
+    turned = blank.evaluate(
+        "async (qs) => { const g = await import('/static/geometry.js'); return qs.map((q) => g.rotate(q, [1, 2, 3])) }",
+        turns.as_quat()[:, [3, 0, 1, 2]].tolist(),
+    )
+    assert abs(turned - turns.apply([1, 2, 3])).max() < 1e-12
+    # Seen from the south, east is to the right and up is up; on a screen, y grows downwards.
+    seen = "async () => (await import('/static/geometry.js')).camera(-Math.PI / 2, 0).project([1, 0, 2])"
+    assert blank.evaluate(seen) == pytest.approx([1, -2])
+    typed = {
+        "−1.5e-3": -0.0015,
+        "1,2,3": [1, 2, 3],
+        "[1, 2, 3]": [1, 2, 3],
+        "1,5": "1,5",
+        "1,5 2": ["1,5", 2],
+    }
+    typed |= {"0x10": "0x10", "1e999": "1e999"}
+    parse = "async (texts) => texts.map((await import('/static/typed-values.js')).PARSERS.numbers)"
+    assert blank.evaluate(parse, list(typed)) == list(typed.values())
+
+
+def test_the_files_are_open_to_all_under_a_strict_policy_and_no_others_are(service):
+    with httpx.Client(base_url=service.url, trust_env=False) as client:
+        policy = client.get("/").headers["content-security-policy"]
+        assert "default-src 'none'" in policy
+        assert "frame-ancestors 'none'" in policy
+        assert "unsafe" not in policy
+        assert client.get("/static/main.js").headers["content-type"].startswith("text/javascript")
+        for name in ("..%2F_routes.py", "__init__.py", "index.html", "missing.js"):
+            assert client.get(f"/static/{name}").status_code in (401, 404)
