@@ -10,8 +10,8 @@ _JUMP_SIGMAS, _JUMP_FLOOR = 4.8, radians(1.0)
 # Coasting for t at bandwidth ω may leave the estimate this times (ωt)² off, in radians.
 _COASTING_DOUBT = 0.01
 _SURPRISE_SIGMAS, _SURPRISE_RATE = 3.0, 10.0
-# A least-squares fit to the last t seconds has a bandwidth near 4/t.
-_MEMORY_GROWTH = 0.25
+# A least-squares fit to the last t seconds has a bandwidth near 4.5/t; this forgets a little sooner.
+_MEMORY_GROWTH = 0.18
 _LONGEST_SPAN = 0.5
 
 

@@ -32,7 +32,7 @@ _DEFAULT_FUNNEL_DEG = 10.0
 # In rad/s. Tilt stays under the pendulum frequency of an IMU some way off the pivot.
 _FASTEST_TILT, _FASTEST_HEADING = 6.0, 4.0
 # An error in the inertia makes a false torque in proportion to the acceleration; this sets ω² against it.
-_MANOEUVRE_STIFFNESS = 12.0
+_MANOEUVRE_STIFFNESS = 24.0
 # No sample may close more than this share of its error, which keeps a slow sensor stable.
 _MOST_PER_SAMPLE = 0.8
 _SHORTEST_STEP = 1e-6

@@ -11,11 +11,13 @@ from service.control._algebra import Matrix, Vector, scale
 from service.control._model import RigModel
 
 _TILT_BANDWIDTH = 3.0
-_HEADING_BANDWIDTH_AT_30_HZ = 0.6
+_HEADING_BANDWIDTH_AT_30_HZ = 0.4
+# Joint friction is a large and fickle torque, and it keeps noise from moving the body.
+_JOINTED_HASTE = 4.5
 _SAMPLES_PER_RADIAN = 8.0
 _FASTEST_CONTROL = 4.0
 # The error, in radians, at which the derived controller asks for full torque.
-_LINEAR_RANGE = 0.1
+_LINEAR_RANGE = 0.06
 # The phase, in radians, that delay may cost at the control bandwidth.
 _DELAY_PHASE = 0.15
 _DAMPING = 0.9
@@ -50,7 +52,10 @@ def derive_gains(control: Control, model: RigModel, rates: SensorRates) -> Gains
     observer = _observer_gains(control, model.inertia, rates)
     # Noise in heading goes with bandwidth over rate, so a faster compass buys a little speed.
     compass = rates.mag or rates.accel
-    heading = min(_HEADING_BANDWIDTH_AT_30_HZ * (compass / 30.0) ** (1 / 3), compass / _SAMPLES_PER_RADIAN)
+    heading = _HEADING_BANDWIDTH_AT_30_HZ * (compass / 30.0) ** (1 / 3)
+    heading = min(
+        heading * (_JOINTED_HASTE if model.kind == "gimbal" else 1.0), compass / _SAMPLES_PER_RADIAN
+    )
     moments = diagonal(model.inertia)
     if control.k_w is not None:
         speeds = _each([sqrt(k / (2.0 * j)) for k, j in zip(_per_axis(control.k_w), moments, strict=True)])

@@ -10,6 +10,7 @@ from service.control._algebra import ZERO, Quaternion, Vector, add, relative, sc
 from service.control._controller import FunnelController
 from service.control._diagnosis import TrimAdvice, readiness, sensor_problem
 from service.control._estimator import Estimator
+from service.control._friction import WheelFriction
 from service.control._funnel import Funnel, short_way, to_degrees
 from service.control._gains import SensorRates, derive_gains, diagonal, unmet_conditions
 from service.control._interface import Controller
@@ -45,6 +46,7 @@ class Law:
         self._controller = FunnelController(self._model, self._funnel, control, self._gains)
         self._plugin: Controller | None = None
         self._gyro: GyroAid | None = None
+        self._friction = WheelFriction()
         self._trim = TrimAdvice(config)
         self._error: Quaternion | None = None
         self._torque: Vector | None = None
@@ -111,8 +113,12 @@ class Law:
     ) -> Estimate | None:
         """`applied` is the body torque over the last tick, after limiting."""
         estimator = self._estimator
-        modelled = wheel_momentum if self._control.compensate_wheels else ZERO
-        estimator.update(dt, measurement, applied, modelled)
+        if self._armed and self._control.compensate_wheels:
+            applied = self._friction.update(dt, applied, wheel_momentum)
+            estimator.update(dt, measurement, applied, wheel_momentum)
+        else:
+            self._friction.reset()
+            estimator.update(dt, measurement, applied, ZERO)
         if not estimator.started:
             return None
         observer = estimator.observer
@@ -127,6 +133,11 @@ class Law:
         self._funnel.advance(dt, 1.0 - abs(error[0]))
         if self._control.adapt_bandwidth and setpoint.acceleration != ZERO:
             self._estimator.expect(hypot(*setpoint.acceleration))
+        if self._control.estimate_disturbance:
+            self._trim.watch(dt, estimate)
+        if self._friction.torque is not ZERO:
+            q, rate, disturbance, momentum = estimate
+            estimate = Estimate(q, rate, add(disturbance, self._friction.torque), momentum)
         if self._plugin is None:
             torque = self._controller.torque(
                 dt, error, estimate, setpoint, self._estimator.observer.acceleration
@@ -136,8 +147,6 @@ class Law:
             torque = (float(x), float(y), float(z))
         if self._retuned or self._offset is not ZERO:
             torque = self._without_jump(dt, torque)
-        if self._control.estimate_disturbance:
-            self._trim.watch(dt, estimate)
         self._torque = torque
         return torque
 

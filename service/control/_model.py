@@ -11,6 +11,7 @@ from service.control._algebra import Matrix
 class RigModel:
     """The rig as the config file describes it, in SI units."""
 
+    kind: str  # wheels, gimbal or direct
     inertia: Matrix  # kg m², body axes
     max_torque: float  # N·m for each motor
     max_rate: float  # rad/s that latches a fault
@@ -24,6 +25,7 @@ class RigModel:
 
 def rig_model(config: Config) -> RigModel:
     return RigModel(
+        kind=config.rig.kind,
         inertia=config.body.matrix,
         max_torque=config.rig.max_torque,
         max_rate=radians(config.limits.max_rate_deg_s),

@@ -23,10 +23,10 @@ class QuaternionPd(Controller):
     def torque(self, dt: float, estimate: Estimate, setpoint: Setpoint) -> Vector:
         options, inertia = self.options, self.model.inertia
         speed = options.bandwidth or default_control_bandwidth(self.model, _USUAL_DELAY)
-        w, x, y, z = error = relative(setpoint.q, estimate.q)
+        _, x, y, z = error = relative(setpoint.q, estimate.q)
         rate_error = subtract(estimate.rate, unrotate(error, setpoint.rate))
         feedback = add(
-            scale((x, y, z), 2.0 * speed**2 * (1.0 if w >= 0.0 else -1.0)),
+            scale((x, y, z), 2.0 * speed**2 * (1.0 if error > (0.0, 0.0, 0.0, 0.0) else -1.0)),
             scale(rate_error, 2.0 * options.damping * speed),
         )
         acceleration = subtract(unrotate(error, setpoint.acceleration), feedback)
