@@ -14,7 +14,7 @@ ColumnsOption = Annotated[
     _flag(
         "--columns",
         "NAMES",
-        "The columns in order, from t, ax ay az, gx gy gz, mx my mz and qw qx qy qz. _ skips one; -az negates.",
+        "In order, from t, ax ay az, gx gy gz, mx my mz and qw qx qy qz. _ skips one; -az negates.",
     ),
 ]
 RateOption = Annotated[float | None, _flag("--rate", "HZ", "Samples per second, in place of a time column.")]

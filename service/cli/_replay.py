@@ -52,7 +52,7 @@ def replay(
         gyro_unit=gyro_unit,
         mag_unit=mag_unit,
     )
-    is_ours = all([is_mcap(file) for file in files])
+    is_ours = sum(map(is_mcap, files)) == len(files)
     if output == STDOUT or (output and output.exists() and any(output.samefile(file) for file in files)):
         raise InputError(f"--output {output}: name a file other than the input.")
     with csv_file(output, force) if output else nullcontext() as write_row:

@@ -58,10 +58,10 @@ class Part:
                     self._write("/pose", pose(self._time, known))
 
     def flush(self) -> None:
-        self._writer.flush()
+        self._writer.flush()  # type: ignore[no-untyped-call]
 
     def finish(self) -> None:
-        self._writer.finish()
+        self._writer.finish()  # type: ignore[no-untyped-call]
         self._file.close()
 
     def abandon(self) -> None:

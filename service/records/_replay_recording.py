@@ -123,7 +123,7 @@ class _Replay:
         if self._first_gap is None:
             return []
         return [
-            f"{self._lost} samples of the run are not in the recording, the first before {self._first_gap:.3f} s. "
+            f"{self._lost} samples of the run are missing, the first before {self._first_gap:.3f} s. "
             "The observer saw them, so no replay can be exact."
         ]
 

@@ -118,29 +118,27 @@ def find_dialect(head: list[Line]) -> Dialect | None:
     rows = sum(bool(_BRACKETED_ROW.fullmatch(line)) and not _BRACKETED_NUMBER.search(line) for line in trial)
     best, best_score = None, 0.0
     for separator in _SEPARATORS:
-        for decimal in ".," if separator else ".":
-            dialect = Dialect(separator, decimal, rows > len(trial) / 2)
-            # "0,5 1,5" also splits into whole numbers at every mark, so mixed separators come last.
-            if separator or best_score < 0.75 * len(trial):
-                score = sum(_share_of_numbers(dialect.split(line), dialect) for line in trial)
-                if score > best_score:
-                    best, best_score = dialect, score
+        # "0,5 1,5" also splits into whole numbers at every mark, so mixed separators are a last resort.
+        if not separator and best_score > 0.75 * len(trial):
+            break
+        dialects = [Dialect(separator, mark, rows > len(trial) / 2) for mark in (".," if separator else ".")]
+        scores = [sum(_share_of_numbers(each.split(line), each) for line in trial) for each in dialects]
+        if max(scores) > 1.05 * best_score:
+            best, best_score = dialects[scores.index(max(scores))], max(scores)
     return best
 
 
 def _share_of_numbers(cells: list[str], dialect: Dialect) -> float:
     if not _is_data(cells, dialect):
         return 0.0
-    # "1,234" is also a grouped number, but a decimal mark is the likelier reading.
+    # Either mark can be read under the other, so the one in more cells is the decimal mark.
     marked = sum(dialect.decimal in cell for cell in cells)
     return (len(dialect.numeric(cells)) + 0.01 * marked) / sum(bool(cell.strip()) for cell in cells)
 
 
 def _is_data(cells: list[str], dialect: Dialect) -> bool:
     if len(cells) > MOST_COLUMNS:
-        raise InputError(
-            f"a line has over {MOST_COLUMNS} columns, which is the limit. Put one sample on each."
-        )
+        return False
     return len(dialect.numeric(cells)) >= max(3, sum(bool(cell.strip()) for cell in cells) / 3)
 
 

@@ -14,7 +14,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".jsonl", ".ndjson")
 
 
 def find_sources(
-    paths: Sequence[Path], options: LogOptions, lone_sensor: str | None, notes: list[str]
+    paths: Sequence[Path], options: LogOptions, notes: list[str], timed: bool, lone_sensor: str | None = None
 ) -> dict[str, Source]:
     """The file for each vector. A folder stands for the logs in it."""
     files = [(file, path.is_dir()) for path in paths for file in _files(path)]
@@ -29,7 +29,7 @@ def find_sources(
             continue
         try:
             lone = lone_sensor if len(files) == 1 else None
-            sources.append(Source(file, options.columns, lone, timed=options.rate is None))
+            sources.append(Source(file, options.columns, lone, timed))
         except InputError as error:
             if not from_folder or sensor_named(file.stem):
                 raise

@@ -83,7 +83,7 @@ def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, str]]:
 
 
 def _labelled_fields(line: str) -> Fields:
-    if "{" in line:
+    if "{" in line or '":' in line:
         return {}
     fields: Fields = {}
     group, without_unit = "", list[str]()

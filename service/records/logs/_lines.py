@@ -25,8 +25,8 @@ _NOT_TEXT = {
     b"\x89MCAP": "an MCAP file. Name it alone, or turn it into CSV with `attbench export`",
     b"MATLAB": "a MATLAB file. Save its table as CSV",
 }
-# The Arduino serial monitor can put the computer's clock before each line.
-_MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?")
+# The computer's clock that the Arduino serial monitor can put before each line, and colour codes.
+_TERMINAL_EXTRAS = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?|\x1b\[[\d;]*[mK]")
 # Joined files have a byte-order mark in the middle, and serial captures have NULs after a reset.
 _INVISIBLE = "\ufeff\x00\n"
 
@@ -57,8 +57,10 @@ def read_lines(path: Path) -> Generator[Line, None, None]:
                             "A log is text with one sample on each line."
                         )
                     line = line.strip(_INVISIBLE)
+                    if " ->" in line or "\x1b" in line:
+                        line = _TERMINAL_EXTRAS.sub("", line)
                     if line and not line.isspace():
-                        yield number, _MONITOR_STAMP.sub("", line) if " ->" in line else line
+                        yield number, line
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
 

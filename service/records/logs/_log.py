@@ -27,12 +27,12 @@ class Log:
 
     def __init__(self, paths: Sequence[Path], options: LogOptions) -> None:
         self.notes: list[str] = []
-        self._sources = find_sources(paths, options, None, self.notes)
+        self._sources = find_sources(paths, options, self.notes, timed=options.rate is None)
         if "accel" not in self._sources:
             found = " and ".join(self._sources) or "no sensor's"
             raise InputError(
                 f"{paths[0]} holds {found} readings, but no accelerometer's. Name its folder if each sensor "
-                "has a file, or its columns with --columns. `attbench calibrate mag --from` reads a compass alone."
+                "has a file, or give --columns. `attbench calibrate mag --from` reads a compass alone."
             )
         self._files = list(dict.fromkeys(self._sources.values()))
         if len({"time" in source.channels for source in self._files}) > 1:
@@ -77,7 +77,7 @@ class Log:
 
     @property
     def _pace(self) -> Source:
-        """The file whose rows are the log's rows: the accelerometer's, unless the gyro's is clearly faster."""
+        """The file that sets the rows: the accelerometer's, unless the gyro's is clearly faster."""
         accel, gyro = self._sources["accel"], self._sources.get("gyro")
         return gyro if gyro and self._step(gyro) < 0.9 * self._step(accel) else accel
 
@@ -147,7 +147,7 @@ class Log:
         new = len(survey) if self._holds[name] == 1 else 1 + np.diff(survey, axis=0).any(axis=1).sum()
         rows = len(source.table.survey)
         if "time" in source.channels and not source.coarse:
-            rows = 1 + np.count_nonzero(np.diff(source.survey("time")[:, 0]))
+            rows = 1 + int(np.count_nonzero(np.diff(source.survey("time")[:, 0])))
         share = float(new / rows)
         return min(self.rate_hz, (share if share < 0.9 else 1.0) / self._step(source))
 

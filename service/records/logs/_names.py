@@ -118,7 +118,8 @@ def _vector_part(words: list[str]) -> Meaning | None:
         # Only a unit that belongs to one sensor can stand for it: g is also gauss.
         named = {key: unit for key in ("accel", "gyro", "mag") if (unit := unit_named(key, "".join(rest)))}
         if len(named) == 1:
-            return Meaning(*[(key, axis, unit, 0) for key, unit in named.items()][0])
+            sensor, its_unit = named.popitem()
+            return Meaning(sensor, axis, its_unit, 0)
         return Meaning(None, axis, "".join(rest) or None, 0) if named or not rest else None
     if axis not in AXES[quantity]:
         return None

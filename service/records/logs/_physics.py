@@ -1,4 +1,4 @@
-"""What raw values show of themselves: whether they are gravity or a field, and how far the gyro turns them."""
+"""What raw values show of themselves: their length, their sphere, and how far the gyro turns them."""
 
 from typing import NamedTuple
 

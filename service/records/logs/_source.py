@@ -72,6 +72,7 @@ class Source:
         """What the last pass over the rows met."""
         words = {
             "untimed": "Rows skipped for a time that is missing or out of line",
+            "partial": "Readings left out because an axis has no value",
             "restart": "Places where time restarts, joined one step on",
             "same": "Rows at or just before the time of the one above, merged into it",
             "gap": f"Gaps of over {_GAP_STEPS} steps",
@@ -125,6 +126,8 @@ class Source:
                     values = row[place]
                     if not isnan(sum(values)):
                         vectors[quantity] = tuple(map(mul, values, signs) if signs else values)
+                    elif not all(map(isnan, values)):
+                        self._counts["partial"] += 1
                 if vectors and clock and isnan(row[0]):
                     self._counts["untimed"] += 1
                 elif vectors:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench_config._errors import InputError
-from service.records.logs._delimited import Delimited, find_dialect
+from service.records.logs._delimited import MOST_COLUMNS, Delimited, find_dialect
 from service.records.logs._keyed import Keyed, find_keyed
 from service.records.logs._lines import HEAD_LINES, Line, read_head, read_lines
 from service.records.logs._numbers import or_nan, to_number
@@ -44,8 +44,9 @@ class Table:
         with closing(read_lines(self.path)) as lines:
             rows = (cells[: self.width] for _, cells in self.layout.cells(lines) if cells)
             values = [or_nan(cell, decimal) for cells in islice(rows, most) for cell in cells]
-        survey = np.array(values).reshape(-1, self.width)
-        return survey[np.isfinite(survey).any(axis=1)]
+        survey: Array = np.array(values).reshape(-1, self.width)
+        survey = survey[np.isfinite(survey).any(axis=1)]
+        return survey
 
     def label(self, column: int) -> str:
         return repr(self.names[column][:40]) if self.names[column] else f"column {column + 1}"
@@ -67,7 +68,7 @@ class Table:
                         unreadable += 1
                         if unreadable > 5 + _MOST_UNREADABLE_SHARE * read:
                             raise InputError(
-                                f"{self.path}, line {line[0]}: {str(error)[:40]!r} is not a number, nor are "
+                                f"{self.path}, line {line[0]}: {str(error)[:40]!r} is no clear number, nor are "
                                 "many cells before it. Save plain numbers such as -1.25, with no units."
                             ) from None
                     continue
@@ -105,6 +106,6 @@ def _find_layout(head: list[Line]) -> Delimited | Keyed:
     if head[0][1].lstrip().startswith(("[", "{")):
         raise InputError("this looks like one JSON document. Write each sample on a line of its own.")
     raise InputError(
-        f"none of its first {min(len(head), HEAD_LINES)} lines holds three numbers; the last of them is "
-        f"{head[-1][1][:60]!r}. A log is text with one sample on each line."
+        f"no samples up to line {head[-1][0]}, which is {head[-1][1][:60]!r}. A log is text with a sample of "
+        f"3 to {MOST_COLUMNS} numbers on each line, starting within its first {HEAD_LINES} lines."
     )

@@ -12,7 +12,8 @@ from service.records.logs._source import Source
 
 _TYPICAL_FIELD_UT = 50.0
 # The Earth's field is 22 to 67 µT. Hard iron can add as much again, but 150 and up may be mG or counts.
-_FIELD_RANGES_UT = {"uT": (12.0, 150.0), "gauss": (20.0, 75.0), "nT": (20.0, 75.0), "T": (12.0, 150.0)}
+_EARTH_UT = (20.0, 75.0)
+_FIELD_RANGES_UT = {"uT": (12.0, 150.0), "gauss": _EARTH_UT, "nT": _EARTH_UT, "T": (12.0, 150.0)}
 
 
 class Scale(NamedTuple):
@@ -51,12 +52,13 @@ def mag_scale(source: Source, options: LogOptions, strength: float | None = None
     """`strength` is the field's size in the file's unit, where a fit has found it."""
     if stated := stated_scale("mag", source, options):
         return stated
+    ranges = _FIELD_RANGES_UT if strength is None else _FIELD_RANGES_UT | {"uT": _EARTH_UT}
     if strength is None:
         lengths = np.linalg.norm(source.survey("mag"), axis=1)
         strength = max(float(np.median(lengths[lengths > 0])) if lengths.any() else 0.0, 1e-30)
-    for unit, (low, high) in _FIELD_RANGES_UT.items():
+    for unit, (low, high) in ranges.items():
         if low < strength * UNITS["mag"][unit] < high:
             return Scale(UNITS["mag"][unit], f"in {unit}, since the field is about {strength:.3g}")
-    kind = "normalised" if 0.75 <= strength < 1.25 else "in counts or another unit"
-    words = f"{kind}, since the field is about {strength:.3g}; --mag-unit gives its true size"
+    kind = "normalised" if 0.75 <= strength < 1.25 else "in counts or an unknown unit"
+    words = f"{kind}, since the field is about {strength:.3g}"
     return Scale(_TYPICAL_FIELD_UT / strength, words, known=False)

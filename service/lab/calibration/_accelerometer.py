@@ -1,0 +1,97 @@
+"""Offset and scale of each axis, from rests with each side up. The sides need not be level."""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from bench_config._errors import BenchError
+from service.control._algebra import Vector
+from service.lab.calibration._readings import Progress, Readings, Result, rounded
+from service.records.logs._names import GRAVITY
+from service.records.logs._table import Array
+
+_WINDOW = 20
+# Above the noise of an unfiltered sensor and the tremor of a hand.
+_STILL_M_S2 = 0.2
+_FACE_COSINE = 0.85
+FEWEST_WINDOWS, _GOOD_WINDOWS = 2, 6
+_SIDES = [
+    (sign + name, float(sign + "1") * axis)
+    for name, axis in zip("xyz", np.eye(3), strict=True)
+    for sign in "+-"
+]
+WORST_RESIDUAL, _MOST_SCALE_ERROR = 0.02, 0.2
+
+
+class Accelerometer:
+    """Takes m/s²."""
+
+    sensor = "accel"
+    instructions = "Rest the IMU for a few seconds with each of its six sides up. It need not be level."
+
+    def __init__(self) -> None:
+        self._rests = Readings()
+        self._window: list[Vector] = []
+
+    def add(self, vector: Vector) -> None:
+        self._window.append(vector)
+        if len(self._window) == _WINDOW:
+            window, self._window = np.array(self._window), []
+            x, y, z = mean = window.mean(axis=0)
+            if window.std(axis=0).max() < _STILL_M_S2 and 0.5 < np.linalg.norm(mean) / GRAVITY < 1.5:
+                self._rests.add((x, y, z))
+
+    def progress(self) -> Progress:
+        counts = _rests_by_side(self._rests.array())
+        return Progress(_picture(counts), _which_way(counts, _GOOD_WINDOWS))
+
+    def result(self) -> Result:
+        rests = self._rests.array()
+        counts = _rests_by_side(rests)
+        if advice := _which_way(counts, FEWEST_WINDOWS):
+            raise BenchError(f"{_picture(counts)}\nThat is too little to fit. {advice}")
+        # Each side counts alike, however long it was held.
+        weights: Array = (
+            np.maximum(counts, 1)[(rests @ np.array([axis for _, axis in _SIDES]).T).argmax(axis=1)] ** -0.5
+        )
+
+        def misfit(values: Array) -> Array:
+            lengths: Array = np.linalg.norm((rests - values[:3]) * values[3:], axis=1)
+            return lengths / GRAVITY - 1
+
+        def weighted(values: Array) -> Array:
+            return weights * misfit(values)
+
+        untouched = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
+        values = least_squares(weighted, untouched, max_nfev=50).x
+        residual = float(np.sqrt(np.mean(misfit(values) ** 2)))
+        if residual > WORST_RESIDUAL or np.abs(values[3:] - 1).max() > _MOST_SCALE_ERROR:
+            raise BenchError(
+                f"No likely scales make these rests 1 g: the best are {rounded(values[3:], 3)}, with "
+                f"{residual:.1%} scatter. Check the sensor's range and unit, and hold it stiller."
+            )
+        figures = {
+            "offset": rounded(values[:3], 4),
+            "scale": rounded(values[3:], 6),
+            "residual": residual,
+            "uncalibrated_residual": float(np.sqrt(np.mean(misfit(untouched) ** 2))),
+            "samples": len(rests) * _WINDOW,
+        }
+        table = {"accel_offset": figures["offset"], "accel_scale": figures["scale"]}
+        return Result(figures, table, _picture(counts))
+
+
+def _rests_by_side(rests: Array) -> list[int]:
+    lengths = np.linalg.norm(rests, axis=1)
+    return [int(np.sum(rests @ axis > _FACE_COSINE * lengths)) for _, axis in _SIDES]
+
+
+def _which_way(counts: list[int], needed: int) -> str | None:
+    missing = [name for (name, _), count in zip(_SIDES, counts, strict=True) if count < needed]
+    return (
+        f"Hold the sensor still with its {' side up, then its '.join(missing)} side up." if missing else None
+    )
+
+
+def _picture(counts: list[int]) -> str:
+    bars = (("█" * count).ljust(_GOOD_WINDOWS, "·")[:_GOOD_WINDOWS] for count in counts)
+    return "\n".join(f"{name} up  {bar}" for (name, _), bar in zip(_SIDES, bars, strict=True))

@@ -1,0 +1,40 @@
+"""Feeds a calibration from one of our recordings or from anyone's log. Neither needs its time."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bench_config._errors import InputError
+from service.lab.calibration._readings import Procedure
+from service.loop._sampling import recorded_inputs
+from service.records._reader import Recording, is_mcap
+from service.records.logs._files import find_sources
+from service.records.logs._options import LogOptions
+from service.records.logs._units import Scale, accel_scale, mag_scale
+
+FindUnit = Callable[[dict[str, Any]], Scale]
+
+
+def feed_from_file(path: Path, procedure: Procedure, options: LogOptions, notes: list[str]) -> FindUnit:
+    """Returns what gives the unit of the fitted figures, since a compass's shows best in its radius."""
+    sensor = procedure.sensor
+    if is_mcap(path):
+        recording = Recording(path)
+        for kind, sample in recording.messages():
+            if kind == "sample" and (vector := getattr(recorded_inputs(sample, 0)[0], sensor, None)):
+                procedure.add(vector)
+        notes += recording.notes
+        return lambda _: Scale(1.0, "as recorded")
+    source = find_sources([path], options, notes, lone_sensor=sensor, timed=False).get(sensor)
+    if source is None:
+        raise InputError(f"{path} has no {sensor} readings under a name that says so. Give --columns.")
+    # The accelerometer's fit is against gravity, so it needs its unit first.
+    scale = accel_scale(source, options) if sensor == "accel" else Scale(1.0, "in the file's unit")
+    for _, vectors in source.rows([sensor]):
+        x, y, z = vectors[sensor]
+        procedure.add((x * scale.factor, y * scale.factor, z * scale.factor))
+    notes += [f"{source.path.name}: {source.table.layout.description}.", source.describe(sensor, scale.words)]
+    notes += source.closing_notes()
+    if sensor == "accel":
+        return lambda _: Scale(1.0, "in m/s²" if scale.known else scale.words, scale.known)
+    return lambda figures: mag_scale(source, options, figures["radius"])
