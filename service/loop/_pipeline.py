@@ -218,7 +218,7 @@ class Pipeline:
         if torques is None:
             self.announce("spin_down", "info", "The wheels are at rest.")
             self.move(Trigger.DISARM)
-        elif worse := self.probation.judge(time, dt, pilot.error, pilot.rate_error, self.rig.saturated):
+        elif worse := self.probation.judge(time, dt, pilot, self.rig.saturated):
             self._roll_back(worse)
         return torques
 

@@ -1,0 +1,62 @@
+"""The simulation with a hand on its wires: readings can be spoilt and ticks skipped."""
+
+from bench_config._loading import load_config
+from service.loop._messages import Command
+from service.twin._simulation import Simulation
+
+
+def _unchanged(value):
+    return value
+
+
+class Bench:
+    def __init__(self, *overrides, profile="air-bearing", ready=True):
+        self._simulation = Simulation(load_config(profile, overrides), seed=1)
+        self.pipeline, self.plant = self._simulation.pipeline, self._simulation.plant
+        self._tick, self.pipeline.tick = self.pipeline.tick, self._tapped_tick
+        self._to_skip = 0
+        self.last_imu = self._torques = None
+        self.spoil()
+        if ready:
+            self._simulation.wait_until_ready()
+
+    @property
+    def state(self):
+        return self.pipeline.state
+
+    @property
+    def faults(self):
+        return [fault.name for fault in self.pipeline.faults]
+
+    def do(self, action, value=None):
+        self.pipeline.apply(Command(action, value))
+
+    def armed(self, reference=None):
+        if reference:
+            self.do("set_reference", reference)
+        self.do("arm")
+        return self
+
+    def spoil(self, imu=_unchanged, feedback=_unchanged):
+        self._spoil_imu, self._spoil_feedback = imu, feedback
+
+    def skip(self, ticks):
+        self._to_skip = ticks
+        for _ in range(ticks):
+            self._simulation.step()
+
+    def run(self, seconds):
+        """The different motor commands given meanwhile."""
+        seen = set()
+        for _ in range(round(seconds * self.pipeline.config.loop.rate_hz)):
+            self._simulation.step()
+            seen.add(self._torques)
+        return seen
+
+    def _tapped_tick(self, number, time, imu, feedback):
+        if self._to_skip:
+            self._to_skip -= 1
+        else:
+            self.last_imu = imu
+            self._torques = self._tick(number, time, self._spoil_imu(imu), self._spoil_feedback(feedback))
+        return self._torques
