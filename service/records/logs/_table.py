@@ -44,9 +44,8 @@ class Table:
         with closing(read_lines(self.path)) as lines:
             rows = (cells[: self.width] for _, cells in self.layout.cells(lines) if cells)
             values = [or_nan(cell, decimal) for cells in islice(rows, most) for cell in cells]
-        survey: Array = np.array(values).reshape(-1, self.width)
-        survey = survey[np.isfinite(survey).any(axis=1)]
-        return survey
+        survey = np.array(values).reshape(-1, self.width)
+        return survey.compress(np.isfinite(survey).any(axis=1), axis=0)
 
     def label(self, column: int) -> str:
         return repr(self.names[column][:40]) if self.names[column] else f"column {column + 1}"
@@ -68,7 +67,7 @@ class Table:
                         unreadable += 1
                         if unreadable > 5 + _MOST_UNREADABLE_SHARE * read:
                             raise InputError(
-                                f"{self.path}, line {line[0]}: {str(error)[:40]!r} is no clear number, nor are "
+                                f"{self.path}, line {line[0]}: {str(error)[:40]!r} is no clear number, like "
                                 "many cells before it. Save plain numbers such as -1.25, with no units."
                             ) from None
                     continue
