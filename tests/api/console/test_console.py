@@ -235,7 +235,7 @@ def test_the_view_turns_as_scipy_does_and_typed_numbers_are_never_misread(servic
     blank.goto(f"{service.url}/healthz")
     turns = Rotation.random(20, random_state=1)
     turned = blank.evaluate(
-        "async (qs) => { const g = await import('/static/geometry.js'); return qs.map((q) => g.rotate(q, [1, 2, 3])) }",
+        "(qs) => import('/static/geometry.js').then(({ rotate }) => qs.map((q) => rotate(q, [1, 2, 3])))",
         turns.as_quat()[:, [3, 0, 1, 2]].tolist(),
     )
     assert abs(turned - turns.apply([1, 2, 3])).max() < 1e-12

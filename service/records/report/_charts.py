@@ -1,0 +1,114 @@
+"""The charts of a report, as data for its script."""
+
+from collections.abc import Sequence
+from math import isfinite
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from service.records.report._envelope import Array
+from service.records.report._run import ANGLES, Run
+
+_GAP_SECONDS = 0.25
+_MARGIN_SECONDS = 0.5
+
+
+class Curve(NamedTuple):
+    key: str
+    label: str
+    style: str = "main"  # or "faint", "reference", "funnel"; page.js draws them
+
+
+class Chart(NamedTuple):
+    title: str
+    curves: list[Curve]
+    logarithmic: bool = False
+
+
+def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
+    """Each run's columns, and the sections of charts that draw them. A chart with no data is left out."""
+    tables = [_columns(run) for run in runs]
+    motors = max(run.config.rig.motor_count for run in runs)
+    sections = []
+    for title, charts in _sections(motors).items():
+        drawn = [_drawn(chart, runs, tables) for chart in charts]
+        sections.append({"title": title, "charts": [chart for chart in drawn if chart["curves"]]})
+    return {"runs": tables, "sections": sections, "view": _view(runs)}
+
+
+def _sections(motors: int) -> dict[str, list[Chart]]:
+    def angle(name: str) -> Chart:
+        estimate, truth = Curve(f"{name}_deg", "estimate"), Curve(f"true_{name}_deg", "truth")
+        return Chart(name.title(), [truth, estimate, Curve(f"desired_{name}_deg", "reference", "reference")])
+
+    def each_motor(title: str, key: str, label: str) -> list[Chart]:
+        return [Chart(f"{title} {index}", [Curve(key.format(index), label)]) for index in range(motors)]
+
+    errors = [
+        Curve("true_error_deg", "against truth"),
+        Curve("tracking_error_deg", "against own estimate"),
+        Curve("tracking_funnel_deg", "funnel", "funnel"),
+    ]
+    return {
+        "Attitude against reference (°)": [angle(name) for name in ANGLES],
+        "Error inside its funnel (°)": [Chart("Angle from the reference", errors, logarithmic=True)],
+        "Torque (N·m)": each_motor("Motor", "motor_{}_torque", "torque"),
+        "Wheels (rpm)": each_motor("Wheel", "wheel_{}_rpm", "speed"),
+        "Joints (°)": each_motor("Joint", "joint_{}_deg", "angle"),
+        "Timing (µs)": [
+            Chart("Wake-up lateness", [Curve("late_us", "late")]),
+            Chart("From waking to torque", [Curve("busy_us", "busy")]),
+        ],
+    }
+
+
+def _drawn(chart: Chart, runs: Sequence[Run], tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    curves = []
+    for index, (run, table) in enumerate(zip(runs, tables, strict=True)):
+        known = [curve for curve in chart.curves if curve.key in table]
+        # Where there is a truth, the rig's own view steps back behind it.
+        if len(known) > 1 and known[0].key.startswith("true_"):
+            known[:2] = [known[1]._replace(style="faint"), known[0]]
+        curves += [curve._asdict() | {"run": index, "limit": _limit(run, curve.key)} for curve in known]
+    return {"title": chart.title, "logarithmic": chart.logarithmic, "curves": curves}
+
+
+def _limit(run: Run, key: str) -> float | None:
+    rig = run.config.rig
+    if key.startswith("wheel_") and rig.kind == "wheels":
+        return rig.max_wheel_rpm
+    return rig.max_torque if key.startswith("motor_") else None
+
+
+def _columns(run: Run) -> dict[str, list[float | None]]:
+    rows = run.curves.rows()
+    times = rows[:, 0]
+    # A line across missing samples would show values that nobody measured.
+    gaps = np.flatnonzero(np.diff(times) > max(_GAP_SECONDS, 2 * run.curves.span))
+    blanks = np.full((len(gaps), len(run.keys)), np.nan)
+    blanks[:, 0] = (times[gaps] + times[gaps + 1]) / 2
+    rows = np.insert(rows, gaps + 1, blanks, axis=0)
+    table: dict[str, list[float | None]] = {"time": (rows[:, 0] - run.zero).round(5).tolist()}
+    for key, column in zip(run.keys[1:], rows.T[1:], strict=True):
+        if np.isfinite(column).any():
+            shown = _bridged(rows[:, 0], column) if key.startswith("true_") else column
+            table[key] = [float(f"{value:.6g}") if isfinite(value) else None for value in shown.tolist()]
+    return table
+
+
+def _bridged(times: Array, values: Array) -> Array:
+    """A virtual rig tells its truth on only some ticks. This joins those, but leaves real gaps open."""
+    known = np.isfinite(values)
+    after = np.searchsorted(times[known], times)
+    edges = np.concatenate([[-np.inf], times[known], [np.inf]])
+    near = edges[after + 1] - edges[after] < _GAP_SECONDS
+    return np.where(known | near, np.interp(times, times[known], values[known]), np.nan)
+
+
+def _view(runs: Sequence[Run]) -> dict[str, list[float]]:
+    whole = [min(-run.zero for run in runs), max(run.duration - run.zero for run in runs)]
+    until = max((run.armed_until or run.duration) - run.zero for run in runs)
+    return {
+        "whole": whole,
+        "armed": [max(whole[0], -_MARGIN_SECONDS), min(whole[1], until + _MARGIN_SECONDS)],
+    }

@@ -1,0 +1,18 @@
+"""HTML in which every plain string is text."""
+
+from html import escape
+
+
+class Markup(str):
+    """HTML that `tag` made, and so need not be escaped again."""
+
+
+def tag(name: str, *children: object, kind: str = "") -> Markup:
+    """`kind` is the element's class."""
+    inner = "".join(child if isinstance(child, Markup) else escape(str(child)) for child in children)
+    attribute = f' class="{escape(kind)}"' if kind else ""
+    return Markup(f"<{name}{attribute}>{inner}</{name}>")
+
+
+def row(*cells: object, kind: str = "", cell: str = "td") -> Markup:
+    return tag("tr", *(tag(cell, content) for content in cells), kind=kind)

@@ -1,0 +1,151 @@
+"""Reads one recording into what a report shows of it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import degrees, hypot
+from pathlib import Path
+from typing import Any
+
+from bench_config._errors import InputError
+from service.control._algebra import Quaternion, angle_between, integrate, to_euler_deg
+from service.loop._messages import Event
+from service.loop._telemetry import Sample, keys
+from service.records._format import TRUE_Q
+from service.records._reader import Recording
+from service.records._ticks import ticks
+from service.records.report._envelope import Envelope
+from service.records.report._figures import Histogram, Rises, Spread
+
+MOST_EVENTS_OF_A_LEVEL = 200
+ANGLES = ("roll", "pitch", "yaw")
+_Q, _DESIRED_Q, _RATE = keys("q_{}"), keys("desired_q_{}"), keys("rate_{}")
+_ANGLES = [f"{whose}{angle}_deg" for whose in ("", "desired_", "true_") for angle in ANGLES]
+_ESTIMATED_AND_DESIRED = _ANGLES[:6]
+
+
+class JudgedRecording(Recording):
+    """Keeps the verdict as it goes by."""
+
+    verdict: dict[str, Any] | None = None
+
+    def messages(self) -> Iterator[tuple[str, Any]]:
+        for kind, message in super().messages():
+            if kind == "verdict":
+                self.verdict = message
+            yield kind, message
+
+
+class Run:
+    """Times are seconds from the first sample. `keys` names the columns of `curves`."""
+
+    def __init__(self, recording: JudgedRecording) -> None:
+        self.recording, self.config = recording, recording.config
+        count = self.config.rig.motor_count
+        self._torques, self._wheels = keys("motor_{}_torque", count), keys("wheel_{}_rpm", count)
+        self._copied = ["tracking_error_deg", "tracking_funnel_deg", "late_us", "busy_us"]
+        self._copied += [*self._torques, *self._wheels, *keys("joint_{}_deg", count)]
+        self.keys = ["time", *_ANGLES, "true_error_deg", *self._copied]
+        self.curves = Envelope(len(self.keys))
+        self.samples = self.armed_samples = self.saturated_samples = 0
+        self.started, self.duration = 0.0, -1.0
+        self.armed_from: float | None = None
+        self.armed_until: float | None = None
+        self.has_truth = False
+        self.true_error, self.own_error, self.estimate_error = Spread(), Spread(), Spread()
+        self.rate, self.torque, self.wheel = Spread(), Spread(), Spread()
+        self.late, self.busy, self.breaches, self.missed = Histogram(), Histogram(), Rises(), Rises()
+        self.events: list[Event] = []
+        self.event_counts: Counter[str] = Counter()
+        self._near = [0.0, 0.0, 0.0]
+        self._read()
+
+    @property
+    def path(self) -> Path:
+        return self.recording.path
+
+    @property
+    def error(self) -> Spread:
+        return self.true_error if self.has_truth else self.own_error
+
+    @property
+    def zero(self) -> float:
+        """Runs are lined up by their first arming."""
+        return self.armed_from or 0.0
+
+    def _read(self) -> None:
+        try:
+            for sample, events, truth in ticks(self.recording):
+                for event in events:
+                    self._add_event(event)
+                if sample is not None:
+                    self._add_sample(sample, truth)
+        except (TypeError, KeyError, ValueError, ArithmeticError) as error:
+            raise InputError(
+                f"{self.path} holds a value that attbench does not write ({error!r:.100}). "
+                "Use the recording as it was made."
+            ) from None
+        if not self.samples:
+            raise InputError(" ".join([f"{self.path} holds no samples to report on.", *self.recording.notes]))
+
+    def _add_event(self, event: Event) -> None:
+        # Counted by level, so that a flood of routine events cannot push a fault off the page.
+        level = event.level if event.level in ("warning", "error") else "info"
+        self.event_counts[level] += 1
+        if self.event_counts[level] <= MOST_EVENTS_OF_A_LEVEL:
+            self.events.append(event._replace(level=level, command=None, data=None))
+
+    def _add_sample(self, sample: Sample, truth: dict[str, Any] | None) -> None:
+        if not self.samples:
+            self.started = sample["timestamp"]
+        time = sample["timestamp"] - self.started
+        if time <= self.duration:
+            return
+        self.samples, self.duration = self.samples + 1, time
+        true_q = _truth_at(sample["timestamp"], truth) if truth else None
+        true_error = _degrees_from(true_q, sample, _DESIRED_Q)
+        self.has_truth |= true_q is not None
+        self.curves.add([time, *self._angles(sample, true_q), true_error, *map(sample.get, self._copied)])
+        self.late.add(sample.get("late_us"))
+        self.busy.add(sample.get("busy_us"))
+        self.missed.add(sample.get("missed"))
+        self.breaches.add(sample.get("tracking_breaches"))
+        self.estimate_error.add(_degrees_from(true_q, sample, _Q))
+        self.wheel.add(_largest(sample, self._wheels))
+        if sample.get(_RATE[0]) is not None:
+            self.rate.add(degrees(hypot(*(sample[key] for key in _RATE))))
+        if sample.get("state") == "armed":
+            self.armed_from = time if self.armed_from is None else self.armed_from
+            self.armed_until = time
+            self.armed_samples += 1
+            self.saturated_samples += bool(sample.get("saturated"))
+            self.true_error.add(true_error)
+            self.own_error.add(sample.get("tracking_error_deg"))
+            self.torque.add(_largest(sample, self._torques))
+
+    def _angles(self, sample: Sample, true_q: Quaternion | None) -> list[float | None]:
+        """Unwrapped, or a body held at 180° would be drawn as jumping by 360° on every other tick."""
+        angles = [*map(sample.get, _ESTIMATED_AND_DESIRED), *(to_euler_deg(true_q) if true_q else [None] * 3)]
+        for index, angle in enumerate(angles):
+            if angle is not None:
+                angles[index] = angle = angle + 360.0 * round((self._near[index % 3] - angle) / 360.0)
+                if index < 3:
+                    self._near[index] = angle
+        return angles
+
+
+def _truth_at(timestamp: float, truth: dict[str, Any]) -> Quaternion:
+    """A virtual rig reports between ticks. In a slew, that offset would look like an error."""
+    w, x, y, z = (truth[key] for key in TRUE_Q)
+    rate = (truth.get("true_rate_x", 0.0), truth.get("true_rate_y", 0.0), truth.get("true_rate_z", 0.0))
+    return integrate((w, x, y, z), rate, timestamp - truth["timestamp"])
+
+
+def _degrees_from(q: Quaternion | None, sample: Sample, names: tuple[str, ...]) -> float | None:
+    if q is None or sample.get(names[0]) is None:
+        return None
+    w, x, y, z = (sample[name] for name in names)
+    return degrees(angle_between(q, (w, x, y, z)))
+
+
+def _largest(sample: Sample, names: tuple[str, ...]) -> float | None:
+    return None if sample.get(names[0]) is None else max([abs(sample[name]) for name in names])
