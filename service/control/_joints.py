@@ -27,6 +27,7 @@ class Joints:
         self.slots = tuple(self.letters.index(letter) for letter in gimbal.order)
         self.welded = self.letters.index(missing) if missing else None
         self._indices = tuple("xyz".index(letter) for letter in self.letters)
+        self._parity = 1.0 if self.letters in "xyzxy" else -1.0
         self.zeros = tuple(map(radians, gimbal.joint_zero_deg or (0.0,) * gimbal.motor_count))
         self.ranges = [(-inf, inf)] * 3
         for slot, limits in zip(self.slots, gimbal.joint_limits_deg or (), strict=False):
@@ -44,24 +45,30 @@ class Joints:
 
     def attitude(self, angles: Vector) -> Quaternion:
         """The body in the base's axes."""
-        first, middle, last = map(_turn, self._indices, angles)
-        return multiply(multiply(first, middle), last)
+        i, j, k = self._indices
+        return multiply(multiply(_turn(i, angles[0]), _turn(j, angles[1])), _turn(k, angles[2]))
 
     def jacobian(self, angles: Vector) -> Matrix:
         """Each joint's axis in body axes, as a row; zero for the welded one."""
         i, j, k = self._indices
-        last = _turn(k, angles[2])
-        first = unrotate(last, unrotate(_turn(j, angles[1]), AXES[i]))
+        cb, sb, cc, sc = (
+            cos(angles[1]),
+            self._parity * sin(angles[1]),
+            cos(angles[2]),
+            self._parity * sin(angles[2]),
+        )
+        first, middle = [0.0] * 3, [0.0] * 3
+        first[i], first[j], first[k], middle[i], middle[j] = cb * cc, -cb * sc, sb, sc, cc
         return (
-            ZERO if self.welded == 0 else first,
-            unrotate(last, AXES[j]),
+            ZERO if self.welded == 0 else (first[0], first[1], first[2]),
+            (middle[0], middle[1], middle[2]),
             ZERO if self.welded == 2 else AXES[k],
         )
 
     def solve(self, q: Quaternion, near: Vector) -> Vector:
         """The angles that give `q` in the base's axes, nearest to `near`."""
         i, j, k = self._indices
-        parity = 1.0 if (j - i) % 3 == 1 else -1.0
+        parity = self._parity
         column, row = rotate(q, AXES[k]), unrotate(q, AXES[i])
         first = atan2(-parity * column[j], column[k])
         middle = asin(max(-1.0, min(1.0, parity * column[i])))

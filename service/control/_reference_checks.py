@@ -110,8 +110,8 @@ def _check_joints(envelope: Envelope, chart: JointMap, key: str, angles: Vector)
             raise _refusal(
                 key,
                 f"it turns joint {joint} ({joints.letters[slot]}) to {degrees(angles[slot]):.1f}°, and "
-                f"rig.joint_limits_deg leaves {degrees(least + margin):.1f}° to {degrees(most - margin):.1f}° "
-                "for a reference. Ask for a smaller turn.",
+                f"rig.joint_limits_deg leaves {degrees(least + margin):.1f}° to "
+                f"{degrees(most - margin):.1f}° for a reference. Ask for a smaller turn.",
             )
     if joints.welded is None and abs(cos(angles[1])) < cos(LOCK - 2 * _MARGIN):
         raise _refusal(

@@ -14,7 +14,7 @@ USUAL_SHARE = 0.5
 MOST_RATE_SHARE = 0.8
 MOST_TORQUE_SHARE = 0.8
 MOST_WHEEL_SHARE = 0.7
-_GYROSCOPIC_SHARE = 0.2
+_GYROSCOPIC_SHARE = 0.3
 # A rig whose wheels are nearly full still moves, at this share of its usual rate.
 _CRAWL_SHARE = 0.05
 

@@ -9,7 +9,6 @@ from service.control._algebra import (
     Matrix,
     Quaternion,
     Vector,
-    add,
     conjugate,
     cross,
     dot,
@@ -26,14 +25,16 @@ from service.control._rig_direct import Rig
 from service.control._signals import Estimate, Notice, Setpoint
 from service.control._wiring import PerMotor
 
-# Keeps the mass matrix invertible in gimbal lock, as a share of the body's inertia.
-_REGULARISER = 1e-9
+# Fills the welded joint's empty row of the mass matrix, as a share of the body's inertia.
+_WELD = 1e-12
 
 
 def mass_matrix(axes: Matrix, inertia: Matrix, extra: float) -> Matrix:
     """The body's inertia as the joints feel it, with `extra` for each joint's own."""
-    a, b, c = (transform(axes, transform(inertia, axis)) for axis in axes)
-    return (add(a, (extra, 0.0, 0.0)), add(b, (0.0, extra, 0.0)), add(c, (0.0, 0.0, extra)))
+    first, middle, last = axes
+    a, b, c = transform(axes, transform(inertia, first))
+    _, d, e = transform(axes, transform(inertia, middle))
+    return ((a + extra, b, c), (b, d + extra, e), (c, e, dot(last, transform(inertia, last)) + extra))
 
 
 class GimbalRig(Rig):
@@ -58,8 +59,7 @@ class GimbalRig(Rig):
 
     def body_torque(self, motor_torques: PerMotor) -> Vector:
         """With what the bearings add about an axis that has no joint, so that a free body's model fits."""
-        accelerations = transform(self._mobility, self._joints.spread(self._wiring.to_rig(motor_torques)))
-        return transform(self._inertia, transform(transpose(self._axes), accelerations))
+        return transform(self._to_body, self._joints.spread(self._wiring.to_rig(motor_torques)))
 
     def stance(self, q: Quaternion) -> Stance:
         return Stance(multiply(q, conjugate(self._joints.attitude(self._angles))), self._angles)
@@ -77,7 +77,12 @@ class GimbalRig(Rig):
 
     def _place(self, angles: Vector) -> None:
         self._angles, self._axes = angles, self._joints.jacobian(angles)
-        self._mobility = inverse(mass_matrix(self._axes, self._inertia, _REGULARISER * self._inertia[0][0]))
+        if self._joints.welded is None:
+            self._to_body = inverse(self._axes)
+            return
+        mobility = inverse(mass_matrix(self._axes, self._inertia, _WELD * self._inertia[0][0]))
+        x, y, z = (transform(self._inertia, transform(transpose(self._axes), row)) for row in mobility)
+        self._to_body = transpose((x, y, z))
 
     def _problem(self) -> Notice | None:
         joints = self._joints

@@ -1,7 +1,6 @@
 """Reaction wheels at any axes. A motor's torque spins its wheel, and the body gets the opposite."""
 
-from math import radians, tau
-from operator import mul
+from math import hypot, radians, tau
 
 from bench_config._config import Config
 from bench_config._rig import Wheels
@@ -26,6 +25,7 @@ from service.control._wiring import PerMotor
 RPM = tau / 60
 WARNING_SHARE = 0.75
 _WARNING_ENDS_SHARE = 0.7
+_FULL_SHARE = 0.98
 _AT_REST_SHARE = 0.005
 _NULL_SECONDS = 5.0
 # Idling and braking get this share of the torque at most.
@@ -33,7 +33,7 @@ _GENTLE_SHARE = 0.2
 _BRAKE_SECONDS = 1.0
 # While braking, the body is let turn and lean only this far towards its limits.
 _BRAKE_RATE_SHARE = 0.15
-_BRAKE_TILT_SHARES = (0.4, 0.7)
+_BRAKE_TILT_SHARES = (0.3, 0.55)
 # A gyro-free rate estimate is too slow for firmer damping, 1/s.
 _MOST_DAMPING = 1.0
 
@@ -110,7 +110,13 @@ class WheelRig(Rig):
             acceleration = _MOST_DAMPING * pace
         restraint = add(scale(rate, -acceleration / pace), scale(self._lean(q), -acceleration))
         x, y, z = add(transform(self._inertia, restraint), cross(rate, self.momentum))
-        return self._limit(_sum(brake, tuple([-(a * x + b * y + c * z) for a, b, c in self._shares])))
+        torques = self._limit(_sum(brake, tuple([-(a * x + b * y + c * z) for a, b, c in self._shares])))
+        # The wheel-speed fault is waived meanwhile, so restraining the body must not drive a full wheel on.
+        full = _FULL_SHARE * self._max_speed
+        return tuple(
+            0.0 if abs(speed) > full and torque * speed > 0.0 else torque
+            for torque, speed in zip(torques, speeds, strict=True)
+        )
 
     def _lean(self, q: Quaternion | None) -> Vector:
         """The axis of tilt, of length 0 up to the first tilt share and 1 at the second."""
@@ -129,11 +135,10 @@ class WheelRig(Rig):
         """Speeds whose momenta cancel, with the slowest wheel as fast as it can be."""
         count = len(self._axes)
         signs = [
-            tuple([-1.0 if bits >> i & 1 else 1.0 for i in range(count)]) for bits in range(1 << count - 1)
+            tuple([-1.0 if bits >> i & 1 else 1.0 for i in range(count)]) for bits in range(0, 1 << count, 2)
         ]
-        best = max(
-            map(self._null_part, signs), key=lambda part: (min(map(abs, part)), sum(map(mul, part, part)))
-        )
+        parts = map(self._null_part, signs)
+        best = max(parts, key=lambda part: (round(min(map(abs, part)), 9), round(hypot(*part), 9)))
         return tuple([speed * value / max(map(abs, best)) for value in best])
 
 

@@ -44,22 +44,24 @@ class JointedBody:
         axes = self._joints.jacobian(self._angles)
         momenta = transform(axes, transform(truth.inertia, truth.start_rate))
         self._rates = transform(inverse(mass_matrix(axes, truth.inertia, 1e-9 * self._frame)), momenta)
+        self._accelerations = ZERO
         self.torques = (0.0,) * gimbal.motor_count
         self._publish()
 
     def step(self, commands: tuple[float, ...], dt: float) -> None:
-        """One midpoint step."""
+        """One midpoint step, with the rates halfway foreseen from the step before."""
         self.torques = commands
-        torques, angles, rates = self._joints.spread(commands), self._angles, self._rates
-        halfway = add(rates, scale(self._accelerations(angles, rates, torques), 0.5 * dt))
-        accelerations = self._accelerations(add(angles, scale(rates, 0.5 * dt)), halfway, torques)
-        self._angles, self._rates = add(angles, scale(halfway, dt)), add(rates, scale(accelerations, dt))
+        angles, rates = self._angles, self._rates
+        halfway = add(angles, scale(rates, 0.5 * dt)), add(rates, scale(self._accelerations, 0.5 * dt))
+        self._accelerations = self._respond(*halfway, self._joints.spread(commands))
+        self._rates = add(rates, scale(self._accelerations, dt))
+        self._angles = add(angles, scale(add(rates, self._rates), 0.5 * dt))
         for slot, (least, most) in enumerate(self._joints.ranges):
             if not least - _STOP_BEYOND <= self._angles[slot] <= most + _STOP_BEYOND:
                 self._meet_stop(slot, least - _STOP_BEYOND, most + _STOP_BEYOND)
         self._publish()
 
-    def _accelerations(self, angles: Vector, rates: Vector, torques: Vector) -> Vector:
+    def _respond(self, angles: Vector, rates: Vector, torques: Vector) -> Vector:
         truth, axes = self._truth, self._joints.jacobian(angles)
         first, middle, last = map(scale, axes, rates)
         rate = add(add(first, middle), last)
@@ -69,7 +71,7 @@ class JointedBody:
         outside = add(add(gravity, truth.disturbance), scale(rate, -truth.drag))
         inertial = add(transform(truth.inertia, swing), cross(rate, transform(truth.inertia, rate)))
         mobility = inverse(mass_matrix(axes, truth.inertia, self._frame))
-        a, b, c = (bearing_torque(rates[i], truth, 1.0 / mobility[i][i]) for i in range(3))
+        a, b, c = [bearing_torque(self._rates[i], truth, 1.0 / mobility[i][i]) for i in range(3)]
         forces = add(subtract(torques, (a, b, c)), transform(axes, subtract(outside, inertial)))
         return transform(mobility, forces)
 

@@ -28,6 +28,7 @@ _FASTEST_HZ = 250.0
 _SLEW_SECONDS, _HOLD_SECONDS, _REFERENCE_SECONDS = 9.5, 4.0, 3.0
 _LIGHTER, _SLOWER = 0.85, 1.5
 _LEAST_ELL = 4.0
+_FIX = "Try a smaller change."
 _SEED = 0x5EED
 # A result this close to the config file's own is no fault of the patch.
 _NO_WORSE = 1.2
@@ -45,7 +46,7 @@ class Criterion(NamedTuple):
 
 
 def predict(config: Config, control: Control, reference: Reference | None) -> dict[str, Any]:
-    """Whether `control` is safe to apply, and the figures of its flight. `config.control` is the yardstick."""
+    """Whether `control` is safe to apply, and its flight's figures. `config.control` is the yardstick."""
     moving = reference is not None and (
         reference.kind in ("spin", "sinusoid") or not getattr(reference, "shaped", True)
     )
@@ -60,6 +61,8 @@ def predict(config: Config, control: Control, reference: Reference | None) -> di
             # The margin is more than this rig has at all, so it would tell no patch from another.
             flight, yardstick = _fly(patched, extra, hardened=False), _fly(present, extra, hardened=False)
         reason = _objection(config, flight, yardstick)
+        if reason and yardstick.fault:
+            reason += " The config file's own parameters fail there too, so check [twin] and the limits."
     return {"ok": reason is None, "reason": reason, **flight.figures}
 
 
@@ -70,9 +73,7 @@ def _objection(config: Config, flight: Flight, yardstick: Flight | None) -> str 
     room = (1.0 - MOST_RATE_SHARE) * limit
     for key, most, words in (
         Criterion("peak_rate_error_deg_s", room, "the rate strays {:.3g}°/s from the reference's"),
-        Criterion(
-            "rate_error_rms_deg_s", 0.2 * room, "the body still swings at {:.3g}°/s RMS when it should rest"
-        ),
+        Criterion("rate_error_rms_deg_s", 0.2 * room, "the body swings at {:.3g}°/s RMS in a hold"),
         Criterion("saturated_percent", 25.0, "the torque is at its limit for {:.0f} % of a hold"),
         Criterion("peak_error_deg", 20.0, "the attitude strays {:.3g}° from the reference"),
         Criterion("tracking_rms_deg", 5.0, "the attitude stays {:.3g}° RMS off its target"),
@@ -81,8 +82,8 @@ def _objection(config: Config, flight: Flight, yardstick: Flight | None) -> str 
             most = max(most, _NO_WORSE * (yardstick.figures[key] or 0.0))
         if (value := flight.figures[key] or 0.0) > most:
             return (
-                f"On the twin, with margin for delay and inertia, {words.format(value)}, and {most:.3g} is the "
-                "most allowed. Try a smaller change."
+                f"On the twin, flown with margin, {words.format(value)}; the most allowed is "
+                f"{most:.3g}. {_FIX}"
             )
     return None
 
@@ -95,7 +96,7 @@ def _fly(config_json: str, reference_json: str | None, hardened: bool) -> Flight
     log = _Log(simulation)
     try:
         simulation.wait_until_ready(patience=3.0)
-        simulation.pipeline.apply(Command("set_reference", _hard_slews(simulation.pipeline)))
+        simulation.pipeline.apply(Command("set_reference", _slews(simulation.pipeline, hardened)))
         simulation.pipeline.apply(Command("arm"))
     except BenchError as error:
         return Flight(str(error), log.figures())
@@ -128,7 +129,7 @@ class _Log:
             if setpoint is None or self._score.peak_rate > radians(limit):
                 outcome = pipeline.faults[0].message.partition(". ")[0] if pipeline.faults else None
                 outcome = outcome or f"The body turns faster than limits.max_rate_deg_s = {limit:g}"
-                self.fault = f"On the twin this ends in a fault after {plant.time:.1f} s. {outcome}. Try a smaller change."
+                self.fault = f"On the twin this ends in a fault after {plant.time:.1f} s. {outcome}. {_FIX}"
                 return
             if judged and tick % 2:
                 error = hypot(*subtract(plant.rate, unrotate(relative(setpoint.q, plant.q), setpoint.rate)))
@@ -174,18 +175,18 @@ def _for_flight(config: Config, hardened: bool) -> Config:
     return amended(config, patch)
 
 
-def _hard_slews(pipeline: Pipeline) -> Json:
+def _slews(pipeline: Pipeline, hardened: bool) -> Json:
     """Out in yaw and tilt, then across the tilt; sized to be over in the time allowed."""
     config, estimate = pipeline.config, pipeline.estimate
     assert estimate is not None
     stance = pipeline.rig.stance(estimate.q)
     envelope = Envelope(config, estimate.q, stance)
-    pace = envelope.pace(0.0, config.limits.max_rate_deg_s, None)
-    rate, acceleration = degrees(pace.rate), degrees(pace.braking)
-    yaw = min(150.0, 3.0 * acceleration, 2.0 * rate)
-    lean = min(0.08 * yaw, 0.3 * config.limits.max_tilt_deg)
+    pace = envelope.pace(0.0, config.limits.max_rate_deg_s if hardened else None, None)
+    rate, acceleration = degrees(pace.rate), degrees(pace.braking if hardened else pace.acceleration)
+    yaw = min(170.0, 6.0 * acceleration, 2.5 * rate)
+    lean = min(0.04 * yaw, 0.3 * config.limits.max_tilt_deg)
     out, across = (
-        fitted(config, estimate.q, stance, turn) for turn in ((lean, -lean, yaw), (-lean, lean, 0.8 * yaw))
+        fitted(config, estimate.q, stance, turn) for turn in ((lean, -lean, yaw), (-lean, lean, 0.85 * yaw))
     )
     return {
         "kind": "waypoints",
