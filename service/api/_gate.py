@@ -34,6 +34,8 @@ class Gate:
                 await asyncio.sleep(0)
         try:
             self._access.check(scope, headers)
+            if scope["type"] == "websocket" and path != "/api/v1/stream":
+                raise RequestError(HTTPStatus.NOT_FOUND, "The only WebSocket is /api/v1/stream.")
             if not urgent:
                 check_size(int(headers.get(b"content-length", 0)))
         except RequestError as error:

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 
 from service.api import _limits as limits
 
-_GOODBYE_SECONDS = 0.2
+_GOODBYE_SECONDS = 0.5
 
 
 class _Server(uvicorn.Server):
@@ -50,9 +50,10 @@ async def serve_http(app: ASGIApp, listener: socket.socket) -> AsyncIterator[Non
         yield
     finally:
         server.should_exit = True
-        await asyncio.wait([serving], timeout=2 * _GOODBYE_SECONDS)
+        await asyncio.wait([serving], timeout=_GOODBYE_SECONDS)
         # A client that has stopped reading would otherwise keep the service from ending.
         for connection in list(server.server_state.connections):
             connection.transport.abort()
+        await asyncio.wait([serving], timeout=_GOODBYE_SECONDS)
         server.force_exit = True
         await serving

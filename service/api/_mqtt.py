@@ -48,7 +48,7 @@ class MqttLink:
                     began = time.monotonic()
                     try:
                         await self._session(samples)
-                    except (aiomqtt.MqttError, OSError) as error:
+                    except Exception as error:
                         self._report(error)
                     if time.monotonic() - began > _STEADY_SECONDS:
                         delay = _FIRST_RETRY_SECONDS

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bench_config._config import Config
-from bench_config._errors import InputError
+from bench_config._errors import BenchError, InputError
 from bench_config._validation import InvalidValuesError
 from service.api import _limits as limits
 from service.api._json import encode
@@ -29,6 +29,7 @@ class Preflight:
         self._config = config.model_dump(mode="json", exclude_unset=True)
         self._turn = asyncio.Lock()
         self._dying: list[subprocess.Popen[bytes]] = []
+        self._halted = False
         self._start()
 
     async def fly(self, control: dict[str, Any], reference: object) -> dict[str, Any]:
@@ -36,6 +37,11 @@ class Preflight:
 
     async def schema(self, control: dict[str, Any]) -> dict[str, Any]:
         return dict((await self._ask("schema", control))["schema"])
+
+    def halt(self) -> None:
+        """Ends the trial in progress, so that whoever waits for it gets an answer."""
+        self._halted = True
+        self._process.kill()
 
     def close(self) -> None:
         self._kill()
@@ -62,19 +68,23 @@ class Preflight:
             self._process.stdin.close()
         self._dying = [process for process in self._dying if process.poll() is None] + [self._process]
 
+    def _replace(self) -> None:
+        if self._halted:
+            raise BenchError("The service is ending, so nothing was changed.")
+        self._kill()
+        self._start()
+
     async def _ask(self, *job: object) -> dict[str, Any]:
         async with self._turn:
-            if self._process.poll() is not None:
-                self._kill()
-                self._start()
+            if self._halted or self._process.poll() is not None:
+                self._replace()
             try:
                 if not self._warm:
                     await self._exchange(self._config, _START_SECONDS)
                     self._warm = True
                 answer = await self._exchange(job, limits.PREFLIGHT_SECONDS)
             except BaseException:
-                self._kill()
-                self._start()
+                self._replace()
                 raise
         if "problems" in answer:
             raise InvalidValuesError(answer["problems"])

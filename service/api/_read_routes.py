@@ -42,7 +42,7 @@ def add_read_routes(app: FastAPI, bench: Bench) -> None:
     @app.get(
         "/api/v1/parameters/schema",
         summary="JSON schema of the table, with the controller's own parameters",
-        responses=replies({"type": "object"}, 422),
+        responses=replies({"type": "object"}, 422, 503),
     )
     async def parameters_schema() -> Response:
         return reply(await bench.tuning.schema())
@@ -63,6 +63,7 @@ def add_read_routes(app: FastAPI, bench: Bench) -> None:
     async def config() -> Response:
         return reply(resolved)
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", summary="Whether the loop is ticking", responses=replies(named("Health"), 503))
     async def health() -> Response:
         if not bench.is_ticking:

@@ -1,8 +1,10 @@
 """Starting and stopping everything that faces the network."""
 
 import asyncio
+import gc
 import importlib
 import socket
+import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
 from pathlib import Path
@@ -16,6 +18,8 @@ from service.api._listeners import listen, resolve
 from service.api._preflight import Preflight
 from service.loop._client import TickClient
 from service.records._recorder import Recorder
+
+_SWITCH_SECONDS = 0.0005
 
 
 class Listeners(NamedTuple):
@@ -58,11 +62,30 @@ async def serve(
     app = build_app(bench, listeners.credentials.token)
     unsubscribe = tick.subscribe(bench.add_sample, bench.events.add)
     mqtt = asyncio.create_task(MqttLink(bench, listeners.credentials, listeners.broker).run())
+    warming = asyncio.create_task(bench.tuning.schema())
     try:
         async with serve_http(app, listeners.http):
-            yield
+            try:
+                with _short_pauses():
+                    yield
+            finally:
+                listeners.preflight.halt()
     finally:
+        await asyncio.gather(warming, return_exceptions=True)
         unsubscribe()
         # More than once if need be: before Python 3.12, aiomqtt can swallow a cancellation.
         while mqtt.cancel():
             await asyncio.wait([mqtt], timeout=1.0)
+
+
+@contextmanager
+def _short_pauses() -> Iterator[None]:
+    """A Stop waits through any pause of the event loop, and Python's defaults allow two long ones."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)  # or the recorder's thread keeps the interpreter for 5 ms
+    gc.freeze()  # or a full collection walks every imported module
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)

@@ -55,7 +55,7 @@ class Tuning:
             table = validate(Control, _patched(self._tick.parameters, patch)).model_dump(mode="json")
             prediction = await self._preflight.fly(table, self._tick.reference)
             if not prediction["ok"]:
-                reason = f"Refused after a trial on the twin. {prediction['reason']}"
+                reason = f"Refused. {prediction['reason']}"
                 raise RequestError(HTTPStatus.UNPROCESSABLE_ENTITY, reason, prediction)
             if dry_run:
                 return redact(table), prediction

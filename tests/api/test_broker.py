@@ -80,9 +80,11 @@ def test_a_subscriber_that_never_reads_is_disconnected_and_not_queued_for(rig):
         assert bytes_until_closed(connection) < limits.BROKER_BACKLOG_BYTES
 
 
-def test_a_broker_that_dies_is_replaced(rig):
+def test_the_broker_ends_when_its_pipe_closes_and_is_replaced(rig):
     reconnects = wait_for(lambda: (mqtt := rig.status()["mqtt"])["connected"] and mqtt)["reconnects"]
-    rig.listeners.broker._process.kill()
+    process = rig.listeners.broker._process
+    process.stdin.close()  # as the service's death would
+    assert process.wait(PATIENCE) == 0
     wait_for(lambda: rig.status()["mqtt"]["reconnects"] > reconnects, PATIENCE)
     with watch(rig, "reply") as watcher:
         assert watcher.command("arm")["state"] == "armed"

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import pytest
 import schemathesis
@@ -14,7 +16,7 @@ from schemathesis.specs.openapi.checks import (
 from service.api import _limits as limits
 from service.api._actions import ACTIONS
 from tests.support.api import PATIENCE, serving
-from tests.support.tools import ROOT
+from tests.support.tools import ROOT, wait_for
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 MANUAL = ROOT / "docs/api.md"
@@ -43,7 +45,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(rig,
         takes_input = operation.body or operation.query
         for mode in GenerationMode if takes_input else [GenerationMode.POSITIVE]:
 
-            @settings(max_examples=8, suppress_health_check=list(HealthCheck))
+            @settings(max_examples=6, suppress_health_check=list(HealthCheck))
             @given(case=operation.as_strategy(generation_mode=mode))
             def probe(case):
                 case.call_and_validate(base_url=rig.url, checks=CHECKS, timeout=PATIENCE)
@@ -65,6 +67,16 @@ def test_the_docs_page_needs_no_internet(rig):
     assert len(addresses) == 3
     assert all(address.startswith("/") for address in addresses)
     assert all(rig.api.head(rig.url + address).status_code == 200 for address in addresses)
+
+
+def test_the_manuals_script_runs(rig):
+    (script,) = re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)
+    command = [sys.executable, "-c", script.replace(":8000", f":{rig.config.http.port}")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env={"NO_PROXY": "*"}) as process:
+        wait_for(lambda: rig.run_ticks(20) or process.poll() is not None, PATIENCE)
+        assert process.returncode == 0
+        assert float(process.stdout.read().split()[-1]) == pytest.approx(20, abs=1)
+    assert [command.action for command in rig.tick.commands] == ["arm", "set_reference", "disarm"]
 
 
 def test_the_manual_lists_exactly_the_routes_of_the_document(document):

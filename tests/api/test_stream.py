@@ -1,6 +1,5 @@
 import gc
 import json
-import socket
 import sys
 from contextlib import ExitStack
 from itertools import pairwise
@@ -11,13 +10,8 @@ from websockets.sync.client import connect
 
 from service.api import _feed
 from service.api import _limits as limits
-from tests.support.api import PATIENCE, serving
+from tests.support.api import PATIENCE, deaf_client, serving
 from tests.support.tools import wait_for
-
-HANDSHAKE = (
-    b"GET /api/v1/stream HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
-    b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n"
-)
 
 
 @pytest.fixture(scope="module")
@@ -37,14 +31,6 @@ def open_stream(rig, query=""):
 
 def read(stream, count):
     return [json.loads(stream.recv(PATIENCE)) for _ in range(count)]
-
-
-def deaf_client(rig):
-    connection = socket.socket()
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-    connection.connect(("127.0.0.1", rig.config.http.port))
-    connection.sendall(HANDSHAKE)
-    return connection
 
 
 @pytest.mark.parametrize(("query", "spacing"), [("", 1), ("?rate_hz=50", 4), ("?rate_hz=1e308", 1)])
@@ -72,7 +58,9 @@ def test_a_sample_is_serialised_once_for_all_clients(rig, monkeypatch):
 
 def test_one_client_too_many_is_told_so_and_a_place_is_given_back(rig):
     with ExitStack() as stack:
-        others = [stack.enter_context(deaf_client(rig)) for _ in range(limits.STREAM_CLIENTS)]
+        others = [
+            stack.enter_context(deaf_client(rig.config.http.port)) for _ in range(limits.STREAM_CLIENTS)
+        ]
         wait_for(lambda: rig.status()["stream"]["clients"] == limits.STREAM_CLIENTS)
         with open_stream(rig) as stream, pytest.raises(ConnectionClosed, match=r"1013.*32 clients"):
             stream.recv(PATIENCE)
@@ -88,7 +76,7 @@ def test_a_client_that_never_reads_costs_counted_samples_and_no_memory(rig):
         gc.collect()
         return sys.getallocatedblocks()
 
-    with deaf_client(rig):
+    with deaf_client(rig.config.http.port):
         wait_for(lambda: rig.status()["stream"]["clients"] == 1)
         # Long enough to fill the client's window of tick timings too.
         full, dropped = blocks_after(2000), rig.status()["stream"]["dropped"]

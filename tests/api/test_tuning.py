@@ -3,6 +3,7 @@ import shutil
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import psutil
 import pytest
 
@@ -106,7 +107,7 @@ def test_a_plug_ins_parameters_work_over_rest_and_mqtt(rig):
         )
         assert (done["ok"], done["prediction"]["ok"]) == (True, True)
         assert watcher.first("parameters", options={"damping": 0.8, "bandwidth": 2.0}) == done["value"]
-        assert watcher.first("events", kind="parameters")["origin"] == "mqtt"
+        assert "bandwidth" in watcher.first("events", kind="parameters", origin="mqtt")["message"]
 
 
 def test_a_request_cannot_make_the_service_import_a_module(rig):
@@ -164,6 +165,15 @@ def test_a_patch_does_not_bring_back_what_was_rolled_back_during_its_trial(rig, 
     (tmp_path / "go").touch()
     assert trial.result().status_code == 409
     assert rig.api.get("/parameters").json()["k_c"] is None
+
+
+def test_a_trial_that_the_end_of_the_service_cuts_short_is_answered(tmp_path, pool):
+    with serving({"control": {"controller": MOODY}}) as served:
+        url, patch = f"{served.url}/api/v1/parameters", in_mood("spins", tmp_path)
+        trial = pool.submit(httpx.patch, url, json=patch, timeout=PATIENCE, trust_env=False)
+        worker = psutil.Process(until_flying(tmp_path))
+    assert "service is ending" in trial.result().json()["reason"]
+    assert not worker.is_running()
 
 
 def test_saving_keeps_comments_and_loads_again_as_the_same_table(rig, file):

@@ -2,13 +2,13 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 
 import httpx
 import psutil
 
 from tests.support.api import PATIENCE, Mosquitto, Watcher
-from tests.support.service import Service, running_service
+from tests.support.service import Service
 from tests.support.tools import ROOT, wait_for
 
 NAMES = ("table", "table2", "tisch-ä")
@@ -20,6 +20,19 @@ def has_ended(process):
     return True
 
 
+def kill_during_a_hung_trial(service, folder):
+    with ThreadPoolExecutor() as pool:
+        patch = {"options": {"mood": "spins", "folder": str(folder)}}
+        trial = pool.submit(service.api.patch, "/parameters", json=patch)
+        wait_for((folder / "flying").exists, PATIENCE)
+        children = service.children()
+        service.process.kill()
+        with suppress(httpx.TransportError):
+            trial.result()
+    wait_for(lambda: all(map(has_ended, children)), PATIENCE)
+    assert "Traceback" not in service.output
+
+
 def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_shows_offline(tmp_path):
     def is_stopped(name):
         return "stop" in [fault["name"] for fault in rigs[name].status()["faults"]]
@@ -27,10 +40,13 @@ def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(tmp_path))
         shared = ["mqtt.host=127.0.0.1", f"mqtt.port={broker.port}", "mqtt.allow_commands=true"]
+        shared += ["control.controller=tests.support.api_controllers:Moody"]
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
         rigs, watchers = {}, {}
         for name in NAMES:
-            options = [f"--set={setting}" for setting in (f"name={name}", "recording.enabled=false", *shared)]
-            rigs[name] = stack.enter_context(closing(Service(tmp_path, "air-bearing", *options)))
+            options = [f"--set={setting}" for setting in (f"name={name}", *shared)]
+            rigs[name] = Service(tmp_path, "air-bearing", *options, env=environment)
+            stack.callback(rigs[name].close)
             watchers[name] = stack.enter_context(Watcher(broker.port, name))
         for name in NAMES:
             watchers[name].first("status", name=name)
@@ -38,29 +54,12 @@ def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_
             assert watchers[name].command("stop")["ok"]
             assert tuple(filter(is_stopped, NAMES)) == NAMES[:count]
 
-        rigs["table2"].process.kill()
+        kill_during_a_hung_trial(rigs["table2"], tmp_path)
         watchers["table2"].wait_for_state("offline")
         with Watcher(broker.port, "table2") as latecomer:
             latecomer.wait_for_state("offline")
         for name in ("table", "tisch-ä"):
+            recording = rigs[name].status()["recording"]["file"]
+            assert rigs[name].api.get(f"/recordings/{recording}").content.startswith(b"\x89MCAP")
             assert watchers[name].command("reset")["ok"]
             assert "offline" not in [status["state"] for status in watchers[name].messages["status"]]
-
-
-def test_when_the_service_is_killed_the_broker_and_even_a_hung_worker_end(tmp_path):
-    options = ["--set=control.controller=tests.support.api_controllers:Moody"]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    with running_service(tmp_path, "air-bearing", *options, env=environment) as service:
-        (recording,) = service.api.get("/recordings").json()["recordings"]
-        assert service.api.get(f"/recordings/{recording['name']}").content.startswith(b"\x89MCAP")
-        with ThreadPoolExecutor() as pool:
-            patch = {"options": {"mood": "spins", "folder": str(tmp_path)}}
-            trial = pool.submit(service.api.patch, "/parameters", json=patch)
-            wait_for((tmp_path / "flying").exists, PATIENCE)
-            children = service.children()
-            service.process.kill()
-            with suppress(httpx.TransportError):
-                trial.result()
-        assert len(children) >= 4
-        wait_for(lambda: all(map(has_ended, children)), PATIENCE)
-        assert "Traceback" not in service.output

@@ -24,6 +24,10 @@ from service.twin._simulation import Simulation
 from tests.support.tools import free_port, require, wait_for
 
 PATIENCE = 60
+HANDSHAKE = (
+    b"GET /api/v1/stream HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+    b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n"
+)
 
 
 class TwinTick(TickClient):
@@ -149,6 +153,15 @@ def serving(patch=None, source="air-bearing", token=None, password=None, embedde
         served = Served(config, listeners, source if isinstance(source, Path) else None, token)
         stack.callback(served.close)
         yield served
+
+
+def deaf_client(port):
+    """A stream client that never reads."""
+    connection = socket.socket()
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    connection.connect(("127.0.0.1", port))
+    connection.sendall(HANDSHAKE)
+    return connection
 
 
 class Mosquitto:
