@@ -1,0 +1,89 @@
+"""Many runs of one experiment, each on a twin drawn from its own seed."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
+from contextlib import ExitStack
+from math import sqrt
+from random import Random
+from typing import Any
+
+from bench_config import BenchError
+from bench_config._config import Config
+from bench_config._loading import amended
+from bench_config._validation import validate
+from service.control._algebra import from_euler_deg, multiply
+from service.lab._experiment_file import Dispersion, Experiment
+from service.lab._interruption import raise_if_interrupted
+from service.lab._stage import TwinStage
+from service.lab._trial import Trial, Verdict
+from service.twin._plant import Plant
+
+_LOOK_SECONDS = 0.1
+
+
+def dispersed(config: Config, spread: Dispersion, seed: int) -> Config:
+    """The twin of run `seed`. The controller's own view of the rig is left as it is."""
+    random, plant = Random(f"dispersion {seed}"), Plant(config)
+
+    def draw(width: float) -> float:
+        return random.uniform(-width, width)
+
+    # Scaling rows and columns alike keeps the matrix symmetric and positive definite.
+    stretch = [sqrt(1.0 + draw(spread.inertia_percent / 100)) for _ in range(3)]
+    inertia = [[plant.truth.inertia[i][j] * (stretch[i] * stretch[j]) for j in range(3)] for i in range(3)]
+    (x, y, z), sideways = plant.truth.imbalance, spread.imbalance_percent / 100 * config.rig.max_torque
+    turn = from_euler_deg((draw(spread.start_deg), draw(spread.start_deg), draw(spread.start_deg)))
+    twin = {
+        "seed": seed,
+        "inertia": inertia,
+        "imbalance": [x + draw(sideways), y + draw(sideways), z],
+        "delay": min(1.0, max(0.0, config.twin.delay + draw(spread.delay))),
+        "start_q": multiply(plant.q, turn),
+        "start_euler_deg": None,
+    }
+    return amended(config, {"twin": twin})
+
+
+def run_dispersed(experiment: Experiment, config: Config, seeds: range) -> Iterator[Verdict]:
+    """Verdicts in the order of `seeds`, worked out on every core."""
+    tables = experiment.model_dump(mode="json"), config.model_dump(mode="json", exclude_unset=True)
+    workers = min(len(seeds), len(os.sched_getaffinity(0)))
+    others = set(multiprocessing.active_children())
+    with ExitStack() as stack:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_parent)
+        stack.callback(pool.shutdown, cancel_futures=True)
+        try:
+            for future in [pool.submit(_run, *tables, seed) for seed in seeds]:
+                raise_if_interrupted()
+                while not wait([future], _LOOK_SECONDS).done:
+                    raise_if_interrupted()
+                yield future.result()
+        except BaseException as error:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            if isinstance(error, BrokenExecutor):
+                raise_if_interrupted()
+                raise BenchError("A worker process died. Is the computer out of memory?") from None
+            raise
+
+
+def _run(experiment_table: dict[str, Any], config_table: dict[str, Any], seed: int) -> Verdict:
+    experiment = validate(Experiment, experiment_table)
+    config = dispersed(validate(Config, config_table), experiment.dispersion, seed)
+    return Trial(experiment, TwinStage(config), seed).run()
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -1,0 +1,179 @@
+"""Fits inertia, imbalance and delay, says how sure it is, and refuses data that cannot tell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench_config._config import Config
+from bench_config._errors import InputError
+from service.lab._dynamics import IMBALANCE, INERTIA, Dynamics, inertia_matrix
+from service.lab._motion import (
+    GRID_HZ,
+    ArmedLog,
+    CannotTellError,
+    Motion,
+    calibrate_gyro,
+    has_plenty,
+    motion_of,
+)
+from service.lab._regression import Solution, Window, solve_with_delay
+from service.lab._series import Array
+
+STANDARD_GRAVITY = 9.80665
+_LEAST_SECONDS = 12.0
+_WINDOWS_IN_RUN, _SHORTEST_WINDOW = 30, 1.2
+# The compass's noise, differentiated twice, needs windows this much longer.
+_NO_GYRO_WINDOWS = 2
+# RMS about each axis. The compass is far noisier than a gyro, and its noise drives the loop.
+_LEAST_SWING_DEG = {True: 0.7, False: 2.5}
+_MOST_DOUBT = 0.1
+_MOST_GYRO_ERROR = 0.15
+_TORQUE_TOLERANCE = 0.05
+_EXCITE = "Run `attbench identify` on the rig, which swings it about all three axes."
+
+
+class Measured(NamedTuple):
+    value: Any  # a number or an array
+    doubt: Any  # half the 95 % interval
+
+
+@dataclass(frozen=True)
+class Identification:
+    inertia: Measured
+    principal: Measured
+    imbalance: Measured  # N·m
+    delay: Measured
+    seconds: float
+    used_gyro: bool
+    notes: list[str]
+
+    def travel(self, mass: float) -> Measured:
+        """How far `mass` must move to make the imbalance, m. For the whole rig's, that is the offset."""
+        weight = mass * STANDARD_GRAVITY
+        return Measured(self.imbalance.value / weight, self.imbalance.doubt / weight)
+
+
+def require_three_axes(config: Config) -> None:
+    if config.rig.motor_count < 3:
+        raise InputError(
+            "A two-joint gimbal cannot turn about all three axes, so its inertia cannot be found."
+        )
+
+
+def identify_rig(log: ArmedLog, config: Config) -> Identification:
+    require_three_axes(config)
+    motions, window, used_gyro = _usable_motions(log, config)
+    bias, bias_doubt, gyro_error = calibrate_gyro(motions, window) if used_gyro else (0.0, 0.0, 0.0)
+    motions = [each._replace(rate=each.rate - bias) for each in motions]
+    _require_swing(motions, window, used_gyro)
+    if not used_gyro:
+        window = Window(_NO_GYRO_WINDOWS * window.seconds, GRID_HZ)
+    if gyro_error > _MOST_GYRO_ERROR:
+        raise CannotTellError(
+            f"The gyro and the accelerometer differ by {gyro_error:.0%}. Run `attbench check --move`."
+        )
+    parts = [Dynamics(each, config, window) for each in motions]
+    body = _solve([part.body for part in parts])
+    matrix = inertia_matrix(body.values[INERTIA])
+    unexplained = _unexplained_share(body)
+    share = np.hypot(gyro_error, unexplained)
+    principal = _measure(body, _principal_inertias, share)
+    _require_confidence(principal)
+    scales = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    inertia = Measured(
+        matrix, np.hypot(body.doubt(lambda values: inertia_matrix(values[INERTIA])), share * scales)
+    )
+    imbalance = _measure(body, lambda values: values[IMBALANCE], share)
+    # A gyro's bias, crossed with the momentum that the wheels hold, looks like a steady torque.
+    stored = np.linalg.norm(np.vstack([part.wheel_momentum() for part in parts]).mean(axis=0))
+    imbalance = imbalance._replace(doubt=np.hypot(imbalance.doubt, bias_doubt * stored))
+    delay, notes = _measure(body, lambda values: values[-1:], 0.0), []
+    delay = delay._replace(doubt=np.hypot(delay.doubt, unexplained * window.seconds / 2))
+    if config.rig.kind == "gimbal":
+        notes.append(
+            "The inertia includes that of the joints' own frames and rotors, which turn with the body."
+        )
+    if config.rig.kind == "wheels":
+        wheels = _solve([part.wheels for part in parts])
+        more = _measure(wheels, lambda values: values[-1:], 0.0)
+        delay = Measured(delay.value + more.value, np.hypot(delay.doubt, more.doubt))
+        notes += _compare_torque(config.rig.wheel_inertia / wheels.values[0])
+    # When within its tick a reading was taken is known only as well as the driver knows it.
+    delay = Measured(float(delay.value[0]), float(np.hypot(delay.doubt[0], 0.25 / config.loop.rate_hz)))
+    seconds = sum(len(each.times) for each in motions) / GRID_HZ
+    return Identification(inertia, principal, imbalance, delay, seconds, used_gyro, notes)
+
+
+def _usable_motions(log: ArmedLog, config: Config) -> tuple[list[Motion], Window, bool]:
+    stretches = log.stretches()
+    spans = [float(np.ptp(each.commands.times)) for each in stretches]
+    window = max(_SHORTEST_WINDOW, max(spans, default=0.0) / _WINDOWS_IN_RUN)
+    stretches = [each for each, span in zip(stretches, spans, strict=True) if span > 3 * window]
+    if (seconds := sum(span for span in spans if span > 3 * window)) < _LEAST_SECONDS:
+        raise CannotTellError(
+            f"The rig was armed for {seconds:.0f} s, and {_LEAST_SECONDS:g} s is the least. {_EXCITE}"
+        )
+    needed = {"wheels": "speeds", "gimbal": "positions"}.get(config.rig.kind)
+    if needed and not all(has_plenty(each, needed) for each in stretches):
+        raise CannotTellError(f"The motors did not report their {needed}. Run `attbench check`.")
+    use_gyro = all(has_plenty(each, "gyro") for each in stretches)
+    return [motion_of(each, use_gyro) for each in stretches], Window(window, GRID_HZ), use_gyro
+
+
+def _require_swing(motions: list[Motion], window: Window, used_gyro: bool) -> None:
+    """Holding still, or turning steadily, says nothing of inertia: the rate has to change."""
+    slopes = np.vstack([window.slope(each.rate) for each in motions])
+    reach = (window.seconds / 2) ** 2
+    spreads, axes = np.linalg.eigh(slopes.T @ slopes / len(slopes))
+    if np.degrees(np.sqrt(max(spreads[0], 0.0)) * reach) < _LEAST_SWING_DEG[used_gyro]:
+        axis = "xyz"[np.argmax(abs(axes[:, 0]))]
+        raise CannotTellError(
+            f"The body hardly swung about its {axis} axis, so the data cannot tell. {_EXCITE}"
+        )
+
+
+def _require_confidence(principal: Measured) -> None:
+    if not (principal.value > 0).all():
+        raise CannotTellError(
+            "The motion does not follow the torque as a rigid body's would. Run `attbench check --move`."
+        )
+    if (worst := (principal.doubt / principal.value).max()) > _MOST_DOUBT:
+        raise CannotTellError(
+            f"An inertia is uncertain by {worst:.0%}, over the {_MOST_DOUBT:.0%} worth reporting. "
+            "Something else pushed the rig, or it moved too little. Look for cables, draughts and the tilt "
+            "stop, and run again."
+        )
+
+
+def _solve(parts: list[Callable[[float], tuple[Array, Array]]]) -> Solution:
+    def equations(delay: float) -> tuple[Array, Array]:
+        columns, targets = zip(*(part(delay) for part in parts), strict=True)
+        return np.concatenate(columns), np.concatenate(targets)
+
+    return solve_with_delay(equations)
+
+
+def _measure(solution: Solution, quantity: Callable[[Array], Array], share: float) -> Measured:
+    value = quantity(solution.values)
+    return Measured(value, np.hypot(solution.doubt(quantity), share * value))
+
+
+def _principal_inertias(values: Array) -> Array:
+    return np.asarray(np.linalg.eigvalsh(inertia_matrix(values[INERTIA])), float)
+
+
+def _unexplained_share(body: Solution) -> float:
+    """Noise in the measured motion pulls the inertia down by up to this, which no resampling shows."""
+    inertial = body.columns[..., INERTIA] @ body.values[INERTIA]
+    return float(((body.residuals**2).sum(axis=0) / np.maximum((inertial**2).sum(axis=0), 1e-300)).max())
+
+
+def _compare_torque(share: float) -> list[str]:
+    if abs(share - 1.0) <= _TORQUE_TOLERANCE:
+        return []
+    return [
+        f"By rig.wheel_inertia, the motors give {share:.0%} of the torque asked for. Either their torque "
+        "constant is wrong, or that key is, and with it every inertia and offset here in proportion."
+    ]

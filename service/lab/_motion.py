@@ -1,0 +1,115 @@
+"""From samples to the body's motion on an even grid, out of the raw sensors alone.
+
+The controller's own estimate is no use here: it leans on the very inertia that is being sought.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import butter, sosfiltfilt
+
+from bench_config import BenchError
+from bench_config._config import Config
+from service.lab._regression import Window
+from service.lab._series import Array, Readings, attitudes, unit
+from service.loop._imu_input import ImuInput
+from service.loop._sampling import recorded_inputs
+from service.loop._telemetry import Sample, keys
+
+GRID_HZ = 100.0
+MOST_SECONDS = 900.0
+_LONGEST_GAP = 0.25
+_SHORTEST_STRETCH = 3.0
+_LEAST_READINGS_HZ = 5.0
+_VECTOR_CUTOFF_HZ = 2.0
+
+
+class CannotTellError(BenchError):
+    """The data do not determine the answer."""
+
+
+class Motion(NamedTuple):
+    """One unbroken stretch, in body axes."""
+
+    times: Array
+    rate: Array
+    up: Array
+    field: Array | None  # its direction
+    readings: Readings
+
+
+class GyroErrors(NamedTuple):
+    bias: Array
+    bias_doubt: float  # rad/s
+    scale_doubt: float  # the share by which it and the accelerometer differ
+
+
+class ArmedLog:
+    """The stretches in which the rig was armed. In the others, hands may have been on it."""
+
+    def __init__(self, config: Config) -> None:
+        self._input = ImuInput(config, noise_free=False)
+        self._count, self._period = config.rig.motor_count, 1.0 / config.loop.rate_hz
+        self._commands = keys("motor_{}_torque", self._count)
+        self._stretches: list[Readings] = []
+        self._last = -np.inf
+        self.seconds = 0.0
+
+    def add(self, sample: Sample) -> None:
+        time = sample["time"]
+        if sample["state"] != "armed" or self.seconds >= MOST_SECONDS:
+            return
+        if not 0 < time - self._last <= _LONGEST_GAP:
+            self._stretches.append(Readings())
+        self._last, self.seconds = time, self.seconds + self._period
+        reading, feedback = recorded_inputs(sample, self._count)
+        self._stretches[-1].add(time, self._input.measure(time, reading), feedback)
+        # A command holds for a whole tick, so it stands for the middle of it.
+        self._stretches[-1].commands.add(time + self._period / 2, [sample[key] for key in self._commands])
+
+    def stretches(self) -> list[Readings]:
+        return [each for each in self._stretches if np.ptp(each.commands.times) >= _SHORTEST_STRETCH]
+
+
+def has_plenty(readings: Readings, sensor: str) -> bool:
+    return bool(len(getattr(readings, sensor)) >= _LEAST_READINGS_HZ * np.ptp(readings.commands.times))
+
+
+def motion_of(readings: Readings, use_gyro: bool) -> Motion:
+    start, end = readings.commands.times[[0, -1]]
+    edges = np.arange(start, end, 1.0 / GRID_HZ)
+    times = (edges[1:] + edges[:-1]) / 2
+    has_compass = has_plenty(readings, "mag")
+    if not has_plenty(readings, "accel") or not (use_gyro or has_compass):
+        raise CannotTellError("The IMU's readings cannot show how the body turned. Run `attbench check`.")
+    up = unit(readings.accel.means(edges))
+    field = unit(readings.mag.means(edges)) if has_compass else None
+    if use_gyro or field is None:
+        return Motion(times, readings.gyro.means(edges), up, field, readings)
+    # Filtered forwards and backwards, which adds no delay.
+    smooth = butter(4, _VECTOR_CUTOFF_HZ, fs=GRID_HZ, output="sos")
+    attitude = attitudes(*(sosfiltfilt(smooth, each, axis=0, padtype="even") for each in (up, field)))
+    rate = (attitude[:-2].inv() * attitude[2:]).as_rotvec() * GRID_HZ / 2
+    return Motion(times[1:-1], rate, up[1:-1], field[1:-1], readings)
+
+
+def calibrate_gyro(motions: list[Motion], window: Window) -> GyroErrors:
+    """Against gravity and the field: a fixed direction v is seen to turn as v̇ = v × Ω."""
+
+    def solve(pairs: list[tuple[Array, Array]], part: int | None = None) -> Array:
+        columns = [
+            np.dstack([np.cross(v, rate), *(np.cross(axis, v) for axis in np.eye(3))]) for v, rate in pairs
+        ]
+        tables = [
+            np.dstack([window.mean(each), window.slope(v)])
+            for each, (v, _) in zip(columns, pairs, strict=True)
+        ]
+        rows = np.vstack(
+            [(each if part is None else np.array_split(each, 2)[part]).reshape(-1, 5) for each in tables]
+        )
+        return np.asarray(np.linalg.lstsq(rows[:, :4], rows[:, 4])[0])
+
+    gravity = [(each.up, each.rate) for each in motions]
+    field = [(each.field, each.rate) for each in motions if each.field is not None]
+    whole, early, late = (solve(gravity + field, part)[1:] for part in (None, 0, 1))
+    return GyroErrors(whole, float(np.linalg.norm(late - early)), abs(float(solve(gravity)[0]) - 1.0))
