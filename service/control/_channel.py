@@ -10,8 +10,8 @@ _JUMP_SIGMAS, _JUMP_FLOOR = 4.8, radians(1.0)
 # Coasting for t at bandwidth ω may leave the estimate this times (ωt)² off, in radians.
 _COASTING_DOUBT = 0.01
 _SURPRISE_SIGMAS, _SURPRISE_RATE = 3.0, 10.0
-# A least-squares fit to the last t seconds has a bandwidth near 4.5/t; this forgets a little sooner.
-_MEMORY_GROWTH = 0.18
+# A least-squares fit to the last t seconds has a bandwidth near 4.5/t.
+_MEMORY_GROWTH = 0.22
 _LONGEST_SPAN = 0.5
 
 
@@ -39,6 +39,9 @@ class Channel:
         if bandwidth > self.bandwidth:
             self.bandwidth = bandwidth if bandwidth < self._fastest else self._fastest
 
+    def slow_to(self, bandwidth: float) -> None:
+        self.bandwidth = max(min(self.bandwidth, bandwidth), self._slowest)
+
     def take_span(self) -> None:
         self.span, self.waited = self.waited if self.waited < _LONGEST_SPAN else _LONGEST_SPAN, 0.0
 
@@ -61,9 +64,9 @@ class Channel:
             gate += _COASTING_DOUBT * (self.bandwidth * self.blind) ** 2
         return dist(error, self._recent) > gate and self._count >= _FIRST_SAMPLES
 
-    def reject(self) -> None:
+    def reject(self, blame: float = 1.0) -> None:
         self.blind += self.span
-        self.distrust += self.span
+        self.distrust += blame * self.span
 
     def accept(self) -> None:
         """Speeds up when the errors lean one way by more than noise explains, and otherwise slows down."""

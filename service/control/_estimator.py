@@ -23,6 +23,7 @@ from service.control._channel import Channel
 from service.control._funnel import Funnel, short_way, to_error
 from service.control._gains import Gains, SensorRates, diagonal
 from service.control._hand import HandFollower
+from service.control._inertia import InertiaLearner
 from service.control._observer import Observer
 from service.control._quest import UP, Quest, field_direction, level_first
 from service.control._screening import Screening
@@ -31,10 +32,14 @@ from service.control._signals import Measurement
 _DEFAULT_FUNNEL_DEG = 10.0
 # In rad/s. Tilt stays under the pendulum frequency of an IMU some way off the pivot.
 _FASTEST_TILT, _FASTEST_HEADING = 6.0, 4.0
-# An error in the inertia makes a false torque in proportion to the acceleration; this sets ω² against it.
-_MANOEUVRE_STIFFNESS = 24.0
+_FIRST_HEADING = 2.0
+# Any faster, and torque, the field that it makes, and the heading that this gives chase each other.
+_FASTEST_NEAR_MOTORS = 0.8
+# An error in the inertia makes a false torque in proportion to the acceleration; these set ω² against it.
+_TILT_STIFFNESS, _HEADING_STIFFNESS = 48.0, 3.0
 # No sample may close more than this share of its error, which keeps a slow sensor stable.
 _MOST_PER_SAMPLE = 0.8
+_COASTING_FADE, _COASTING_MEMORY = 0.1, 5.0
 _SHORTEST_STEP = 1e-6
 
 
@@ -46,13 +51,14 @@ class Estimator:
         self.tilt, self.heading, self.survey = screening.tilt, screening.heading, screening.survey
         self.funnel = Funnel(control.observer_funnel, control.barrier_cap, _DEFAULT_FUNNEL_DEG)
         self._hand = HandFollower(self.observer, screening)
+        self.inertia = InertiaLearner(config.body.matrix, self.observer)
         self._quest: Quest | None = None
         self._quest_dip = inf
         self._accel: Vector | None = None
         self._mag: Vector | None = None
-        self._late_torque = self.rate = ZERO
+        self._torque = self.rate = ZERO
         self.started = self.armed = self.aided = False
-        self.seconds = 0.0
+        self.seconds = self._usual_disturbance = 0.0
         self.error = 0.0  # e_o
         self.retune(control, gains, rates)
 
@@ -61,6 +67,7 @@ class Estimator:
         self._control, self._prompt = control, control.compensate_delay
         self.has_compass = control.use_compass and rates.mag is not None
         self._separate = control.separate_vectors or not self.has_compass
+        self._learns_inertia = control.estimate_disturbance and self._separate and self.has_compass
         self._screens = control.reject_outliers or adapts
         self._stiffest = 0.5 * max(diagonal(gains.observer.k_o))
         self._hand.bandwidth = control.disarmed_bandwidth
@@ -69,6 +76,8 @@ class Estimator:
         self.tilt.set_bandwidths(gains.observer.bandwidth, _FASTEST_TILT if adapts else 0.0)
         self.heading.set_bandwidths(gains.heading_bandwidth, _FASTEST_HEADING if adapts else 0.0)
         observer.gains = gains.observer
+        if not self._learns_inertia:
+            self.inertia.pause()
         if self._separate:
             observer.use_body_axes()
         if not control.estimate_disturbance:
@@ -78,16 +87,21 @@ class Estimator:
         observer = self.observer
         self.armed = self.screening.armed = armed
         observer.disturbance = ZERO
+        self._usual_disturbance = 0.0
+        self.inertia.forget()
         observer.rate, self._hand.unlearnt_rate = add(observer.rate, self._hand.unlearnt_rate), ZERO
-        for channel in (self.tilt, self.heading):
-            channel.distrust = 0.0
-            channel.hurry(inf)  # the outside torque is not known yet
+        self.tilt.distrust = self.heading.distrust = 0.0
+        # The outside torque is not known yet.
+        self.tilt.hurry(_FASTEST_TILT)
+        self.heading.hurry(_FIRST_HEADING)
 
-    def expect(self, acceleration: float) -> None:
-        """Told of a manoeuvre, during which the model is at its worst."""
-        bandwidth = sqrt(_MANOEUVRE_STIFFNESS * acceleration)
-        self.tilt.hurry(bandwidth)
-        self.heading.hurry(bandwidth)
+    def expect(self, acceleration: Vector) -> None:
+        """Told of the reference's acceleration. The model is at its worst in a manoeuvre."""
+        size = hypot(*acceleration)
+        self.tilt.hurry(sqrt(_TILT_STIFFNESS * size))
+        self.heading.hurry(sqrt(_HEADING_STIFFNESS * size))
+        if self._learns_inertia:
+            self.inertia.plan(acceleration, unrotate(self.observer.q, UP))
 
     def update(self, dt: float, measurement: Measurement, applied: Vector, wheel_momentum: Vector) -> None:
         observer, prompt, modelled = self.observer, self._prompt, self.armed
@@ -100,15 +114,13 @@ class Estimator:
         if self.started:
             self.seconds += dt
             # Line 5 of Algorithm 1 takes the torque of the step before.
-            observer.advance(
-                dt, applied if prompt else self._late_torque, wheel_momentum if modelled else None
-            )
+            observer.advance(dt, applied if prompt else self._torque, wheel_momentum if modelled else None)
         elif self._start():
             # A start from the config is step 0 of Algorithm 1, which comes just before arming.
             modelled = modelled or self._control.initial_estimate_deg is not None
         else:
             return
-        self._late_torque = applied
+        self._torque = applied
         self.tilt.waited += dt
         self.heading.waited += dt
         q = integrate(observer.q, observer.rate, -age) if prompt and age else observer.q
@@ -128,7 +140,7 @@ class Estimator:
         up = unrotate(self.observer.q, UP)
         angle = dot(to_rotation_vector(relative(self.observer.q, q)), up)
         if self.armed:
-            self._correct(scale(up, 0.5 * angle), dt, 0.0, _FASTEST_HEADING)
+            self._correct(scale(up, 0.5 * angle), dt, _FASTEST_HEADING)
         else:
             self.observer.nudge(scale(up, angle), ZERO)
 
@@ -155,23 +167,46 @@ class Estimator:
 
     def _correct_separately(self, dt: float, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
         screening, tilt, heading, up = self.screening, self.tilt, self.heading, unrotate(q, UP)
+        if (inertia := self.inertia).active:
+            inertia.advance(dt)
         if accel is not None and screening.believes_accel(up, accel):
             self._correct_by(tilt, scale(tilt.error, 0.5))
-        if mag is not None and screening.believes_compass(rotate(q, mag), self.rate, not self.aided):
-            self._correct_by(heading, scale(up, 0.5 * heading.error[2]))
+        if mag is not None and screening.believes_compass(
+            rotate(q, mag), self.rate, self._torque, not self.aided
+        ):
+            if screening.motor_field.coupling:
+                heading.slow_to(_FASTEST_NEAR_MOTORS)
+                inertia.forget()
+            weight, pace = self._correct_by(heading, scale(up, 0.5 * heading.error[2]))
+            if inertia.active and not heading.distrust:
+                inertia.learn(heading.error[2], heading.noise, up, weight, pace)
+        if mag is not None:
+            self._guard_coasting(up)
         self.error = to_error(hypot(*tilt.error, heading.error[2]))
         self.funnel.advance(dt, self.error)
 
-    def _correct_by(self, channel: Channel, error: Vector) -> None:
-        # From the smoothed error, so that a funnel narrower than the noise does not amplify it.
-        self._correct(error, channel.span, self.funnel.gain(to_error(channel.lean)), channel.bandwidth)
+    def _guard_coasting(self, up: Vector) -> None:
+        """Blind, a wrong outside torque would spin the body up unseen, so fall back on its long-run mean."""
+        observer, heading = self.observer, self.heading
+        excess = dot(observer.disturbance, up) - self._usual_disturbance
+        if heading.blind < _COASTING_FADE:
+            self._usual_disturbance += excess * heading.span / _COASTING_MEMORY
+        elif not self.aided:
+            fading = excess * heading.span / (heading.span + _COASTING_FADE)
+            observer.disturbance = subtract(observer.disturbance, scale(up, fading))
 
-    def _correct(self, error: Vector, span: float, barrier: float, bandwidth: float) -> None:
-        weight, pace = span * (1.0 + barrier), bandwidth / self.observer.gains.bandwidth
+    def _correct_by(self, channel: Channel, error: Vector) -> tuple[float, float]:
+        # From the smoothed error, so that a funnel narrower than the noise does not amplify it.
+        barrier = self.funnel.gain(to_error(channel.lean))
+        return self._correct(error, channel.span * (1.0 + barrier), channel.bandwidth)
+
+    def _correct(self, error: Vector, weight: float, bandwidth: float) -> tuple[float, float]:
+        pace = bandwidth / self.observer.gains.bandwidth
         share = self._stiffest * pace * weight
-        self.observer.correct(
-            error, weight, pace if share < _MOST_PER_SAMPLE else pace * _MOST_PER_SAMPLE / share
-        )
+        if share > _MOST_PER_SAMPLE:
+            pace *= _MOST_PER_SAMPLE / share
+        self.observer.correct(error, weight, pace)
+        return weight, pace
 
     def _correct_jointly(self, dt: float, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
         """Lines 3, 4 and 7-17. Like the paper, this takes a held compass reading for a new one."""
@@ -191,7 +226,7 @@ class Estimator:
         screening, survey, held = self.screening, self.survey, self._mag
         if self._screens or survey.dip is None:
             if mag is not None:
-                screening.believes_compass(rotate(q, mag), self.rate, not self.aided)
+                screening.believes_compass(rotate(q, mag), self.rate, self._torque, not self.aided)
             if accel is None or not screening.believes_accel(unrotate(q, UP), accel) or survey.dip is None:
                 return None
             if self.heading.blind:

@@ -1,11 +1,17 @@
-"""The undisturbed magnetic field and gravity, as this IMU reads them."""
+"""The magnetic field as this IMU reads it: undisturbed, and what the motors add."""
 
-from math import atan2, cos, degrees, hypot, radians, sin
+from math import atan2, cos, degrees, hypot, radians, sin, sqrt
 
 from bench_config._devices import MagneticField
+from service.control._algebra import Vector, add, scale, subtract
 
 _DISARMED_MEMORY = 3.0
 _ARMED_MEMORY = 30.0
+# Only changes quicker than this are compared, so that a poor calibration is not blamed on the motors.
+_RECENT = 0.5
+# In seconds at full torque.
+_LEAST_EVIDENCE, _EFFORT_MEMORY = 0.02, 1.0
+_LEAST_COUPLING = 0.04
 
 
 class FieldSurvey:
@@ -37,3 +43,30 @@ class FieldSurvey:
 
     def summary(self) -> dict[str, float | None]:
         return {"dip_deg": None if self.dip is None else degrees(self.dip), "field_ut": self.strength}
+
+
+class MotorField:
+    """How much the field's strength and dip move with the motors' effort.
+
+    The part that turns the heading cannot be seen, and is taken to be as large as the part that can.
+    """
+
+    def __init__(self) -> None:
+        self._usual: Vector | None = None
+        self._power = self._with_horizontal = self._with_down = 0.0
+        self.coupling = 0.0  # share of the field's strength, at full torque
+
+    def watch(self, effort: float, horizontal: float, down: float, noise: float, span: float) -> None:
+        """`effort` is a share of full torque, and the next three are shares of the field's strength."""
+        now = (effort, horizontal, down)
+        usual = self._usual or now
+        effort, horizontal, down = change = subtract(now, usual)
+        self._usual = add(usual, scale(change, span / (span + _RECENT)))
+        kept = 1.0 - min(span * effort * effort / _EFFORT_MEMORY, 1.0)
+        self._power = kept * self._power + span * effort * effort
+        self._with_horizontal = kept * self._with_horizontal + span * effort * horizontal
+        self._with_down = kept * self._with_down + span * effort * down
+        coupling = hypot(self._with_horizontal, self._with_down) / (self._power + _LEAST_EVIDENCE)
+        by_chance = 5.0 * noise * sqrt(span * self._power) / (self._power + _LEAST_EVIDENCE)
+        least = max(_LEAST_COUPLING, by_chance) * (0.5 if self.coupling else 1.0)
+        self.coupling = coupling if coupling > least else 0.0

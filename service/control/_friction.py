@@ -12,17 +12,18 @@ class WheelFriction:
     def __init__(self) -> None:
         self._momentum = self.torque = ZERO
 
-    def reset(self) -> None:
+    def reset(self) -> Vector:
         self._momentum = self.torque = ZERO
+        return ZERO
 
     def update(self, dt: float, applied: Vector, momentum: Vector) -> Vector:
-        """The torque that really reached the body. Motors that report no speed leave `momentum` as ZERO."""
+        """Friction's torque on the body. Motors that report no speed leave `momentum` as ZERO."""
         before, self._momentum = self._momentum, momentum
         if before is ZERO:
-            return applied
+            return ZERO
         (ax, ay, az), (fx, fy, fz), gain = applied, self.torque, 1.0 / (_SMOOTHING + dt)
         fx += gain * (before[0] - momentum[0] - (ax + fx) * dt)
         fy += gain * (before[1] - momentum[1] - (ay + fy) * dt)
         fz += gain * (before[2] - momentum[2] - (az + fz) * dt)
         self.torque = (fx, fy, fz)
-        return (ax + fx, ay + fy, az + fz)
+        return self.torque

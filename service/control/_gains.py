@@ -57,14 +57,12 @@ def derive_gains(control: Control, model: RigModel, rates: SensorRates) -> Gains
         heading * (_JOINTED_HASTE if model.kind == "gimbal" else 1.0), compass / _SAMPLES_PER_RADIAN
     )
     moments = diagonal(model.inertia)
+    speeds = _per_axis(control.control_bandwidth or default_control_bandwidth(model, control.delay))
     if control.k_w is not None:
         speeds = _each([sqrt(k / (2.0 * j)) for k, j in zip(_per_axis(control.k_w), moments, strict=True)])
     elif control.k_c is not None:
-        speeds = _each(
-            [k / (2.0 * _DAMPING * j) for k, j in zip(_per_axis(control.k_c), moments, strict=True)]
-        )
-    else:
-        speeds = _per_axis(control.control_bandwidth or default_control_bandwidth(model, control.delay))
+        # As stiff as usual, unless that would leave a damping ratio under a half.
+        speeds = _each([min(k / j, speeds[0]) for k, j in zip(_per_axis(control.k_c), moments, strict=True)])
     return Gains(
         observer=observer,
         heading_bandwidth=control.heading_bandwidth or min(heading, observer.bandwidth),

@@ -22,7 +22,8 @@ from service.control._gyro_filter import GyroFilter
 from service.control._model import RigModel
 from service.control._signals import Estimate, Measurement, Notice
 
-_WARM_UP_SECONDS = 1.0
+# With no compass, only VQF's rest detection can find the bias about the vertical, and it takes longer.
+_WARM_UP_SECONDS, _BLIND_WARM_UP_SECONDS = 1.0, 3.0
 _RETRY_SECONDS = 2.0
 _SILENT_SECONDS, _SILENT_SAMPLES = 0.1, 4.0
 _ATTITUDE_FADE, _RATE_FADE = 0.3, 0.08
@@ -98,7 +99,7 @@ class GyroAid:
             self._fail("it reports motion that the accelerometer and compass do not see")
             return None
         self._follow_torque(dt, fused.rate, applied, free)
-        if fused.seconds < _WARM_UP_SECONDS:
+        if fused.seconds < (_WARM_UP_SECONDS if estimator.has_compass else _BLIND_WARM_UP_SECONDS):
             return None
         if not estimator.has_compass or estimator.heading.blind > 0.2:
             estimator.follow_heading(dt, fused.q)
@@ -119,10 +120,13 @@ class GyroAid:
         if hypot(*fused.bias) > _LARGEST_BIAS:
             return True
         tilt, heading = estimator.tilt, estimator.heading
-        return disagreement > _RATE_DISAGREEMENT and (
-            hypot(*fused.tilt_error) > 2.0 * tilt.lean + _LEAST_TILT_ERROR + 0.5 * tilt.noise
-            or abs(fused.heading_error) > 2.0 * heading.lean + _LEAST_HEADING_ERROR + 0.5 * heading.noise
-        )
+        if disagreement < _RATE_DISAGREEMENT:
+            return False
+        if hypot(*fused.tilt_error) > 2.0 * tilt.lean + _LEAST_TILT_ERROR + 0.5 * tilt.noise:
+            return True
+        if heading.distrust or estimator.screening.motor_field.coupling:
+            return False  # a compass that is itself in doubt is no witness
+        return abs(fused.heading_error) > 2.0 * heading.lean + _LEAST_HEADING_ERROR + 0.5 * heading.noise
 
     def _follow_torque(self, dt: float, rate: Vector, applied: Vector, free: Estimate) -> None:
         """The outside torque is whatever makes the model's rate keep up with the gyro's."""

@@ -125,4 +125,5 @@ class GyroFilter:
                 heading_error(rotate(self.q, mag), estimator.survey.declination),
             )
             self.heading_error += span / (span + _HEADING_SMOOTHING) * (angle - self.heading_error)
-            self.bias = subtract(self.bias, scale(up, angle * _HEADING_BIAS_GAIN * learning * span))
+            clipped = max(-_ADRIFT_HEADING, min(angle, _ADRIFT_HEADING))
+            self.bias = subtract(self.bias, scale(up, clipped * _HEADING_BIAS_GAIN * learning * span))

@@ -40,7 +40,7 @@ class HandFollower:
         tilt, heading = screening.tilt, screening.heading
         if mag is not None:
             field = rotate(q, mag)
-            if screening.believes_compass(field, self._observer.rate, coasting=False):
+            if screening.believes_compass(field, self._observer.rate, ZERO, coasting=False):
                 self._field = field
                 weight = (1.0 + _JOLT_SHARE * self._usual_jolt) / (1.0 + self._jolt)
                 self._correct(scale(up, heading.error[2]), heading.span, weight, _HEADING_GAINS)

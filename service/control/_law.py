@@ -113,12 +113,13 @@ class Law:
     ) -> Estimate | None:
         """`applied` is the body torque over the last tick, after limiting."""
         estimator = self._estimator
-        if self._armed and self._control.compensate_wheels:
-            applied = self._friction.update(dt, applied, wheel_momentum)
-            estimator.update(dt, measurement, applied, wheel_momentum)
-        else:
-            self._friction.reset()
-            estimator.update(dt, measurement, applied, ZERO)
+        wheels = self._armed and self._control.compensate_wheels
+        known = self._friction.update(dt, applied, wheel_momentum) if wheels else self._friction.reset()
+        if estimator.inertia.active:
+            known = add(known, estimator.inertia.torque)
+        if known is not ZERO:
+            applied = add(applied, known)
+        estimator.update(dt, measurement, applied, wheel_momentum if wheels else ZERO)
         if not estimator.started:
             return None
         observer = estimator.observer
@@ -131,17 +132,18 @@ class Law:
         """Body torque before limiting."""
         self._error = error = short_way(relative(setpoint.q, estimate.q), self._error)
         self._funnel.advance(dt, 1.0 - abs(error[0]))
-        if self._control.adapt_bandwidth and setpoint.acceleration != ZERO:
-            self._estimator.expect(hypot(*setpoint.acceleration))
+        estimator, known = self._estimator, self._friction.torque
+        if setpoint.acceleration != ZERO or estimator.inertia.active:
+            estimator.expect(setpoint.acceleration)
+            if estimator.inertia.active:
+                known = add(known, estimator.inertia.torque)
         if self._control.estimate_disturbance:
             self._trim.watch(dt, estimate)
-        if self._friction.torque is not ZERO:
+        if known is not ZERO:
             q, rate, disturbance, momentum = estimate
-            estimate = Estimate(q, rate, add(disturbance, self._friction.torque), momentum)
+            estimate = Estimate(q, rate, add(disturbance, known), momentum)
         if self._plugin is None:
-            torque = self._controller.torque(
-                dt, error, estimate, setpoint, self._estimator.observer.acceleration
-            )
+            torque = self._controller.torque(dt, error, estimate, setpoint, estimator.observer.acceleration)
         else:
             x, y, z = self._plugin.torque(dt, estimate, setpoint)
             torque = (float(x), float(y), float(z))

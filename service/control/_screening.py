@@ -6,7 +6,7 @@ from bench_config._config import Config
 from bench_config._control import Control
 from service.control._algebra import Vector
 from service.control._channel import Channel
-from service.control._field import FieldSurvey
+from service.control._field import FieldSurvey, MotorField
 
 GRAVITY = 9.81
 # Leaves room for the offsets of an uncalibrated accelerometer.
@@ -14,6 +14,8 @@ _GRAVITY_TOLERANCE = 0.15
 _REST_RATE = 1.0
 _FIELD_SMOOTHING = 0.3
 _SPIKE_SAMPLES = 2.5
+# The share of the field that the motors may add; about 2° of heading.
+_MOST_MOTOR_FIELD = 0.02
 
 
 def tilt_error(up: Vector, accel: Vector) -> Vector:
@@ -39,6 +41,7 @@ class Screening:
         self._steady = True
         self.tilt, self.heading = Channel(smoothing=0.1), Channel(smoothing=0.3)
         self.survey = FieldSurvey(config.field)
+        self.motor_field, self._max_torque = MotorField(), config.rig.max_torque
         self.field_departure = 0.0
         self.armed = False
         self.retune(config.control)
@@ -52,7 +55,7 @@ class Screening:
         self._steady = abs(hypot(*accel) / GRAVITY - 1.0) < _GRAVITY_TOLERANCE + 3.0 * tilt.noise
         return self._verdict(tilt, jump, disturbed=not self._steady)
 
-    def believes_compass(self, field: Vector, rate: Vector, coasting: bool) -> bool:
+    def believes_compass(self, field: Vector, rate: Vector, torque: Vector, coasting: bool) -> bool:
         """`field` is the reading turned into the world. Unless `coasting`, a gyro bridges any gap."""
         heading, survey = self.heading, self.survey
         jump = heading.is_jump(
@@ -67,6 +70,16 @@ class Screening:
         )
         noise = heading.noise * cos(survey.dip or 0.0)
         disturbed = departure > self._tolerance + 2.0 * noise or self.field_departure > self._tolerance
+        if self.armed and survey.strength:
+            effort = (abs(torque[0]) + abs(torque[1]) + abs(torque[2])) / self._max_torque
+            if departure < 1.0:
+                self.motor_field.watch(
+                    effort, horizontal / survey.strength, down / survey.strength, noise, heading.span
+                )
+            if self._rejects and self.motor_field.coupling * effort > _MOST_MOTOR_FIELD:
+                # This ends with the manoeuvre, so more patience is in order.
+                heading.reject(blame=0.5)
+                return False
         if not self._verdict(heading, jump, disturbed):
             return False
         if not survey.seconds or (self._steady and hypot(*rate) < _REST_RATE):
