@@ -65,6 +65,10 @@ class Port:
     def read(self) -> bytes:
         """Whatever has arrived."""
         try:
+            # Reading an empty tty waits for a kernel worker of ordinary priority, O_NONBLOCK or not. Asking
+            # how much it holds does not, and fails just the same once the device has gone.
+            if self._is_tty and not self._count(termios.FIONREAD):
+                return b""
             data = os.read(self._descriptor, _READ_SIZE)
         except BlockingIOError:
             return b""
@@ -162,10 +166,6 @@ class Port:
         os.set_blocking(self._descriptor, False)
 
     def _set_up_tty(self) -> None:
-        # With VMIN at 1, an empty read can only mean that the device has gone.
-        settings = termios.tcgetattr(self._descriptor)
-        settings[6][termios.VMIN], settings[6][termios.VTIME] = 1, 0
-        termios.tcsetattr(self._descriptor, termios.TCSANOW, settings)
         # pyserial's lock is advisory, and this one is not. On a pty it would outlive a killed process.
         if not os.ttyname(self._descriptor).startswith(("/dev/pts/", "/dev/ttys")):
             fcntl.ioctl(self._descriptor, termios.TIOCEXCL)
@@ -174,9 +174,10 @@ class Port:
             self.low_latency = True
 
     def _queued(self) -> int:
-        if not self._most_queued:
-            return 0
-        return int.from_bytes(fcntl.ioctl(self._descriptor, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+        return self._count(termios.TIOCOUTQ) if self._most_queued else 0
+
+    def _count(self, request: int) -> int:
+        return int.from_bytes(fcntl.ioctl(self._descriptor, request, bytes(4)), sys.byteorder)
 
     def _discard_output(self) -> None:
         self._unsent = b""
