@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from math import inf
+from math import hypot, inf
 from queue import SimpleQueue
 from typing import Annotated
 
@@ -18,7 +18,7 @@ from drivers._mpu9250_chip import Mpu9250Chip
 from drivers._rates import measure_rates, shortfall
 
 _COMPASS_HZ = 100.0
-_CHECK_SECONDS = 0.5
+_SUSPECT_ACCEL = 1.5 * 9.81
 _FAILURES_IN_A_ROW = 12
 _CLOSE_SECONDS = 0.2
 
@@ -44,7 +44,7 @@ class Mpu9250I2c(Imu):
         self._orders: SimpleQueue[bool] = SimpleQueue()  # True to read, False to end
         self._newest: deque[tuple[tuple[Vector, Vector | None, Vector], float]] = deque(maxlen=1)
         self._failure: str | None = None
-        self._round_trip, self._checked_at = inf, -inf
+        self._round_trip = inf
         # The reader must not add keys while the loop copies the counters.
         self.counters.update(bus_errors=0, bad_compass_readings=0)
 
@@ -124,15 +124,13 @@ class Mpu9250I2c(Imu):
         asked_at = time.monotonic()
         vectors = self._chip.read()
         self._round_trip = min(self._round_trip, time.monotonic() - asked_at)
-        # A chip that has restarted stops copying the compass. Without one, only asking shows it.
+        # A chip that has restarted stops copying the compass, and reads gravity double.
         lacks_field = self._chip.has_compass and vectors[1] is None
-        if lacks_field or (not self._chip.has_compass and asked_at - self._checked_at > _CHECK_SECONDS):
-            self._checked_at = asked_at
-            if not self._chip.keeps_settings():
-                raise DeviceError(
-                    f"imu: the {self._chip.name} on {self._bus.name} has restarted. "
-                    "Check that its supply does not sag when the motors draw current."
-                )
+        if (lacks_field or hypot(*vectors[0]) > _SUSPECT_ACCEL) and not self._chip.keeps_settings():
+            raise DeviceError(
+                f"imu: the {self._chip.name} on {self._bus.name} has restarted. "
+                "Check that its supply does not sag when the motors draw current."
+            )
         self.counters["bad_compass_readings"] += lacks_field
         self._newest.append((vectors, asked_at))
 

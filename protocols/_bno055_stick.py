@@ -38,20 +38,18 @@ class FrameParser:
         self._pending = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        buffer, frames = self._pending + data, []
-        at, keep_from = 0, None
-        while (at := buffer.find(START, at)) >= 0:
-            length = buffer[at + 1] if at + 1 < len(buffer) else _LONGEST
-            if _SHORTEST <= length <= _LONGEST:
-                if buffer[at + length - 2 : at + length] == END:
-                    frames.append(buffer[at : at + length])
-                    at, keep_from = at + length, None
-                    continue
-                # Still arriving, or a stray start byte that must not hide a whole frame behind it.
-                if at + length > len(buffer) and keep_from is None:
-                    keep_from = at
-            at += 1
-        self._pending = b"" if keep_from is None else buffer[keep_from:]
+        buffer, frames, at = self._pending + data, [], 0
+        while 0 <= (at := buffer.find(START, at)) < len(buffer) - 1:
+            length = buffer[at + 1]
+            is_possible = _SHORTEST <= length <= _LONGEST
+            if is_possible and at + length > len(buffer):
+                break
+            if is_possible and buffer[at + length - len(END) : at + length] == END:
+                frames.append(buffer[at : at + length])
+                at += length
+            else:
+                at += 1
+        self._pending = buffer[at:] if at >= 0 else b""
         return frames
 
 

@@ -78,6 +78,7 @@ class RigProcess:
         return {
             "timestamp": time.time() - (time.monotonic() - now),
             "monotonic": now,
+            "plant_time": plant.time,
             **dict(zip(("true_q_w", "true_q_x", "true_q_y", "true_q_z"), q or (), strict=False)),
             **dict(zip(("true_rate_x", "true_rate_y", "true_rate_z"), rate, strict=True)),
             "torques": list(plant.torques),
