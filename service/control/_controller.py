@@ -46,7 +46,13 @@ class FunnelController:
         self._lag: Quaternion | None = None  # Q̃_a
 
     def torque(
-        self, dt: float, error: Quaternion, estimate: Estimate, setpoint: Setpoint, acceleration: Vector
+        self,
+        dt: float,
+        error: Quaternion,
+        rate: Vector,
+        estimate: Estimate,
+        setpoint: Setpoint,
+        acceleration: Vector,
     ) -> Vector:
         """`error` is Q̃_c, pointing the short way; `acceleration` is the body's, by the observer's model."""
         inertia = self._model.inertia
@@ -62,7 +68,7 @@ class FunnelController:
             unrotate(error, setpoint.rate),
             unrotate(error, setpoint.acceleration),
         )
-        rate_error = subtract(estimate.rate, wanted_rate)
+        rate_error = subtract(rate, wanted_rate)
         if lead := self._lead:
             pull = add(pull, scale(rate_error, 0.5 * lead))
             rate_error = add(rate_error, scale(subtract(acceleration, wanted_acceleration), lead))
@@ -73,7 +79,7 @@ class FunnelController:
         vx, vy, vz = transform(self._k_c, rate_error)
         gx, gy, gz = cross(wanted_rate, transform(inertia, wanted_rate))
         fx, fy, fz = transform(inertia, wanted_acceleration)
-        hx, hy, hz = cross(estimate.rate, estimate.wheel_momentum) if self._wheels else ZERO
+        hx, hy, hz = cross(rate, estimate.wheel_momentum) if self._wheels else ZERO
         dx, dy, dz = estimate.disturbance
         return (gx + fx + hx - dx - px - vx, gy + fy + hy - dy - py - vy, gz + fz + hz - dz - pz - vz)
 

@@ -16,8 +16,9 @@ _SETTLING_SECONDS = 0.5
 _SURVEY_SECONDS = 0.4
 # How long the observer may coast on its model, or on the gyro, before the rig is stopped.
 _TILT_PATIENCE, _HEADING_PATIENCE, _AIDED_HEADING_PATIENCE = 1.5, 5.0, 30.0
+_CURE = "Move iron and motor wiring away from the IMU, or set use_gyro = true and use_compass = false."
 _TRIM_SECONDS = 5.0
-_GRAM_MILLIMETRES_PER_NEWTON_METRE = 1e6 / 9.81
+_GRAM_MILLIMETRES = 1e6 / 9.81  # that weigh one newton metre
 
 
 def readiness(config: Config, estimator: Estimator, gyro: "GyroAid | None") -> str | None:
@@ -51,12 +52,14 @@ def sensor_problem(control: Control, estimator: Estimator) -> Notice | None:
         disturbed = estimator.screening.field_departure > control.field_tolerance
     if not disturbed:
         return None
-    return Notice(
-        "compass_disturbed",
-        f"The compass is not to be trusted; its field is {estimator.screening.field_departure:.0%} off in strength or dip. "
-        "Move iron and motor wiring away from the IMU, run `attbench calibrate mag`, check [field], "
-        "or set control.use_compass = false with control.use_gyro = true.",
-    )
+    off = f"{estimator.screening.field_departure:.0%}"
+    seen = f"The compass disagrees with the rig's motion, and its field is {off} off in strength or dip."
+    return Notice("compass_disturbed", f"{seen} Check [field], and run `attbench calibrate mag`. {_CURE}")
+
+
+def motor_field_notice(coupling: float) -> Notice:
+    seen = f"At full torque the motors change the field at the compass by {coupling:.0%} or more."
+    return Notice("motor_field", f"{seen} It is now ignored while they work hard. {_CURE}")
 
 
 class TrimAdvice:
@@ -83,7 +86,7 @@ class TrimAdvice:
             return None
         # Gravity gives m·g·(−r_y, r_x), and the cure is a shift of −m·r.
         moves = [
-            f"{abs(moment) * _GRAM_MILLIMETRES_PER_NEWTON_METRE:.3g} g·mm towards {'+' if moment > 0 else '-'}{axis}"
+            f"{abs(moment) * _GRAM_MILLIMETRES:.3g} g·mm towards {'+' if moment > 0 else '-'}{axis}"
             for axis, moment in (("x", -y), ("y", x))
             if abs(moment) > 0.1 * hypot(x, y)
         ]

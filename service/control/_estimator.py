@@ -79,7 +79,7 @@ class Estimator:
         if not self._learns_inertia:
             self.inertia.pause()
         if self._separate:
-            observer.use_body_axes()
+            observer.frame = None
         if not control.estimate_disturbance:
             observer.disturbance = ZERO
 
@@ -133,7 +133,7 @@ class Estimator:
             self._correct_jointly(dt, q, accel, mag)
         if prompt:
             observer.settle()
-        self.rate = observer.body_rate
+        self.rate = observer.rate
 
     def follow_heading(self, dt: float, q: Quaternion) -> None:
         """With no compass to believe, keep step with the gyro, so as to be ready if it fails."""
@@ -156,7 +156,7 @@ class Estimator:
 
     def _follow_hand(self, dt: float, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
         observer = self.observer
-        observer.use_body_axes()
+        observer.frame = None
         self._hand.follow(q, accel, mag)
         if not self.has_compass:
             # Nothing measures the turn about the vertical, and a body left alone is taken to be still.

@@ -24,6 +24,7 @@ from service.control._signals import Estimate, Measurement, Notice
 
 # With no compass, only VQF's rest detection can find the bias about the vertical, and it takes longer.
 _WARM_UP_SECONDS, _BLIND_WARM_UP_SECONDS = 1.0, 3.0
+_LONGEST_WARM_UP = 8.0
 _RETRY_SECONDS = 2.0
 _SILENT_SECONDS, _SILENT_SAMPLES = 0.1, 4.0
 _ATTITUDE_FADE, _RATE_FADE = 0.3, 0.08
@@ -31,7 +32,7 @@ _TORQUE_BANDWIDTH = 8.0
 # A runaway: the gyro disagrees with the model about the rate, and the vectors side with the model.
 _RATE_DISAGREEMENT = radians(3.0)
 _LEAST_TILT_ERROR, _LEAST_HEADING_ERROR = radians(0.5), radians(1.5)
-_LARGEST_BIAS = radians(10.0)
+_LARGEST_BIAS = radians(12.0)
 _STILL_RATE = radians(15.0)
 _STILL_SECONDS = 1.0
 
@@ -53,7 +54,12 @@ class GyroAid:
 
     @property
     def warming_up(self) -> bool:
-        return self._wanted and not self._failed and not self._estimator.aided
+        if not self._wanted or self._failed:
+            return False
+        fused = self._filter
+        if fused is None or not self._estimator.aided:
+            return True
+        return fused.seconds < _LONGEST_WARM_UP and (fused.is_learning or fused.adrift > 0.0)
 
     def retune(self, control: Control, gains: Gains, rates: SensorRates) -> None:
         compass = self._estimator.has_compass
@@ -117,10 +123,10 @@ class GyroAid:
             still = hypot(*free.rate) < _STILL_RATE and estimator.has_compass
             self._still = self._still + dt if still and disagreement > 2.0 * _STILL_RATE else 0.0
             return self._still > _STILL_SECONDS
-        if hypot(*fused.bias) > _LARGEST_BIAS:
+        if max(map(abs, fused.bias)) > _LARGEST_BIAS:
             return True
         tilt, heading = estimator.tilt, estimator.heading
-        if disagreement < _RATE_DISAGREEMENT:
+        if disagreement < (2.0 if fused.is_learning else 1.0) * _RATE_DISAGREEMENT:
             return False
         if hypot(*fused.tilt_error) > 2.0 * tilt.lean + _LEAST_TILT_ERROR + 0.5 * tilt.noise:
             return True

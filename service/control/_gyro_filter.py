@@ -25,13 +25,15 @@ from service.control._screening import heading_error, tilt_error
 from service.control._signals import Measurement
 
 _PUBLISHED_TAU_ACC, _PUBLISHED_TAU_MAG = 3.0, 9.0
+_PUBLISHED_BIAS_LIMIT = radians(2.0)
 # Held close, the time constants start short, to learn the bias, and lengthen as it becomes known.
 _FIRST_TAU, _LAST_TAU, _TAU_GROWTH = 0.5, 3.0, 0.15
+_SETTLED_TAU = 0.8
 _RESCHEDULE_SECONDS = 0.25
 _TILT_BIAS_GAIN, _HEADING_BIAS_GAIN = 0.9, 0.3
 _TILT_SMOOTHING, _HEADING_SMOOTHING = 0.04, 0.15
 # A calm body whose estimate stays this far from its sensors is adrift.
-_CALM_RATE, _BRISK_RATE = radians(10.0), radians(60.0)
+_CALM_RATE, _BRISK_RATE = radians(12.0), radians(60.0)
 _ADRIFT_TILT, _ADRIFT_HEADING, _ADRIFT_SECONDS = radians(1.0), radians(3.0), 2.0
 
 
@@ -49,10 +51,15 @@ class GyroFilter:
         self._north = from_rotation_vector((0.0, 0.0, -estimator.survey.declination))
         self._aligned = estimator.has_compass
         self._close = self._armed = False
-        self._tau = self._due = self._adrift = 0.0
+        self._tau = self._due = self.adrift = 0.0
         self.q, self.seconds = q, 0.0
         self.rate = self.bias = self.tilt_error = ZERO
         self.heading_error = 0.0
+
+    @property
+    def is_learning(self) -> bool:
+        """The bias may still be some degrees a second off."""
+        return self._close and self._tau < _SETTLED_TAU
 
     def update(self, dt: float, gyro: Vector, measurement: Measurement) -> None:
         vqf, buffer, estimator = self._vqf, self._buffer, self._estimator
@@ -89,8 +96,11 @@ class GyroFilter:
     def _choose_manner(self, dt: float) -> None:
         armed, speed = self._estimator.armed, hypot(*self.rate)
         far = hypot(*self.tilt_error) > _ADRIFT_TILT or abs(self.heading_error) > _ADRIFT_HEADING
-        self._adrift = self._adrift + dt if far and speed < _CALM_RATE else 0.0
-        close = armed or (speed < _BRISK_RATE if self._close else self._adrift > _ADRIFT_SECONDS)
+        self.adrift = self.adrift + dt if far and speed < _CALM_RATE else 0.0
+        if self._close:
+            close = armed or speed < _BRISK_RATE or max(map(abs, self.bias)) > _PUBLISHED_BIAS_LIMIT
+        else:
+            close = armed or self.adrift > min(_ADRIFT_SECONDS, 0.2 * self.seconds)
         self._armed = armed
         if close != self._close:
             self._switch(close)

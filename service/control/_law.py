@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from bench_config._config import Config
 from bench_config._control import BUILT_IN_CONTROLLER, Control
 from bench_config._validation import InvalidValuesError
-from service.control._algebra import ZERO, Quaternion, Vector, add, relative, scale, subtract
+from service.control._algebra import ZERO, Quaternion, Vector, add, relative, scale, subtract, unrotate
 from service.control._controller import FunnelController
-from service.control._diagnosis import TrimAdvice, readiness, sensor_problem
+from service.control._diagnosis import TrimAdvice, motor_field_notice, readiness, sensor_problem
 from service.control._estimator import Estimator
 from service.control._friction import WheelFriction
 from service.control._funnel import Funnel, short_way, to_degrees
@@ -51,7 +51,7 @@ class Law:
         self._error: Quaternion | None = None
         self._torque: Vector | None = None
         self._offset = ZERO
-        self._armed = self._retuned = False
+        self._armed = self._retuned = self._warned_of_motors = False
         self.notices: list[Notice] = []
         self._apply(control)
 
@@ -137,13 +137,19 @@ class Law:
             estimator.expect(setpoint.acceleration)
             if estimator.inertia.active:
                 known = add(known, estimator.inertia.torque)
+        if estimator.screening.motor_field.coupling and not self._warned_of_motors:
+            self._warned_of_motors = True
+            self.notices.append(motor_field_notice(estimator.screening.motor_field.coupling))
         if self._control.estimate_disturbance:
             self._trim.watch(dt, estimate)
         if known is not ZERO:
             q, rate, disturbance, momentum = estimate
             estimate = Estimate(q, rate, add(disturbance, known), momentum)
         if self._plugin is None:
-            torque = self._controller.torque(dt, error, estimate, setpoint, estimator.observer.acceleration)
+            observer = estimator.observer
+            # Line 23 turns Ω̂ by Q̃_o. That brings in the noise of one sample, so it is not published so.
+            rate = estimate.rate if observer.frame is None else unrotate(observer.frame, estimate.rate)
+            torque = self._controller.torque(dt, error, rate, estimate, setpoint, observer.acceleration)
         else:
             x, y, z = self._plugin.torque(dt, estimate, setpoint)
             torque = (float(x), float(y), float(z))

@@ -29,10 +29,6 @@ class Observer:
         self.frame: Quaternion | None = None
         self._turn = self._impulse = ZERO
 
-    @property
-    def body_rate(self) -> Vector:
-        return self.rate if self.frame is None else unrotate(self.frame, self.rate)
-
     def correct(self, error: Vector, weight: float, pace: float) -> None:
         """`error` is q̃_o, and `weight` is (EΔ + 1) times the seconds that this sample stands for.
 
@@ -62,9 +58,6 @@ class Observer:
     def nudge(self, turn: Vector, rate_change: Vector) -> None:
         """A correction that owes nothing to the gains or the inertia, applied at once."""
         self.q, self.rate = integrate(self.q, turn, 1.0), add(self.rate, rate_change)
-
-    def use_body_axes(self) -> None:
-        self.rate, self.frame = self.body_rate, None
 
     def settle(self) -> None:
         """Apply the corrections now, instead of a tick late as Algorithm 1 does."""
