@@ -15,6 +15,8 @@ from service.records._format import FRAMES, METADATA_NAME, TOPICS, Header, Schem
 
 # About half a second of samples, and small enough to checksum and copy without a pause that shows.
 _CHUNK_BYTES = 1 << 18
+# Degrees and rpm only restate other keys for reading, and their last digits are a sixth of the file.
+_RESTATED_DECIMALS = 4
 _FRAME_PERIOD_NS = 1_000_000_000 // 30
 
 
@@ -22,6 +24,8 @@ class Part:
     def __init__(self, path: Path, header: Header, schemas: Mapping[str, tuple[str, Schema]]) -> None:
         self._file = path.open("xb")
         self._schemas = schemas
+        sample_keys = schemas[TOPICS["sample"]][1]["properties"]
+        self._restated = [key for key in sample_keys if key.endswith(("_deg", "_rpm"))]
         self._schema_ids: dict[str, int] = {}
         self._channels: dict[str, int] = {}
         self._drawn_at = dict.fromkeys(FRAMES, -_FRAME_PERIOD_NS)
@@ -49,6 +53,9 @@ class Part:
             self._write(TOPICS[kind], redact(_as_json(message)))
             return
         known = {key: value for key, value in message.items() if value is not None}
+        for key in self._restated:
+            if key in known:
+                known[key] = round(known[key], _RESTATED_DECIMALS)
         self._write(TOPICS[kind], known)
         for frame, prefix in FRAMES.items():
             if prefix + "w" in known and abs(self._time - self._drawn_at[frame]) >= _FRAME_PERIOD_NS:

@@ -15,9 +15,9 @@ _STILL_M_S2 = 0.2
 _FACE_COSINE = 0.85
 FEWEST_WINDOWS, _GOOD_WINDOWS = 2, 6
 _SIDES = [
-    (sign + name, float(sign + "1") * axis)
+    (mark + name, sign * axis)
     for name, axis in zip("xyz", np.eye(3), strict=True)
-    for sign in "+-"
+    for mark, sign in (("+", 1), ("−", -1))
 ]
 WORST_RESIDUAL, _MOST_SCALE_ERROR = 0.02, 0.2
 

@@ -58,6 +58,7 @@ class Compass:
         sphere = fit_round(points)
         _require_coverage(_coverage(points, sphere))
         shape = fit_ellipsoid(points[sphere.fits(points)], sphere)
+        shape = fit_ellipsoid(points[shape.fits(points)], shape)
         coverage = _require_coverage(_coverage(points, shape))
         kept = points[shape.fits(points)]
         residual, stretch = float(np.std(shape.misfit(kept))), float(np.linalg.cond(shape.matrix))

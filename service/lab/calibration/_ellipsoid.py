@@ -15,6 +15,8 @@ from service.records.logs._table import Array
 _STRETCH_PENALTY = 0.03
 _ROBUST_SHARE = 0.05
 _OUTLIER_SIGMAS = 6.0
+# No smaller misfit is an outlier. A sphere must leave room for the soft iron that it cannot follow.
+_SPHERE_MISFIT, _ELLIPSOID_MISFIT = 0.5, 0.1
 
 
 class Ellipsoid(NamedTuple):
@@ -40,7 +42,8 @@ class Ellipsoid(NamedTuple):
     def fits(self, points: Array) -> NDArray[np.bool_]:
         """False for spikes, and for readings taken near a magnet."""
         misfit = np.abs(self.misfit(points))
-        return misfit <= max(_OUTLIER_SIGMAS * 1.4826 * float(np.median(misfit)), 0.1)
+        least = _SPHERE_MISFIT if np.array_equal(self.matrix, np.eye(3)) else _ELLIPSOID_MISFIT
+        return misfit <= max(_OUTLIER_SIGMAS * 1.4826 * float(np.median(misfit)), least)
 
 
 def fit_round(points: Array) -> Ellipsoid:

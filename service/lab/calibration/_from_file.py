@@ -6,23 +6,24 @@ from typing import Any
 
 from bench_config._errors import InputError
 from service.lab.calibration._readings import Procedure
-from service.loop._sampling import recorded_inputs
+from service.loop._telemetry import keys
 from service.records._reader import Recording, is_mcap
 from service.records.logs._files import find_sources
 from service.records.logs._options import LogOptions
 from service.records.logs._units import Scale, accel_scale, mag_scale
 
 FindUnit = Callable[[dict[str, Any]], Scale]
+_RECORDED = {"accel": "accel_{}", "mag": "mag_{}_ut"}
 
 
 def feed_from_file(path: Path, procedure: Procedure, options: LogOptions, notes: list[str]) -> FindUnit:
     """Returns what gives the unit of the fitted figures, since a compass's shows best in its radius."""
     sensor = procedure.sensor
     if is_mcap(path):
-        recording = Recording(path)
+        recording, (x, y, z) = Recording(path), keys(_RECORDED[sensor])
         for kind, sample in recording.messages():
-            if kind == "sample" and (vector := getattr(recorded_inputs(sample, 0)[0], sensor, None)):
-                procedure.add(vector)
+            if kind == "sample" and sample.get(x) is not None:
+                procedure.add((sample[x], sample[y], sample[z]))
         notes += recording.notes
         return lambda _: Scale(1.0, "as recorded")
     source = find_sources([path], options, notes, lone_sensor=sensor, timed=False).get(sensor)
@@ -31,8 +32,8 @@ def feed_from_file(path: Path, procedure: Procedure, options: LogOptions, notes:
     # The accelerometer's fit is against gravity, so it needs its unit first.
     scale = accel_scale(source, options) if sensor == "accel" else Scale(1.0, "in the file's unit")
     for _, vectors in source.rows([sensor]):
-        x, y, z = vectors[sensor]
-        procedure.add((x * scale.factor, y * scale.factor, z * scale.factor))
+        first, second, third = (value * scale.factor for value in vectors[sensor])
+        procedure.add((first, second, third))
     notes += [f"{source.path.name}: {source.table.layout.description}.", source.describe(sensor, scale.words)]
     notes += source.closing_notes()
     if sensor == "accel":
