@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum, auto
-from typing import Any, ClassVar
+from typing import Any
 
 from bench_config._errors import InputError
 from drivers._handshake import printable
@@ -122,8 +122,6 @@ class Board(ABC):
 
 
 class Boards(Actuator):
-    has_watchdog: ClassVar[bool]
-
     def __init__(
         self, options: Any, bench: Bench, board: Callable[[Port, dict[int, Any], Bench, Counter[str]], Board]
     ) -> None:
@@ -154,7 +152,7 @@ class Boards(Actuator):
             identity="; ".join(info.identity for info in found),
             round_trip=max(info.round_trip or 0.0 for info in found),
             wire_load=max(info.wire_load or 0.0 for info in found),
-            has_watchdog=self.has_watchdog,
+            has_watchdog=all(info.has_watchdog for info in found),
             warnings=tuple(text for info in found for text in info.warnings),
             blockers=tuple(text for info in found for text in info.blockers),
         )

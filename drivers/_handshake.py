@@ -13,6 +13,8 @@ PortName = Annotated[str, Field(min_length=1)]
 
 # Opening a port restarts many boards, and they ignore their input until they have booted.
 BOOT_SECONDS = 4.0
+# A SimpleFOC sketch also aligns each motor first, which takes about three seconds.
+MOTOR_BOOT_SECONDS = 12.0
 # The rest absorbs the difference between two clocks, and lets a backlog drain.
 _MOST_LOAD = 0.95
 _BITS_PER_BYTE = 10

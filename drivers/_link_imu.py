@@ -8,8 +8,8 @@ from drivers._handshake import latency_warnings
 from drivers._interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers._link_session import QUEUED_FRAMES, LinkEnd, LinkOptions
 from protocols._link import CLOCK_STEP, Counts, Feature, Kind, Sample, Sensor, stream_bytes_per_second
+from protocols._mpu9250 import CHIP_NAMES
 
-_CHIPS = {0x71: "MPU-9250", 0x73: "MPU-9255", 0x70: "MPU-6500"}
 _FASTEST_HZ, _COMPASS_HZ = 1000, 100
 _COMPASS_LIFE = 0.05
 _MEASURING_SECONDS = 0.3
@@ -42,7 +42,7 @@ class LinkImu(Imu):
         wire_load = link.reserve(stream_bytes_per_second(sensor.rate_hz, sensor.compass_hz))
         self._transit = stream_bytes_per_second(1, 0) * link.port.byte_time
         rate_hz, compass_hz = self._measure_rates()
-        chip = _CHIPS.get(sensor.chip_id, f"IMU with id {sensor.chip_id:02X}")
+        chip = CHIP_NAMES.get(sensor.chip_id, f"IMU with id {sensor.chip_id:02X}")
         warnings = latency_warnings(link.port, round_trip)
         if not compass_hz:
             why = "its compass gives no readings" if sensor.compass_hz else "it has no compass"

@@ -12,7 +12,15 @@ from collections import Counter, deque
 from math import inf
 
 from bench_config._table import Table
-from drivers._handshake import BOOT_SECONDS, Baud, PortName, check_wire_load, printable, unexpected_answer
+from drivers._handshake import (
+    BOOT_SECONDS,
+    MOTOR_BOOT_SECONDS,
+    Baud,
+    PortName,
+    check_wire_load,
+    printable,
+    unexpected_answer,
+)
 from drivers._interfaces import DeviceError
 from drivers._port import Port
 from protocols._link import BOOTED, VERSION, Identity, Kind
@@ -107,6 +115,8 @@ class LinkEnd:
         self._join(bytes_per_second)
         with _hello_lock:
             frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, BOOT_SECONDS)
+            if frame is None and self._session.boots:
+                frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, MOTOR_BOOT_SECONDS)
             # The first answer may have waited for a boot, so a second one times the link.
             frame = frame and self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY)
         if frame is None or (identity := Identity.unpack(frame.payload)) is None:

@@ -33,7 +33,6 @@ class ODriveOptions(Table):
 
 class ODrive(Boards):
     Options = ODriveOptions
-    has_watchdog = True
 
     def __init__(self, options: ODriveOptions, bench: Bench) -> None:
         super().__init__(options, bench, ODriveBoard)

@@ -99,6 +99,7 @@ class ODriveBoard(Board):
             identity=f"{setup.name} on {self.port.url}",
             round_trip=setup.round_trip,
             wire_load=wire_load,
+            has_watchdog=True,
             warnings=tuple(warnings),
             blockers=tuple(setup.blockers),
         )

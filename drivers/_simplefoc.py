@@ -11,7 +11,7 @@ from drivers._handshake import Baud, PortName
 from drivers._interfaces import Bench, DeviceInfo
 from drivers._simplefoc_board import SimpleFocBoard
 
-_NO_WATCHDOG = "SimpleFOC has no watchdog: after a crash or a pulled cable its motors keep their last torque."
+_NO_WATCHDOG = "This SimpleFOC sketch has no watchdog: after a crash or a pulled cable the torque stays on."
 
 
 class SimpleFocMotor(Table):
@@ -42,17 +42,18 @@ class SimpleFocOptions(Table):
 
 class SimpleFoc(Boards):
     Options = SimpleFocOptions
-    has_watchdog = False
 
     def __init__(self, options: SimpleFocOptions, bench: Bench) -> None:
         super().__init__(options, bench, SimpleFocBoard)
 
     def open(self) -> DeviceInfo:
         info = super().open()
+        if info.has_watchdog:
+            return info
         if self.options.accept_no_watchdog:
             return replace(info, warnings=(*info.warnings, f"{_NO_WATCHDOG} Keep a power cut within reach."))
         fix = (
-            'Upload our SimpleFocMotors sketch and set actuator.driver = "link", '
+            "Upload attbench's CommanderWatchdog sketch to every board, "
             "or fit a power cut and set actuator.accept_no_watchdog = true."
         )
         return replace(info, blockers=(*info.blockers, f"{_NO_WATCHDOG} {fix}"))

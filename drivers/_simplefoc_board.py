@@ -1,7 +1,7 @@
 """One SimpleFOC board on the tick. Commands have no checksum, so every echo is checked.
 
 One wrong byte can turn a target into another command, such as a new resistance. So a wrong or missing echo
-stops the motors, and they stay off until every setting has been read back.
+stops the motors, and they stay off until every setting has been written again and echoed.
 """
 
 from collections import Counter, deque
@@ -65,7 +65,7 @@ class SimpleFocBoard(Board):
         for motor in motors.values():
             setup.switch_off(motor.letter)
         setup.ask(setting("#", str(self._decimals), str(self._decimals)))
-        self._drives = [setup.prepare(index, motor) for index, motor in motors.items()]
+        self._drives = [setup.prepare(index, motor, self._decimals) for index, motor in motors.items()]
         for index, motor in motors.items():
             self.speeds[index] = setup.read(motor.letter, SPEED)
             self.positions[index] = setup.read(motor.letter, ANGLE)
@@ -73,6 +73,7 @@ class SimpleFocBoard(Board):
         return DeviceInfo(
             identity=f"SimpleFOC on {self.port.url}",
             round_trip=setup.round_trip,
+            has_watchdog=setup.has_watchdog,
             wire_load=self._check_load([drive.target_for(torque, speed) for drive in self._drives]),
             warnings=(*setup.warnings, *latency_warnings(self.port, setup.round_trip)),
         )
@@ -118,9 +119,8 @@ class SimpleFocBoard(Board):
     def _send(self, now: float, exchanges: list[Exchange], urgent: bool = False) -> bool:
         if self._unverified:
             if now - self._doubted_at > _UNVERIFIED_SECONDS:
-                request = self._unverified[0].command.decode().strip()
                 raise self.error(
-                    f"{self.port.url} no longer answers `{request}` as it did. Restart the board."
+                    f"{self.port.url} keeps garbling its settings. Check its cable, and restart it."
                 )
             exchanges = [*exchanges, self._unverified[0]]
             self._unverified.rotate(-1)
@@ -170,13 +170,14 @@ class SimpleFocBoard(Board):
         sent = self._awaited[0].exchange.command.strip() if self._awaited else b""
         if not self._unverified:
             self._doubted_at = now
-            self._unverified.extend(exchange for drive in self._drives for exchange in drive.settings)
+        self._unverified = deque(exchange for drive in self._drives for exchange in drive.settings)
         if self.phase is Phase.OFF or self.fault:
             return
         if line == sent + b"0" and sent.endswith(b"E"):
+            cause = "its watchdog, or it failed to align" if self._setup.has_watchdog else "its sketch"
             self.fault = (
-                f"Motor {chr(line[0])} on {self.port.url} was switched off by its sketch. "
-                "Check its driver, supply and sensor."
+                f"Motor {chr(line[0])} on {self.port.url} was switched off by {cause}. "
+                "Check its cable, driver, supply and sensor."
             )
         else:
             self.fault = (

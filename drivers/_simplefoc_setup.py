@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from drivers._boards import Board
-from drivers._handshake import printable, unexpected_answer
+from drivers._handshake import MOTOR_BOOT_SECONDS, printable, unexpected_answer
 from protocols._simplefoc import (
     EMF_PER_TORQUE_CONSTANT,
     ESTIMATED_CURRENT,
@@ -14,15 +14,15 @@ from protocols._simplefoc import (
     MACHINE_MODE_REPLY,
     TORQUE_MODES,
     VOLTS,
+    WATCHDOG_LABEL,
     Exchange,
+    assignment,
     enable,
     reading,
     setting,
     target,
 )
 
-# Opening the port restarts many boards, which then align each motor before they listen.
-BOOT_SECONDS = 12.0
 _TRIES, _ANSWER_SECONDS = 4, 0.25
 
 
@@ -35,7 +35,7 @@ class Drive:
     per_torque: float
     per_speed: float  # cancels the back-EMF where the sketch does not
     most: float
-    settings: tuple[Exchange, ...]  # what a garbled command could have changed
+    settings: tuple[Exchange, ...]  # put back whatever a garbled command could have changed
 
     def target_for(self, torque: float, speed: float) -> float:
         return max(-self.most, min(self.most, torque * self.per_torque + speed * self.per_speed))
@@ -45,12 +45,14 @@ class SimpleFocSetup:
     def __init__(self, board: Board) -> None:
         self._board, self._url = board, board.port.url
         self.round_trip = inf
+        self.has_watchdog = False
         self.warnings: list[str] = []
 
     def identify(self, letters: list[str]) -> None:
         self._await_machine_mode()
         for _ in range(_TRIES):
             if set(letters) <= set(offered := self._list_letters()):
+                self.has_watchdog = all(offered[letter] == WATCHDOG_LABEL for letter in letters)
                 return
         listed = printable(" ".join(offered).encode()) or "(none)"
         raise self._board.error(
@@ -62,15 +64,15 @@ class SimpleFocSetup:
         fix = f"The sketch's handler for {letter} must call commander.motor(), not scalar() or motion()."
         self.ask(enable(letter, False), fix, patience)
 
-    def prepare(self, index: int, motor: Any) -> Drive:
+    def prepare(self, index: int, motor: Any, decimals: int) -> Drive:
         letter, bench = motor.letter, self._board.bench
         quiet, torque_control = setting(letter, "MD0", "MD0"), setting(letter, "C0", "Ctorque")
         self.ask(quiet)
         self.ask(torque_control)
-        self.ask(target(letter, 0.0, 3))
+        self.ask(target(letter, 0.0, decimals))
         mode = self._torque_mode(letter, "")
-        known = {request: self._fixed(letter, request) for request in ("R", "K", "LU", "LC")}
-        resistance, kv, most_volts, most_amperes = (exchange.value or 0.0 for exchange in known.values())
+        known = {request: self.read(letter, request) for request in ("R", "K", "LU", "LC")}
+        resistance, kv, most_volts, most_amperes = known.values()
         if mode == VOLTS and resistance > 0:
             # Up to 2.3 this already means amperes, and the request is ignored. 2.4 has a mode for it.
             mode = self._torque_mode(letter, str(TORQUE_MODES.index(ESTIMATED_CURRENT)))
@@ -85,6 +87,10 @@ class SimpleFocSetup:
                 f"motor {letter} on {self._url} estimates its current, and gives no torque without the "
                 "winding's resistance. Set motor.phase_resistance in the sketch."
             )
+        if min(most_volts, most_amperes) <= 0:
+            raise self._board.error(
+                f"motor {letter} on {self._url} has a voltage or current limit of zero. Raise it."
+            )
         emf = EMF_PER_TORQUE_CONSTANT * motor.torque_constant
         amperes = bench.max_torque / motor.torque_constant
         if in_volts:
@@ -98,7 +104,13 @@ class SimpleFocSetup:
         if not in_volts:
             self._warn_if_short(letter, "current_limit", most_amperes, amperes + per_speed * top_speed, "A")
         self._warn_if_short(letter, "voltage_limit", most_volts, amperes * resistance + emf * top_speed, "V")
-        settings = (quiet, torque_control, setting(letter, "T", "T" + mode), *known.values())
+        numbers = [assignment(letter, request, value, decimals) for request, value in known.items()]
+        settings = (
+            quiet,
+            torque_control,
+            setting(letter, f"T{TORQUE_MODES.index(mode)}", f"T{mode}"),
+            *numbers,
+        )
         return Drive(index, letter, per_torque, per_speed, most, settings)
 
     def read(self, letter: str, request: str) -> float:
@@ -124,7 +136,7 @@ class SimpleFocSetup:
 
     def _await_machine_mode(self) -> None:
         board, seen = self._board, b""
-        deadline = time.monotonic() + BOOT_SECONDS
+        deadline = time.monotonic() + MOTOR_BOOT_SECONDS
         while time.monotonic() < deadline:
             board.port.write(b"\n" + MACHINE_MODE)
             for seen in board.lines_within(_ANSWER_SECONDS):
@@ -137,16 +149,16 @@ class SimpleFocSetup:
             "'@machine'. Check the port and baud rate, and that the sketch has a Commander of 2.3 or later."
         )
 
-    def _list_letters(self) -> list[str]:
+    def _list_letters(self) -> dict[str, bytes]:
         """The list has no end of its own, so the answer to a second command marks it."""
         self._board.port.write(b"?\n#\n")
-        letters = []
+        labels = {}
         for line in self._board.lines_within(_ANSWER_SECONDS):
             if line.startswith(b"#"):
                 break
             if line.startswith(b"?") and line[2:3] == b":":
-                letters.append(chr(line[1]))
-        return letters
+                labels[chr(line[1])] = line[3:]
+        return labels
 
     def _torque_mode(self, letter: str, choice: str) -> str:
         seen, prefix = b"", f"{letter}T".encode()
@@ -158,9 +170,6 @@ class SimpleFocSetup:
         raise self._board.error(
             f"{self._url} {unexpected_answer(seen)} when asked for its torque mode. Use SimpleFOC 2.3 or 2.4."
         )
-
-    def _fixed(self, letter: str, request: str) -> Exchange:
-        return reading(letter, request)._replace(value=self.read(letter, request))
 
     def _warn_if_short(self, letter: str, name: str, limit: float, needed: float, unit: str) -> None:
         if limit < 0.999 * needed:

@@ -16,7 +16,6 @@ HEARTBEAT = 0.04  # seconds between reports when no command comes
 CLOCK_STEP = 1e-4  # seconds per count of a sample's time stamp
 BOOTED = 0  # the sequence number of an IDENTITY that nobody asked for
 FULL_SCALE = 32767
-MAX_MOTORS = 32
 
 Counts = tuple[int, ...]
 

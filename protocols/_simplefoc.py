@@ -13,6 +13,9 @@ EMF_PER_TORQUE_CONSTANT = 2 / 3
 VOLTS, ESTIMATED_CURRENT = "volt", "est. curr"
 TORQUE_MODES = (VOLTS, "dc curr", "foc curr", ESTIMATED_CURRENT)
 SPEED, ANGLE = "MG5", "MG6"
+_NOT_SET = -12345
+# Our sketch lists a motor under this label to say that it stops 100 ms after the last target.
+WATCHDOG_LABEL = b"attbench watchdog"
 
 
 class Exchange(NamedTuple):
@@ -43,16 +46,27 @@ def reading(letter: str, request: str) -> Exchange:
     return Exchange(_line(letter + request), (letter + request.rstrip("0123456789")).encode(), True)
 
 
+def assignment(letter: str, request: str, value: float, decimals: int) -> Exchange:
+    """Zero stands for a value that was never set, which is how the device prints one."""
+    if not value:
+        return setting(letter, f"{request}{_NOT_SET}", f"{request}0")
+    return _echoed(letter + request, f"{value:.{min(decimals, 6)}f}", decimals)
+
+
 def enable(letter: str, on: bool) -> Exchange:
     return setting(letter, f"E{on:d}", f"E{on:d}")
 
 
 def target(letter: str, value: float, decimals: int) -> Exchange:
     """Never with an exponent, since a line cut short must still mean less and not more."""
-    text = f"{value:.{decimals}f}" if value else "0"
+    return _echoed(letter, f"{value:.{decimals}f}" if value else "0", decimals)
+
+
+def _echoed(letters: str, number: str, decimals: int) -> Exchange:
+    value = float(number)
     # The device keeps a 32-bit float, and its printing can be off by one in the last place.
     tolerance = 1.5 * 10.0**-decimals + 1e-6 * abs(value)
-    return Exchange(_line(letter + text), letter.encode(), True, float(text), tolerance)
+    return Exchange(_line(letters + number), letters.encode(), True, value, tolerance)
 
 
 def _line(text: str) -> bytes:

@@ -1,6 +1,6 @@
 """A microcontroller that speaks `link`, with motors, an MPU-9250 or both."""
 
-from math import radians
+from math import inf, radians
 
 from protocols._link import (
     BOOTED,
@@ -83,7 +83,7 @@ class _Motors:
     def obey(self, frame: Frame, now: float) -> bytes:
         if frame.kind == Kind.SETUP:
             steps = Setup.unpack(frame.payload)
-            if steps is None or not (steps.torque_step > 0 and steps.speed_step > 0):
+            if steps is None or not (0 < steps.torque_step < inf and steps.speed_step > 0):
                 return b""
             self._steps = steps
             self._rest(now)
@@ -165,9 +165,8 @@ class _Imu:
             # The chip divides 1 kHz by a whole number.
             rate_hz = 1000 / min(256, max(1, 1000 // wanted_hz))
             self._period, self.due, self._compass_due = 1 / rate_hz, now + 1 / rate_hz, now
-            sensors = self._world.sensors
             # Faster than they are read, so that the sensor models never hand over a held value.
-            sensors.accel_hz = sensors.gyro_hz = sensors.mag_hz = 4000.0
+            self._world.set_sensor_rates(4000.0, 4000.0, 4000.0)
         return Sensor(0x71, 0x48, rate_hz, min(rate_hz, _COMPASS_HZ), _ACCEL_STEP, _GYRO_STEP, _COMPASS_STEPS)
 
     def poll(self, now: float) -> bytes:

@@ -1,11 +1,12 @@
-"""A SimpleFOC sketch with a Commander: no watchdog, no checksum, and C's way of reading a number."""
+"""A SimpleFOC sketch with a Commander: no checksum, a 20-byte buffer, and C's way of reading a number."""
 
 import re
-from math import isfinite
+from math import inf, isfinite
 
 from service.twin.devices._device import VirtualDevice, World
 
 _BUFFER = 20
+_NOT_SET = -12345.0
 _NUMBER = re.compile(r"\s*[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _MOTIONS = ("torque", "vel", "angle", "vel open", "angle open")
 _TORQUE_MODES = ("volt", "dc curr", "foc curr", "est. curr")
@@ -40,7 +41,7 @@ class VirtualMotor:
         self._resistance = entry.get("phase_resistance") or 1.0 / amperes
         top_speed = rig.max_wheel_rpm / 9.5 if rig.kind == "wheels" else 0.0
         volts = max(12.0, 1.2 * (amperes * self._resistance + 2 / 3 * self._constant * top_speed))
-        self.settings = {"R": 0.0, "K": 0.0, "LU": volts, "LC": max(2.0, 1.2 * amperes), "LV": 20.0}
+        self.settings = {"R": _NOT_SET, "K": _NOT_SET, "LU": volts, "LC": max(2.0, 1.2 * amperes), "LV": 20.0}
         self.torque_mode = _VOLTS if entry.get("phase_resistance") else _FOC_CURRENT
         self.motion, self.target, self.downsample = 0, 0.0, 10
         self.enabled, self.faulty = True, False
@@ -76,10 +77,12 @@ class VirtualMotor:
         wanted = self.target if self.motion == 0 and isfinite(self.target) else 0.0
         if self._is_2_4 and self.torque_mode != _VOLTS:
             wanted = max(-settings["LC"], min(settings["LC"], wanted))
-        if self.torque_mode == _VOLTS and (self._is_2_4 or not settings["R"]):
+        if self.torque_mode == _VOLTS and (self._is_2_4 or settings["R"] == _NOT_SET):
             volts = wanted
         elif self.torque_mode in (_VOLTS, _ESTIMATED):
-            volts = wanted * settings["R"] + (5.5133 * speed / settings["K"] if settings["K"] else 0.0)
+            volts = wanted * max(0.0, settings["R"]) + (
+                5.5133 * speed / settings["K"] if settings["K"] > 0 else 0.0
+            )
         else:
             volts = wanted * self._resistance + emf
         volts = max(-settings["LU"], min(settings["LU"], volts))
@@ -88,10 +91,16 @@ class VirtualMotor:
 
 class VirtualSimpleFoc(VirtualDevice):
     def __init__(
-        self, world: World, motors: dict[str, int], version: tuple[int, int, int] = (2, 4, 0)
+        self,
+        world: World,
+        motors: dict[str, int],
+        version: tuple[int, int, int] = (2, 4, 0),
+        watchdog: bool = False,
     ) -> None:
+        """`watchdog` makes it our own sketch instead of a stock one."""
         super().__init__(world)
         self._indices, self._is_2_4 = motors, version >= (2, 4, 0)
+        self._has_watchdog = watchdog
         self._start()
 
     def _start(self) -> None:
@@ -100,9 +109,11 @@ class VirtualSimpleFoc(VirtualDevice):
         }
         self._buffer, self._filled = ["\0"] * _BUFFER, 0
         self._verbose, self._decimals = _LABELLED, 3
+        self._fed_at = dict.fromkeys(self.motors, -inf)
         self._banner = b"MOT: Init\r\nMOT: Enable driver.\r\nMOT: Ready.\r\nMotor ready.\r\n"
 
     def receive(self, data: bytes, now: float) -> bytes:
+        self._guard(now)
         answers = []
         for character in data.decode("latin-1"):
             self._buffer[self._filled] = character
@@ -110,7 +121,7 @@ class VirtualSimpleFoc(VirtualDevice):
             if character == "\r":
                 answers.append(self._label("Warn: \\r detected! \n"))
             if character in "\r\n":
-                answers.append(self._run("".join(self._buffer)))
+                answers.append(self._run("".join(self._buffer), now))
             if character in "\r\n" or self._filled == _BUFFER:
                 # Before 2.4 the last command stays behind the next one.
                 self._buffer = ["\0"] * _BUFFER if self._is_2_4 else ["\0", *self._buffer[1:]]
@@ -118,8 +129,7 @@ class VirtualSimpleFoc(VirtualDevice):
         return "".join(answers).encode("latin-1")
 
     def poll(self, now: float) -> bytes:
-        for motor in self.motors.values():
-            motor.update()
+        self._guard(now)
         banner, self._banner = self._banner, b""
         return banner
 
@@ -134,11 +144,18 @@ class VirtualSimpleFoc(VirtualDevice):
         motor.faulty = fault == "motor_fault"
         motor.update()
 
-    def _run(self, line: str) -> str:
+    def _guard(self, now: float) -> None:
+        for letter, motor in self.motors.items():
+            if self._has_watchdog and motor.enabled and now - self._fed_at[letter] >= 0.1:
+                motor.enabled, motor.target = False, 0.0
+            motor.update()
+
+    def _run(self, line: str, now: float) -> str:
         head, rest = line[0], line[1:] + "\0\0\0"
         setting = rest[0] not in "\r\n"
         if head == "?":
-            return "".join([self._say("?", "", f"{letter}:motor") for letter in self.motors])
+            label = "attbench watchdog" if self._has_watchdog else "motor"
+            return "".join([self._say("?", "", f"{letter}:{label}") for letter in self.motors])
         if head == "@":
             self._verbose = _whole(_atof(rest)) if setting else self._verbose
             return self._say("@", "Verb:", "machine" if self._verbose == _MACHINE else "on!")
@@ -148,6 +165,8 @@ class VirtualSimpleFoc(VirtualDevice):
         if head not in self.motors:
             return ""
         motor = self.motors[head]
+        if rest[0] in "0123456789+-" or rest.startswith("E1"):
+            self._fed_at[head] = now
         if rest[0] in "0123456789+-":
             motor.target = _atof(rest)
             motor.update(commanded=True)
@@ -162,8 +181,9 @@ class VirtualSimpleFoc(VirtualDevice):
     def _command(self, motor: VirtualMotor, name: str, value: float | None) -> tuple[str, str | float]:
         choice = -1 if value is None else _whole(value)
         if name in _SETTINGS:
-            motor.settings[name] = motor.settings[name] if value is None else value
-            return _SETTINGS[name], motor.settings[name] or "0"
+            if value is not None and isfinite(value):
+                motor.settings[name] = value
+            return _SETTINGS[name], "0" if motor.settings[name] == _NOT_SET else motor.settings[name]
         if name in ("MD", "CD"):
             motor.downsample = motor.downsample if value is None else choice
             return "Monitor | downsample: " if name == "MD" else "Motion: downsample: ", str(motor.downsample)
