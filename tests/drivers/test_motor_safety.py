@@ -1,0 +1,277 @@
+"""What every actuator promises, timed on a fake clock."""
+
+from itertools import pairwise
+from random import Random
+
+import pytest
+
+from drivers import DeviceError
+from service.twin.devices._link import VirtualLink
+from service.twin.devices._odrive import VirtualODrive
+from service.twin.devices._simplefoc import VirtualSimpleFoc
+from tests.support.motors import GIMBAL, Desk, Parrot, rig_config
+
+TORQUES = (0.02, -0.01, 0.005)
+FOC = {"driver": "simplefoc", "accept_no_watchdog": True}
+ODRIVES = {"driver": "odrive", "motors": [{"port": port} for port in "abc"]}
+
+
+def foc_motors(*places, constant=0.03):
+    return [{"port": port, "letter": letter, "torque_constant": constant} for port, letter in places]
+
+
+def odrives(version):
+    return lambda world: {port: VirtualODrive(world, {0: i}, version) for i, port in enumerate("abc")}
+
+
+SETUPS = {
+    "link": ({"driver": "link", "port": "a"}, lambda world: {"a": VirtualLink(world, False, True)}),
+    "odrive 0.5.1": (ODRIVES, odrives((0, 5, 1))),
+    "odrive 0.6": (ODRIVES, odrives((0, 6, 9))),
+    "odrive 0.5.6, two axes": (
+        {"driver": "odrive", "motors": [{"port": "a", "axis": 1}, {"port": "b"}, {"port": "a"}]},
+        lambda world: {"a": VirtualODrive(world, {1: 0, 0: 2}), "b": VirtualODrive(world, {0: 1})},
+    ),
+    "simplefoc 2.3.4": (
+        FOC | {"motors": foc_motors("aM", "bM", "cM")},
+        lambda world: {port: VirtualSimpleFoc(world, {"M": i}, (2, 3, 4)) for i, port in enumerate("abc")},
+    ),
+    "our Commander sketch": (
+        {"driver": "simplefoc", "motors": foc_motors("aM", "bM", "cM")},
+        lambda world: {
+            port: VirtualSimpleFoc(world, {"M": i}, watchdog=True) for i, port in enumerate("abc")
+        },
+    ),
+    "simplefoc 2.4.0, one port": (
+        FOC | {"motors": foc_motors("aX", "aY", "aZ")},
+        lambda world: {"a": VirtualSimpleFoc(world, {"X": 0, "Y": 1, "Z": 2})},
+    ),
+}
+every = pytest.mark.parametrize("name", SETUPS)
+with_watchdog = pytest.mark.parametrize("name", [name for name in SETUPS if "simplefoc" not in name])
+with_several_ports = pytest.mark.parametrize("name", ["odrive 0.6", "simplefoc 2.3.4"])
+
+
+def wired(monkeypatch, name, **tables):
+    actuator, devices = SETUPS[name]
+    desk = Desk(monkeypatch, rig_config(actuator, **tables))
+    for url, device in devices(desk.world).items():
+        desk.plug(url, device)
+    return desk
+
+
+def driving(monkeypatch, name, **tables):
+    desk = wired(monkeypatch, name, **tables)
+    desk.actuator()
+    desk.run(0.05, None)
+    assert desk.all_off
+    assert not desk.info.blockers
+    desk.run(0.1, TORQUES)
+    assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+    return desk
+
+
+def recovers(desk):
+    assert desk.run(0.3, None)[-1].fault is None
+    assert desk.all_off
+    assert not any(feedback.fault for feedback in desk.run(0.15, TORQUES))
+    assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+
+
+@every
+def test_feedback_is_true_and_comes_at_least_every_50_ms(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    times = [desk.now for torques in [TORQUES] * 60 + [None] * 60 + [TORQUES] * 30 if desk.tick(torques)]
+    assert max(later - earlier for earlier, later in pairwise(times)) <= 0.05
+    assert desk.run(0.15, None)[-1].speeds == pytest.approx(desk.world.plant.speeds, abs=0.1)
+    assert desk.world.plant.speeds[0] > 10
+    assert not desk.driver.counters
+
+
+@every
+def test_a_gimbal_gets_its_joint_angles(monkeypatch, name):
+    desk = driving(monkeypatch, name, rig=GIMBAL)
+    desk.run(0.3, TORQUES)
+    assert desk.world.plant.positions[0] > 0.01
+    assert desk.run(0.1, None)[-1].positions == pytest.approx(desk.world.plant.positions, abs=0.005)
+
+
+@every
+def test_a_stop_and_a_close_reach_the_motors_within_two_ticks(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    desk.run(0.01, None)
+    assert desk.torques == (0, 0, 0)
+    recovers(desk)
+    desk.driver.close()
+    assert desk.all_off
+    assert not desk.opened
+
+
+@every
+def test_quick_switching_raises_no_false_fault(monkeypatch, name):
+    desk, random = driving(monkeypatch, name), Random(1)
+    for _ in range(30):
+        for torques in (None, TORQUES):
+            assert not any(report.fault for report in desk.run(random.randint(1, 12) * desk.period, torques))
+    desk.run(0.15, TORQUES)
+    assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+
+
+@every
+def test_torque_is_limited_and_nan_is_zero(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    desk.run(0.02, (7.0, float("nan"), float("-inf")))
+    assert desk.torques == pytest.approx((0.05, 0, -0.05), abs=2e-5)
+
+
+@every
+def test_one_faulty_motor_stops_them_all_until_they_are_switched_off_and_on(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    desk.lines["a"].device.inject("motor_fault", desk.now)
+    assert "Check" in desk.run_to_fault(0.08, TORQUES)
+    assert desk.torques == (0, 0, 0)
+    desk.lines["a"].device.inject("none", desk.now)
+    assert desk.run(0.3, TORQUES)[-1].fault
+    assert desk.all_off
+    recovers(desk)
+
+
+@with_watchdog
+def test_the_watchdog_trips_in_100_ms_and_polling_alone_shows_it(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    assert desk.info.has_watchdog
+    desk.sleep(0.085)
+    assert 0 not in desk.torques
+    desk.sleep(0.025)
+    assert desk.all_off
+    desk.sleep(0.2)
+    assert "watchdog" in desk.run_to_fault(0.1, None, write=False)
+    desk.run(0.2, TORQUES)
+    assert desk.all_off
+    recovers(desk)
+
+
+@with_watchdog
+def test_a_pause_while_off_is_no_fault(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    desk.run(0.05, None)
+    desk.sleep(0.7)
+    assert not any(feedback.fault for feedback in desk.run(0.15, TORQUES))
+    assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+
+
+@with_watchdog
+@pytest.mark.parametrize("already_driving", [True, False])
+def test_torque_that_waited_out_a_stall_moves_nothing(monkeypatch, name, already_driving):
+    desk = driving(monkeypatch, name)
+    desk.run(0.05, TORQUES if already_driving else None)
+    for line in desk.lines.values():
+        line.stalled = True
+    desk.run(0.06, TORQUES)
+    desk.sleep(0.2)  # and the host dies, so no stop follows
+    seen, set_motor = [], desk.world.set_motor
+    desk.world.set_motor = lambda index, torque: (seen.append(torque), set_motor(index, torque))
+    for line in desk.lines.values():
+        line.stalled = False
+    desk.sleep(0.2)
+    assert not any(seen)
+    assert desk.all_off
+
+
+@every
+@pytest.mark.parametrize("torques", [TORQUES, None])
+def test_a_restarted_device_is_noticed_and_set_up_again(monkeypatch, name, torques):
+    desk = driving(monkeypatch, name)
+    desk.run(0.05, torques)
+    desk.lines["a"].device.reboot(desk.now)
+
+    def carry_on():
+        desk.run(0.1, torques)
+        assert desk.torques == (0, 0, 0)
+        desk.run(0.6, torques)
+
+    with pytest.raises(DeviceError, match="restart"):
+        carry_on()
+    desk.driver.close()
+    desk.actuator()
+    recovers(desk)
+
+
+@with_several_ports
+def test_losing_one_port_switches_off_the_others_at_once(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    desk.unplugged.add("b")
+    with pytest.raises(DeviceError, match="lost b"):
+        desk.tick(TORQUES)
+    desk.sleep(0.01)
+    assert desk.world.commands[0] is desk.world.commands[2] is None
+    desk.driver.close()
+    assert not desk.opened
+
+
+@with_several_ports
+def test_a_silent_port_is_named_and_stops_the_others(monkeypatch, name):
+    desk = driving(monkeypatch, name)
+    desk.lines["b"].set_cut(True)
+    assert desk.run_to_fault(0.12, TORQUES).startswith("b stopped answering")
+    assert desk.world.commands[0] is desk.world.commands[2] is None
+
+
+@every
+@pytest.mark.parametrize("damage", ["corrupt", "drop", "burst", "late"])
+def test_a_bad_cable_ends_in_control_or_in_a_named_stop(monkeypatch, name, damage):
+    desk = driving(monkeypatch, name)
+    for wire in (desk.lines["a"].to_device, desk.lines["a"].to_host):
+        wire.damage(damage, desk.now + 0.15)
+    if any(feedback.fault for feedback in desk.run(0.3, TORQUES)):
+        assert desk.all_off
+        recovers(desk)
+    assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+
+
+@every
+def test_a_board_that_boots_for_two_seconds_and_prints_a_banner_is_waited_for(monkeypatch, name):
+    desk = wired(monkeypatch, name)
+    booted_at, banner = desk.now + 2.0, [b"\xfe\x00rst:0x1 (POWERON_RESET)\r\n1\xff\r\nReady"]
+    desk.edit_sent = lambda url, data: data if desk.now > booted_at else b""
+    desk.edit_received = lambda url, data: banner.pop() + data if banner and desk.now > booted_at else data
+    desk.actuator()
+    recovers(desk)
+
+
+@every
+def test_an_adapter_that_holds_replies_for_16_ms_works_and_is_named(monkeypatch, name):
+    desk = wired(monkeypatch, name)
+    desk.lines["a"].to_host.latency = 0.016
+    desk.actuator()
+    assert desk.info.round_trip > 0.016
+    assert "latency_timer" in " ".join(desk.info.warnings)
+    desk.run(0.05, None)
+    assert not any(feedback.fault for feedback in desk.run(0.3, TORQUES))
+    assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+
+
+@pytest.mark.parametrize("name", ["link", "odrive 0.6", "simplefoc 2.3.4"])
+@pytest.mark.parametrize(("answer", "shown"), [(b"", "stayed silent"), (b"\xff\xff", "FF FF")])
+def test_a_stranger_is_shown_and_sent_nothing_that_could_move_it(monkeypatch, name, answer, shown):
+    desk = wired(monkeypatch, name)
+    monkeypatch.setattr("drivers._simplefoc_setup.MOTOR_BOOT_SECONDS", 1.0)
+    desk.lines.clear()
+    for url in "abc":
+        desk.plug(url, Parrot(answer))
+    with pytest.raises(DeviceError, match=f"{shown}.*baud"):
+        desk.actuator()
+    desk.driver.close()
+    assert not desk.opened
+    for other in SETUPS:
+        victim = wired(monkeypatch, other)
+        victim.lines["a"].device.receive(desk.sent["a"], victim.now)
+        assert victim.torques == (0, 0, 0)
+
+
+@every
+def test_a_loop_too_fast_for_the_baud_rate_is_refused_with_one_that_fits(monkeypatch, name):
+    desk = wired(monkeypatch, name, loop={"rate_hz": 1000})
+    with pytest.raises(DeviceError, match=r"actuator\.baud = \d+"):
+        desk.actuator()
+    assert not any(desk.sent.values())
