@@ -76,7 +76,10 @@ function drawChart(parent, chart, height) {
     height,
     padding: [8, 14, 0, 0],
     scales: { x: { time: false }, y: chart.logarithmic ? LOG_SCALE : {} },
-    axes: [{ ...axis, size: 26, values: labels }, { ...axis, size: 58, values: labels, ...(chart.logarithmic && LOG_AXIS) }],
+    axes: [
+      { ...axis, size: 26, values: labels },
+      { ...axis, size: 58, values: labels, ...(chart.logarithmic && LOG_AXIS) },
+    ],
     series: [{ label: "s", value: (_, time) => time?.toFixed(3) }, ...chart.curves.map(series)],
     legend: { markers: { dash: (plot, index) => (plot.series[index].dash ? "dashed" : "solid"), fill: () => null } },
     cursor: { drag: { setScale: false }, points: { show: false } },

@@ -23,7 +23,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    config = amended(load_config("air-bearing"), {"limits": {"max_sample_age": 1.0}})
+    config = amended(load_config("air-bearing"), {"twin": {"transport": "tcp"}})
     env = os.environ | {"ATTBENCH_TOKEN": TOKEN}
     with running_service(tmp_path_factory.mktemp("console"), config, env=env) as service:
         yield service
@@ -37,7 +37,7 @@ def browser():
 
 @pytest.fixture
 def blank(service, browser):
-    with watched_page(browser, service.url, viewport={"width": 1280, "height": 720}) as page:
+    with watched_page(browser, service.url, viewport={"width": 1024, "height": 700}) as page:
         page.add_init_script(
             f"sessionStorage.getItem('attbench-token') ?? sessionStorage.setItem('attbench-token', '{TOKEN}')"
         )
@@ -96,6 +96,11 @@ def test_arm_slew_tune_be_refused_stop_and_lose_the_connection(service, page):
     ell.locator("input").press("Enter")
     expect(ell).to_contain_text("Refused: should be greater than 0")
     assert service.api.get("/parameters").json()["tracking_funnel"]["ell"] > 0
+
+    page.get_by_role("button", name="Revert").click()
+    gain = field(page, "parameters", "k_w")
+    gain.locator("input").fill("500")
+    expect(gain.locator("[data-tone=bad]")).to_contain_text("twin")
 
     page.locator("#stop").click()
     expect(page.locator("#checks")).to_contain_text("Fault: stop")

@@ -3,11 +3,11 @@
 import json
 import os
 from contextlib import closing
+from math import cos, radians, sin
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from scipy.spatial.transform import Rotation
 
 from bench_config._errors import InputError
 from bench_config._loading import amended, load_config
@@ -24,8 +24,8 @@ EPOCH, RATE_DEG_S = 1.8e9, 100.0
 
 
 def about_z(prefix, degrees):
-    x, y, z, w = Rotation.from_euler("z", degrees, degrees=True).as_quat().tolist()
-    return {f"{prefix}q_w": w, f"{prefix}q_x": x, f"{prefix}q_y": y, f"{prefix}q_z": z}
+    half = radians(degrees) / 2
+    return {f"{prefix}q_w": cos(half), f"{prefix}q_x": 0.0, f"{prefix}q_y": 0.0, f"{prefix}q_z": sin(half)}
 
 
 def write(path, source="virtual", ticks=range(600), armed_from=100, extra=None, **recording):
@@ -48,7 +48,7 @@ def write(path, source="virtual", ticks=range(600), armed_from=100, extra=None, 
                 truth |= {
                     "true_rate_x": 0.0,
                     "true_rate_y": 0.0,
-                    "true_rate_z": np.radians(RATE_DEG_S).item(),
+                    "true_rate_z": radians(RATE_DEG_S),
                 }
                 recorder.add_truth(truth | {"timestamp": EPOCH + time + 0.002})
         if extra:

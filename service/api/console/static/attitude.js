@@ -3,11 +3,11 @@
 import { colour, find, rem } from "./dom.js";
 import { boxFaces, camera, dot, rotate, scaled } from "./geometry.js";
 
-const HALF_SIZES = [0.6, 0.46, 0.09];
+const HALF_SIZES = [0.56, 0.44, 0.09];
 const FACES = boxFaces(HALF_SIZES);
-const NOSE = [[0.5, 0, 0.09], [0.24, 0.14, 0.09], [0.24, -0.14, 0.09]];
+const NOSE = [[0.47, 0, 0.09], [0.22, 0.14, 0.09], [0.22, -0.14, 0.09]];
 const AXES = { x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1] };
-const AXIS_LENGTH = 0.86;
+const AXIS_LENGTH = 0.8;
 const LIGHT = [0.2, -0.45, 0.87];
 const HOME = { azimuth: -1.1, elevation: 0.62 };
 const COLOURS = Object.fromEntries(["x", "y", "z", "desired", "dim", "rule"].map((name) => [name, colour(name)]));
@@ -44,9 +44,9 @@ function beginFrame() {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   pen.clearRect(0, 0, width, height);
-  const radius = Math.min(width / 2.25, height / 2.05);
-  view = camera(angles.azimuth, angles.elevation);
   em = rem() * devicePixelRatio;
+  const radius = Math.min(width, 1.15 * height) / 2 - 1.4 * em;
+  view = camera(angles.azimuth, angles.elevation);
   toPixels = (point) => view.project(point).map((part, index) => [width, height][index] / 2 + part * radius);
   Object.assign(pen, { lineJoin: "round", lineCap: "round", textAlign: "center", textBaseline: "middle" });
   pen.font = `600 ${em}px system-ui, sans-serif`;
@@ -59,7 +59,7 @@ function drawHorizon() {
   for (let degrees = 0; degrees < 360; degrees += 15) {
     const major = degrees % 90 === 0;
     draw([around(degrees, major ? 0 : 0.95), around(degrees, 1)], { stroke: COLOURS.rule, width: 0.08 });
-    if (major) label("ENWS"[degrees / 90], around(degrees, 1.12), COLOURS.dim);
+    if (major) label("ENWS"[degrees / 90], around(degrees, 1), COLOURS.dim);
   }
 }
 
@@ -70,7 +70,7 @@ function drawEstimate(toWorld) {
       if (faces(axis) !== inFront) return;
       const at = (length) => toWorld(scaled(axis, length));
       draw([at(HALF_SIZES[index]), at(AXIS_LENGTH)], { stroke: COLOURS[name], width: 0.28 });
-      label(name, at(AXIS_LENGTH + 0.11), COLOURS[name]);
+      label(name, at(AXIS_LENGTH), COLOURS[name]);
     });
   drawAxes(false);
   for (const { normal, corners } of FACES.filter(({ normal }) => faces(normal))) {
@@ -100,7 +100,10 @@ function draw(points, { fill, stroke, width = 0, dash = [] }) {
   if (stroke) pen.stroke();
 }
 
+/** Just beyond `point` as it is seen, however much that direction is foreshortened. */
 function label(text, point, fillStyle) {
+  const [x, y] = toPixels(point);
+  const outward = Math.atan2(...view.project(point));
   pen.fillStyle = fillStyle;
-  pen.fillText(text, ...toPixels(point));
+  pen.fillText(text, x + 0.75 * em * Math.sin(outward), y + 0.75 * em * Math.cos(outward));
 }

@@ -1,6 +1,6 @@
 // What the five charts show for a given rig.
 
-import { fixed, UNKNOWN } from "./format.js";
+import { brief, fixed, UNKNOWN } from "./format.js";
 
 const DEGREES = 180 / Math.PI;
 const MOTOR_TONES = ["x", "y", "z", "m3", "m4", "m5", "m6", "m7"];
@@ -11,7 +11,7 @@ const HEADROOM = 1.15;
 export function chartSpecs({ rig, limits, loop }) {
   const count = rig.axes?.length ?? rig.order?.length ?? 3;
   const motors = (key, factor = 1) =>
-    MOTOR_TONES.slice(0, count).map((tone, index) => ({ label: String(index), tone, read: reader(key(index), factor) }));
+    MOTOR_TONES.slice(0, count).map((tone, index) => ({ label: `${index}`, tone, read: reader(key(index), factor) }));
   return [error(), rate(limits), torque(rig, motors), stored(rig, motors), timing(loop)];
 }
 
@@ -68,11 +68,11 @@ function rate({ max_rate_deg_s: limit }) {
     id: "rate",
     title: "Rate",
     unit: "°/s",
-    ...scaleUpTo(limit, 2),
+    ...scaleUpTo(limit, 5),
     series: [...series, ...limitLines(limit)],
     headline(sample) {
       const size = Math.hypot(...series.map(({ read }) => read(sample)));
-      return { figure: fixed(size, 1), alarm: size > 0.9 * limit };
+      return { figure: fixed(size, 1), note: `of ${brief(limit)}`, alarm: size > 0.9 * limit };
     },
   };
 }
@@ -103,15 +103,16 @@ function stored({ kind, max_wheel_rpm: limit }, motors) {
       const note = Number.isFinite(fastest) ? `${fixed((100 * fastest) / limit, 0)} % full` : "";
       return { figure: fixed(fastest, 0), note, alarm: fastest > 0.8 * limit };
     };
-    const scale = scaleUpTo(limit, limit / 10);
-    return { id: "wheels", title: "Wheels", unit: "rpm", ...scale, series: [...series, ...limitLines(limit)], headline };
+    const lines = [...series, ...limitLines(limit)];
+    return { id: "wheels", title: "Wheels", unit: "rpm", ...scaleUpTo(limit, limit / 10), series: lines, headline };
   }
   const axes = [..."xyz"].map((axis) => ({ label: axis, tone: axis, read: reader(`disturbance_${axis}`, 1e3) }));
   const spec =
     kind === "gimbal"
       ? { id: "joints", title: "Joints", unit: "°", series: motors((index) => `joint_${index}_deg`) }
       : { id: "disturbance", title: "Disturbance", unit: "mN·m", series: axes };
-  return { ...spec, ...scaleUpTo(Infinity, 1), headline: (sample) => ({ figure: fixed(largest(spec.series, sample), 1) }) };
+  const headline = (sample) => ({ figure: fixed(largest(spec.series, sample), 1) });
+  return { ...spec, ...scaleUpTo(Infinity, 1), headline };
 }
 
 function timing({ rate_hz: rateHz }) {

@@ -81,6 +81,7 @@ function plotOptions({ series, range, ticks, logarithmic }) {
     gap: 0.3 * em,
   };
   const labels = (text) => (_, values) => values.map((value) => text(value).replace("-", "−"));
+  const seconds = labels((time) => `${time} s`);
   return {
     width: 100,
     height: 100,
@@ -92,7 +93,7 @@ function plotOptions({ series, range, ticks, logarithmic }) {
       y: { distr: logarithmic ? 3 : 1, range: (_, low, high) => range(Math.max(-low, high, 0)) },
     },
     axes: [
-      { ...axis, size: 1.5 * em, splits: () => [-30, -20, -10, 0], values: labels((time) => `${time} s`) },
+      { ...axis, size: 1.6 * em, gap: 0.6 * em, splits: () => [-30, -20, -10, 0], values: seconds },
       {
         ...axis,
         size: 3.2 * em,

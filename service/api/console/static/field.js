@@ -15,7 +15,8 @@ export class Field {
     this.#inputs = makeInputs(this, id);
     this.#outcome.id = `${id}-outcome`;
     for (const input of this.#inputs) input.setAttribute("aria-describedby", this.#outcome.id);
-    const choices = element("datalist", { id: `${id}-choices` }, ...(this.choices ?? []).map((each) => new Option(each)));
+    const options = (this.choices ?? []).map((choice) => new Option(choice));
+    const choices = element("datalist", { id: `${id}-choices` }, ...options);
     if (this.choices) this.#inputs[0].setAttribute("list", choices.id);
     this.row = element(
       "div",
@@ -81,7 +82,7 @@ export class Field {
 function makeInputs({ kind, name, help }, id) {
   const plain = { id, name, spellcheck: false, autocapitalize: "off" };
   if (kind === "flag") return [element("input", { ...plain, type: "checkbox", role: "switch" })];
-  if (kind === "rows") return [element("textarea", { ...plain, rows: 3, placeholder: "roll, pitch, yaw on each line" })];
+  if (kind === "rows") return [element("textarea", { ...plain, rows: 3, placeholder: "roll, pitch, yaw per line" })];
   if (kind !== "triple") return [element("input", plain)];
   const parts = help.includes("roll") ? ["roll", "pitch", "yaw"] : ["x", "y", "z"];
   return parts.map((part, index) => element("input", { ...plain, id: index ? `${id}-${part}` : id, title: part }));

@@ -15,7 +15,6 @@ const form = new ParameterForm();
 
 // The table that the operator last saw, and its tag. A change is sent only on condition of that tag.
 let seen = null;
-let canSave = false;
 let applying = false;
 let predicting = false;
 let edits = 0;
@@ -27,7 +26,6 @@ export function forgetParameters() {
 
 /** A status that was asked for before the table was last seen may still carry the tag before. */
 export async function followParameters(status, askedAt) {
-  canSave = status.can_save;
   if (status.parameters_etag !== seen?.etag && !applying && !(seen?.at > askedAt)) {
     // Under unfinished edits the old tag is kept, so that Apply cannot overwrite unknowingly.
     if (seen && form.edited.length) say(outcome, "The parameters have changed since you began to edit.", "bad");
@@ -59,8 +57,7 @@ async function showConflict(refused) {
 function enableButtons() {
   const edited = form.edited.length > 0;
   apply.disabled = revert.disabled = !edited || applying;
-  save.disabled = edited || applying || !canSave;
-  save.title = canSave ? "Write the values in force to the config file" : "This rig runs a profile, which has no file";
+  save.disabled = edited || applying || !seen;
 }
 
 function clearOutcomes(text = "", tone = "") {
@@ -76,7 +73,8 @@ function describe({ tracking_rms_deg: rms, peak_rate_deg_s: rate, peak_torque: t
 
 function showRefusal(field, { status, body }) {
   const rest = showProblems(form.fields, body);
-  if (status === 422 && rest === body.reason) field.say(`Refused: ${rest}`, "bad");
+  // The twin judges the whole patch and names no key, so its verdict goes beside the last edit.
+  if (status === 422 && rest === body.reason) field.say(rest, "bad");
   else say(outcome, rest, "bad");
 }
 

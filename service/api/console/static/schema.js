@@ -33,6 +33,7 @@ function kindOf(forms) {
   const [first] = forms;
   if (forms.every(({ type }) => type === "boolean")) return "flag";
   if (forms.every(({ type }) => type === "string")) return "text";
+  if (forms.every(isNumber)) return "number";
   if (forms.every(isTriple)) return "triple";
   if (forms.every((form) => isNumber(form) || isTriple(form))) return "numbers";
   return first.items && (first.items.anyOf ?? [first.items]).some(isTriple) ? "rows" : "json";

@@ -24,6 +24,7 @@ function toJson(text) {
 
 export const PARSERS = {
   text: (text) => text.trim(),
+  number: toNumber,
   numbers: (text) => ((list) => (list.length === 1 ? list[0] : list))(toNumbers(text)),
   rows: (text) => text.trim().split(/\s*\n\s*/).map((line) => (line.startsWith("{") ? toJson(line) : toNumbers(line))),
   json: toJson,
