@@ -51,8 +51,8 @@ def scaling(folder: Path, minutes: float) -> None:
         costs["replay of the CSV"].append(cost("replay", path.with_suffix(".csv")))
     for name, ((short, _), (long, megabytes)) in costs.items():
         print(
-            f"{name}, {minutes:g} min at 200 Hz: {megabytes:.0f} MB of memory (target under 300); {long:.0f} s of "
-            f"CPU, {long / short:.1f}× that of a tenth of the length (target about 10)."
+            f"{name}, {minutes:g} min at 200 Hz: {megabytes:.0f} MB of memory (target under 300); "
+            f"{long:.0f} s of CPU, {long / short:.1f}× that of a tenth of the length (target about 10)."
         )
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bench_config._errors import InputError
+from bench_config._errors import BenchError, InputError
 from service.cli import _log_flags as flags
 from service.cli._common import (
     DEFAULT_PROFILE,
@@ -101,8 +101,7 @@ def _run(procedure: "Procedure", request: _Request, options: "LogOptions") -> No
     if not request.file and options != type(options)():
         raise InputError("--columns and the unit describe a file. Name it with --from.")
     config = load(request.source, request.overrides)
-    # What a stand-in for the IMU needs says nothing of the real one.
-    target = None if request.dry_run or request.virtual else config_file(request.source)
+    target = None if request.dry_run else config_file(request.source)
     notes: list[str] = []
     if request.file:
         try:
@@ -113,7 +112,8 @@ def _run(procedure: "Procedure", request: _Request, options: "LogOptions") -> No
         result = procedure.result()
         unit = find_unit(result.figures)
     else:
-        _read_imu(config, procedure, request)
+        if _read_imu(config, procedure, request):
+            target = None
         result, unit = procedure.result(), Scale(1.0, "in µT" if procedure.sensor == "mag" else "in m/s²")
     table = in_config_units(result.table, unit.factor) if unit.known else None
     if target and table is None:
@@ -121,8 +121,11 @@ def _run(procedure: "Procedure", request: _Request, options: "LogOptions") -> No
             f"{target} was not changed, because the readings are {unit.words}. "
             f"Give --{procedure.sensor}-unit. The offset is {result.figures['offset']} as the file stands."
         )
-    if target:
-        update_file(target, {"calibration": table})
+    if target and table:
+        try:
+            update_file(target, {"calibration": table})
+        except BenchError as error:
+            raise BenchError(f"{error}\nHere is the result, to paste in:\n{_as_toml(table)}") from None
     if request.as_json:
         extras = {"unit": unit.words, "calibration": table, "written": target and str(target), "notes": notes}
         print_json(result.figures | extras)
@@ -130,10 +133,12 @@ def _run(procedure: "Procedure", request: _Request, options: "LogOptions") -> No
         _show(result, unit.words, table, target)
 
 
-def _read_imu(config: "Config", procedure: "Procedure", request: _Request) -> None:
+def _read_imu(config: "Config", procedure: "Procedure", request: _Request) -> bool:
+    """True if a virtual IMU stood in for a real one, of which its errors say nothing."""
     from rich.live import Live
     from rich.text import Text
 
+    from bench_config._loading import load_config
     from service.lab.calibration._live import collect, has_virtual_imu, opened_imu
     from service.twin._virtual_rig import with_virtual_ports
 
@@ -149,6 +154,11 @@ def _read_imu(config: "Config", procedure: "Procedure", request: _Request) -> No
                 live.update(Text(f"\n{progress.picture}\n{progress.advice or ''}"), refresh=True)
 
             collect(imu, procedure, request.duration, show)
+    return has_virtual_imu(config) and not has_virtual_imu(load_config(request.source))
+
+
+def _as_toml(table: dict[str, Any]) -> str:
+    return "[calibration]\n" + "\n".join(f"{key} = {value}" for key, value in table.items())
 
 
 def _show(result: "Result", unit: str, table: dict[str, Any] | None, target: Path | None) -> None:
@@ -164,7 +174,7 @@ def _show(result: "Result", unit: str, table: dict[str, Any] | None, target: Pat
         before, after = figures["uncalibrated_residual"], figures["residual"]
         out.print(f"Gravity's length was off by {before:.2%}, and is now off by {after:.2%}.")
     if table:
-        out.print("\n[calibration]\n" + "\n".join(f"{key} = {value}" for key, value in table.items()) + "\n")
+        out.print(f"\n{_as_toml(table)}\n")
     else:
         out.print("To get the config's values, give the file's unit with --mag-unit or --accel-unit.")
     written = f"Written to {target}. Restart the service to use it."

@@ -1,7 +1,7 @@
 """Somebody's IMU log through the real pipeline, disarmed."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from math import ceil
 from typing import Any
 
@@ -19,10 +19,11 @@ _SLOWEST_LOOP_HZ, _FASTEST_LOOP_HZ = 90.0, 2000.0
 # Past this, a gap in the log is crossed in one step, which the pipeline shortens.
 _LONGEST_COAST_SECONDS = 0.5
 _MOST_EVENT_KINDS = 8
+_ARMED_ONLY = ("k_o", "gamma_o", "observer_bandwidth", "heading_bandwidth")
 
 
 def replay_log(
-    log: Log, config: Config, overrides: Iterable[str] = (), write_row: WriteRow | None = None
+    log: Log, config: Config, overrides: Sequence[str] = (), write_row: WriteRow | None = None
 ) -> dict[str, Any]:
     loop_hz = min(log.rate_hz * ceil(_SLOWEST_LOOP_HZ / log.rate_hz), _FASTEST_LOOP_HZ)
     config = amended(config, apply_overrides({"loop": {"rate_hz": loop_hz}}, overrides))
@@ -55,6 +56,10 @@ def replay_log(
         reason = pipeline.law.not_ready or "Its accelerometer and compass never give two directions."
         raise BenchError("\n".join([*log.notes, f"The log gave no attitude. {reason}"]))
     events = [text + f" ({heard[kind]} times in all)" * (heard[kind] > 1) for kind, text in firsts.items()]
+    if any(key in override for override in overrides for key in _ARMED_ONLY):
+        events.append(
+            "A log is replayed disarmed, where only control.disarmed_bandwidth sets the observer's speed."
+        )
     return outcome.summary() | {
         "notes": [*log.notes, *_field_notes(log, pipeline), *events, *outcome.truth_notes()]
     }

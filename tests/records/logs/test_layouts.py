@@ -33,7 +33,7 @@ LAYOUTS = {
     "bars": PLAIN.replace(",", " | "),
     "mixed separators": each_row(lambda t, *v: "{}; {},{},{}\t{} {} {} | {} {} {}".format(t, *v)),
     "old Mac line ends": PLAIN.replace("\n", "\r"),
-    "title rows": f'sep=,\nAccelerometer and gyro test,,,,,,,,,\n"Date: 2026-01-02, run 3"\n,,,,,,,,,\n{PLAIN}',
+    "title rows": f'sep=,\nAccelerometer test,,,,,,,,,\n"Date: 2026-01-02, run 3"\n,,,,,,,,,\n{PLAIN}',
     "commented header": f"# {HEADER.replace(',', ' ')}\n{BODY.replace(',', ' ')}",
     "groups above axes": f"Time,Acceleration,,,Gyroscope,,,Magnetometer,,\n,X,Y,Z,X,Y,Z,X,Y,Z\n{BODY}",
     "header only after a reset": "\n".join([*ROWS[:50], "booting", HEADER, *ROWS[50:]]),
@@ -57,7 +57,7 @@ LAYOUTS = {
     ),
     "labels": each_row(lambda *v: " ".join(f"{name}={value}" for name, value in zip(NAMES, v, strict=True))),
     "labels over several lines": each_row(
-        "Time: {} s\nAcceleration X: {}, Y: {}, Z: {} m/s^2\nGyro: {}, {}, {} rad/s\nMag: ({}, {}, {}) uT".format
+        "Time: {} s\nAccel X: {}, Y: {}, Z: {} m/s^2\nGyro: {}, {}, {} rad/s\nMag: ({}, {}, {}) uT".format
     ),
 }
 
