@@ -19,14 +19,20 @@ WARM_UP_SECONDS = 12.0
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-        settings = ("mqtt.host=127.0.0.1", f"mqtt.port={broker.port}", "mqtt.rate_hz=200")
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker, ExitStack() as clients:
+        settings = (
+            "mqtt.host=127.0.0.1",
+            f"mqtt.port={broker.port}",
+            "mqtt.rate_hz=200",
+            "twin.transport=tcp",
+        )
         with running_service(folder, "air-bearing", *(f"--set={item}" for item in settings)) as service:
             service.arm()
             time.sleep(WARM_UP_SECONDS)
             for name, phase in [
                 ("nothing wrong", lambda: time.sleep(PHASE_SECONDS)),
-                ("ten stream clients never read", lambda: never_read(service)),
+                ("ten clients fill their buffers", lambda: stop_reading(service, clients)),
+                ("and go on not reading", lambda: time.sleep(PHASE_SECONDS)),
                 ("the broker stalls", lambda: stall(broker)),
                 ("the broker restarts five times", lambda: restart(service, broker)),
             ]:
@@ -43,17 +49,19 @@ def report(service, name, phase):
     before = figures()
     phase()
     grown, missed, dropped = (after - earlier for earlier, after in zip(before, figures(), strict=True))
+    status = service.status()
     print(
         f"{name:<32} memory {grown / 1e6:+.1f} MB (target: flat), {missed} ticks missed (target: as with "
-        f"nothing wrong), {dropped} messages dropped, {service.status()['state']}"
+        f"nothing wrong), {dropped} messages dropped, {status['stream']['clients']} clients,",
+        status["state"],
+        *(fault["name"] for fault in status["faults"]),
     )
 
 
-def never_read(service):
-    with ExitStack() as stack:
-        for _ in range(10):
-            stack.enter_context(deaf_client(service.port))
-        time.sleep(PHASE_SECONDS)
+def stop_reading(service, clients):
+    for _ in range(10):
+        clients.enter_context(deaf_client(service.port))
+    time.sleep(5.0)
 
 
 def stall(broker):
@@ -72,12 +80,13 @@ def restart(service, broker):
 
 
 def time_trials(service):
-    for name, values in [("accepted", (0.60, 0.61, 0.62, 0.63, 0.64)), ("refused", (60, 61, 62, 63, 64))]:
-        replies = [service.api.patch("/parameters?dry_run=true", json={"k_w": value}) for value in values]
+    for name, k_w in [("patches that pass", 0.6), ("patches that diverge", 60.0)]:
+        patches = [{"k_w": k_w + 0.01 * number} for number in range(5)]
+        replies = [service.api.patch("/parameters?dry_run=true", json=patch) for patch in patches]
         seconds = [reply.elapsed.total_seconds() for reply in replies]
         print(
-            f"{name + ' patches':<32} median {statistics.median(seconds):.2f} s, "
-            f"longest {max(seconds):.2f} s (target: under 1 s), HTTP {sorted({reply.status_code for reply in replies})}"
+            f"{name:<32} median {statistics.median(seconds):.2f} s, longest {max(seconds):.2f} s "
+            f"(target: under 1 s), HTTP {sorted({reply.status_code for reply in replies})}"
         )
 
 

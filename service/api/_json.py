@@ -38,7 +38,7 @@ def decode(raw: bytes) -> Any:
         reason = (
             f"This is not valid JSON: {error.msg.removesuffix(' at')} at line {error.lineno}, column "
             f"{error.colno} ({repr(seen) if seen else 'the end'}). Keys and text need double quotes, "
-            'as in {"k_w": 2.5}; check that your shell leaves them in.'
+            'as in {"k_w": 2.5}, with no comments or trailing commas. Check that your shell keeps the quotes.'
         )
     except UnicodeDecodeError as error:
         reason = f"Byte {error.start} of the message is not {error.encoding} text. Send JSON in UTF-8."
