@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from service.twin._trial import Watcher
 
 LONGEST_DURATION = 7 * 24 * 3600.0
+_SHORT_DURATION = 120.0
 
 _LINES = (
     ("Tracking error, RMS", "tracking_rms_deg", "{:.3f}°"),
@@ -74,6 +75,8 @@ def simulate(
     with ExitStack() as stack:
         if record:
             watchers.append(_recording(stack, config, record, problems))
+        if err.is_terminal and duration > _SHORT_DURATION:
+            watchers.append(_progress(stack, duration))
         result = run_trial(config, duration, watchers=watchers, epoch=time.time())
     if as_json:
         print_json(result)
@@ -91,6 +94,19 @@ def simulate(
             problems.append(str(error))
     if failures or problems:
         raise BenchError("\n".join(failures + problems))
+
+
+def _progress(stack: ExitStack, duration: float) -> "Watcher":
+    from rich.progress import Progress
+
+    progress = stack.enter_context(Progress(console=err, transient=True))
+    task = progress.add_task("Simulating", total=duration)
+
+    def advance(simulation: "Simulation") -> None:
+        if simulation.pipeline.number % 1000 == 0:
+            progress.update(task, completed=simulation.plant.time)
+
+    return advance
 
 
 def _recording(stack: ExitStack, config: "Config", path: Path, problems: list[str]) -> "Watcher":

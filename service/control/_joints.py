@@ -12,6 +12,8 @@ from service.control._algebra import ZERO, Matrix, Quaternion, Vector, multiply,
 AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 # With the middle joint here, a turn about the lost axis takes six times the usual joint rate.
 LOCK = radians(80.0)
+# Room left for tracking error beside a limit on an angle.
+MARGIN = radians(2.0)
 
 
 class Stance(NamedTuple):
@@ -95,7 +97,7 @@ def _turn(index: int, angle: float) -> Quaternion:
 
 
 def _inside(angle: float, limits: tuple[float, float]) -> float:
-    least, most = limits
+    least, most = limits[0] + MARGIN, limits[1] - MARGIN
     if angle > most and angle - tau >= least:
         return angle - tau
     return angle + tau if angle < least and angle + tau <= most else angle

@@ -11,6 +11,7 @@ from service.control._algebra import (
     from_rotation_vector,
     inverse,
     multiply,
+    normalise,
     relative,
     subtract,
     to_rotation_vector,
@@ -53,6 +54,10 @@ class Map(Chart):
     def destination(self, q: Quaternion, near: Vector) -> Vector:
         return self.locate(q, near)
 
+    def carried_to(self, position: Vector) -> "Map":
+        """The map for a move that starts where one to `position` ended."""
+        return self
+
     def motion(self, setpoint: Setpoint) -> tuple[Vector, Vector, Vector]:
         """The inverse of `setpoint`."""
         position = self.locate(setpoint.q)
@@ -76,6 +81,9 @@ class FreeMap(Map):
 
     def locate(self, q: Quaternion, near: Vector | None = None) -> Vector:
         return to_rotation_vector(relative(self._origin, q))
+
+    def carried_to(self, position: Vector) -> Map:
+        return FreeMap(normalise(self.attitude(position)))
 
 
 class TiltMap(Map):
@@ -106,6 +114,10 @@ class JointMap(Map):
 
     def destination(self, q: Quaternion, near: Vector) -> Vector:
         return self.joints.weld(self.joints.inside(self.locate(q, near)))
+
+    def carried_to(self, position: Vector) -> Map:
+        # An attitude gives each joint's angle only up to whole turns, which the limits do count.
+        return JointMap(self.joints, self._stance._replace(angles=position))
 
 
 class EulerChart(Chart):

@@ -20,7 +20,7 @@ from service.control._algebra import (
     tilt,
     to_euler_deg,
 )
-from service.control._joints import AXES, LOCK, Stance
+from service.control._joints import AXES, LOCK, MARGIN, Stance
 from service.control._reference_charts import EulerChart, JointMap
 from service.control._reference_envelope import (
     MOST_RATE_SHARE,
@@ -30,8 +30,8 @@ from service.control._reference_envelope import (
 )
 from service.control._reference_motions import waves
 
-# Room left for tracking error beside a limit on an angle: 2°, or a tenth of a narrow range.
-_MARGIN, _MARGIN_SHARE = radians(2.0), 0.1
+# A narrow range gives up only this share of itself as margin.
+_MARGIN_SHARE = 0.1
 _PROBES = 24
 _ROUNDING = 1e-9
 
@@ -91,7 +91,7 @@ def _check_stops(envelope: Envelope, stops: list[tuple[str, Vector]], q: Quatern
 
 
 def _check_tilt(envelope: Envelope, key: str, q: Quaternion) -> None:
-    most = envelope.max_tilt - min(_MARGIN, _MARGIN_SHARE * envelope.max_tilt)
+    most = envelope.max_tilt - min(MARGIN, _MARGIN_SHARE * envelope.max_tilt)
     if (angle := tilt(q)) > most + _ROUNDING:
         raise _refusal(
             key,
@@ -105,7 +105,7 @@ def _check_joints(envelope: Envelope, chart: JointMap, key: str, angles: Vector)
     joints = chart.joints
     for joint, slot in enumerate(joints.slots):
         least, most = joints.ranges[slot]
-        margin = min(_MARGIN, _MARGIN_SHARE * 0.5 * (most - least))
+        margin = min(MARGIN, _MARGIN_SHARE * 0.5 * (most - least))
         if not least + margin - _ROUNDING <= angles[slot] <= most - margin + _ROUNDING:
             raise _refusal(
                 key,
@@ -113,11 +113,11 @@ def _check_joints(envelope: Envelope, chart: JointMap, key: str, angles: Vector)
                 f"rig.joint_limits_deg leaves {degrees(least + margin):.1f}° to "
                 f"{degrees(most - margin):.1f}° for a reference. Ask for a smaller turn.",
             )
-    if joints.welded is None and abs(cos(angles[1])) < cos(LOCK - 2 * _MARGIN):
+    if joints.welded is None and abs(cos(angles[1])) < cos(LOCK - 2 * MARGIN):
         raise _refusal(
             key,
             f"it turns joint 1 ({joints.letters[1]}) to {degrees(angles[1]):.1f}°, close to gimbal lock. "
-            f"Keep that joint within {degrees(LOCK - 2 * _MARGIN):g}° of zero.",
+            f"Keep that joint within {degrees(LOCK - 2 * MARGIN):g}° of zero.",
         )
     _check_tilt(envelope, key, chart.attitude(angles))
 

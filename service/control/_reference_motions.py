@@ -1,6 +1,6 @@
 """References that keep moving: spins, sinusoids and tours of waypoints."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import cos, exp, radians, sin, tau
 
 from bench_config._reference import Sinusoid
@@ -100,22 +100,15 @@ class Tumbling(Trajectory):
 
 
 class Touring(Trajectory):
-    """A move to each stop, and a wait there. The last is held."""
+    """`move` and a `wait`, then the same for each further stop. The last is held."""
 
-    def __init__(
-        self,
-        stops: Iterator[tuple[Quaternion, float]],
-        start: Setpoint,
-        move: Callable[[Setpoint, Quaternion], Move],
-    ) -> None:
-        self._stops, self._begin_move = stops, move
-        target, self._wait = next(stops)
-        self._move = move(start, target)
+    def __init__(self, move: Move, wait: float, stops: Iterator[tuple[Quaternion, float]]) -> None:
+        self._move, self._wait, self._stops = move, wait, stops
 
     def step(self, dt: float) -> Setpoint:
         if self._move.near:
             if self._wait <= 0.0 and (stop := next(self._stops, None)):
-                self._move, self._wait = self._begin_move(self._move.setpoint, stop[0]), stop[1]
+                self._move, self._wait = self._move.onward(stop[0]), stop[1]
             else:
                 self._wait -= dt
         return self._move.step(dt)

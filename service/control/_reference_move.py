@@ -31,7 +31,7 @@ class Trajectory(ABC):
 
 class Move(Trajectory):
     def __init__(self, chart: Map, start: Setpoint, target: Quaternion, pace: Pace) -> None:
-        self._chart, self.setpoint = chart, start
+        self._chart, self.setpoint, self._asked = chart, start, pace
         position, velocity, self._acceleration = chart.motion(start)
         self._target = chart.destination(target, position)
         self._point, self._velocity = (
@@ -55,6 +55,9 @@ class Move(Trajectory):
             self.setpoint = self._chart.setpoint(position, velocity, self._acceleration)
             self._arrive(position, velocity)
         return setpoint
+
+    def onward(self, target: Quaternion) -> "Move":
+        return Move(self._chart.carried_to(self._target), self.setpoint, target, self._asked)
 
     def _arrive(self, position: Vector, velocity: Vector) -> None:
         left = norm(subtract(self._target, position)) + norm(velocity) / _APPROACH

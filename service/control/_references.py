@@ -39,23 +39,25 @@ def start_reference(
         getattr(reference, "max_acceleration_deg_s2", None),
     )
 
-    def move(origin: Setpoint, target: Quaternion) -> Move:
-        return Move(envelope.map_from(origin.q), origin, target, pace)
+    def move(target: Quaternion) -> Move:
+        return Move(envelope.map_from(start.q), start, target, pace)
 
     if isinstance(reference, Waypoints):
-        stops = ((from_euler_deg(euler_deg), dwell) for euler_deg, dwell in reference.stops)
-        return Touring(cycle(stops) if reference.repeat else stops, start, move)
+        points = [(from_euler_deg(euler_deg), dwell) for euler_deg, dwell in reference.stops]
+        stops = cycle(points) if reference.repeat else iter(points)
+        first, dwell = next(stops)
+        return Touring(move(first), dwell, stops)
     if isinstance(reference, Spin):
         rate = scale(reference.rate_deg_s, radians(1.0))
         # A turn about any other axis must end first, or the two together could leave the limits.
         if norm(cross(rate, start.rate)) + norm(cross(rate, start.acceleration)) < 1e-6 * norm(rate):
             return Spinning(start, rate, pace.acceleration)
-        return After(move(start, start.q), Spinning(Setpoint(start.q, ZERO, ZERO), rate, pace.acceleration))
+        return After(move(start.q), Spinning(Setpoint(start.q, ZERO, ZERO), rate, pace.acceleration))
     target = from_euler_deg(reference.euler_deg) if reference.euler_deg else start.q
     if isinstance(reference, Sinusoid):
         centre = scale(reference.euler_deg or to_euler_deg(start.q), radians(1.0))
         motion = Tumbling(reference, target) if reference.acceleration else Swinging(reference, centre)
-        return After(move(start, target), motion) if reference.shaped else motion
+        return After(move(target), motion) if reference.shaped else motion
     if isinstance(reference, Hold) and not reference.shaped:
         return Move(FreeMap(target), Setpoint(target, ZERO, ZERO), target, pace)
-    return move(start, target)
+    return move(target)

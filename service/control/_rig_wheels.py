@@ -36,6 +36,10 @@ _BRAKE_RATE_SHARE = 0.15
 _BRAKE_TILT_SHARES = (0.3, 0.55)
 # A gyro-free rate estimate is too slow for firmer damping, 1/s.
 _MOST_DAMPING = 1.0
+_UNWATCHED = Notice(
+    "wheel_speed_unknown",
+    "The motors report no speeds, so nothing guards rig.max_wheel_rpm. Use a driver that reports them.",
+)
 
 
 def shares(axes: tuple[Vector, ...]) -> tuple[Vector, ...]:
@@ -60,6 +64,7 @@ class WheelRig(Rig):
     def update(self, speeds: PerMotor | None, positions: PerMotor | None) -> None:
         self._speeds = speeds
         if speeds is None:
+            self.warning = _UNWATCHED
             return
         self.momentum = scale(_combine(self._axes, speeds), self._wheels.wheel_inertia)
         fullness = max(map(abs, speeds)) / self._max_speed

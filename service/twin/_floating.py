@@ -26,10 +26,10 @@ _UP: Vector = (0.0, 0.0, 1.0)
 
 
 def bearing_torque(speed: float, truth: Truth, inertia: float) -> float:
-    """Dry friction is a steep slope through zero, as steep as one step can integrate."""
-    dry = speed * inertia / (2.0 * LONGEST_STEP)
-    limit = truth.friction
-    return (limit if dry > limit else -limit if dry < -limit else dry) + truth.viscous_friction * speed
+    """Friction passes through zero on a slope, as steep as one step can integrate."""
+    steepest = speed * inertia / (2.0 * LONGEST_STEP)
+    size = truth.friction + truth.viscous_friction * abs(speed)
+    return size if steepest > size else -size if steepest < -size else steepest
 
 
 class FloatingBody:

@@ -43,9 +43,9 @@ def trial_slew(config: Config, q: Quaternion, stance: Stance | None) -> Json:
 def tour() -> Json:
     """A series of slews that a table can repeat for ever.
 
-    Each tilt is held at two opposite headings, so gravity takes back the momentum that it gave. The second
-    lap runs the other way, so the air's drag does too.
+    Every slew and every dwell has its like at the opposite heading, so gravity takes back the momentum that
+    it gave. The second lap runs the other way, so the air's drag does too.
     """
-    out = [[10, 0, 90], [0, 10, 180], [10, 0, -90], [0, 10, 0]]
-    back = [[-10, 0, -90], [0, 0, 180], [-10, 0, 90], [0, 0, 0]]
+    out = [[10, 0, 90], [0, 0, 180], [10, 0, -90], [0, 0, 0]]
+    back = [[0, 10, -90], [0, 0, 180], [0, 10, 90], [0, 0, 0]]
     return {"kind": "waypoints", "points": out + back, "dwell": 5.0, "repeat": True}

@@ -2,9 +2,10 @@
 
 from collections import deque
 from collections.abc import Sequence
-from math import ceil, isfinite
+from math import ceil, hypot, isfinite
 
 from bench_config._config import Config
+from bench_config._errors import BenchError
 from service.control._algebra import Quaternion, Vector
 from service.twin._floating import LONGEST_STEP, FloatingBody
 from service.twin._jointed import JointedBody
@@ -12,6 +13,8 @@ from service.twin._truth import physical_truth
 
 # Times closer than this are the same instant, whatever rounding says.
 INSTANT = 1e-7
+# A radian and a half a step, in rad/s.
+_FASTEST = 300.0
 
 
 class Plant:
@@ -72,3 +75,8 @@ class Plant:
                 self._body.step(self._commands, (until - now) / steps)
             now = until
         self.time = now
+        if not hypot(*self._body.rate) < _FASTEST:
+            raise BenchError(
+                f"The twin's body passed {_FASTEST:g} rad/s, which it cannot follow. "
+                "Check the units of body.inertia, rig.max_torque and [twin]."
+            )

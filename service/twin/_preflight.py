@@ -5,6 +5,7 @@ slews that a reference may ask for. That is the margin for seeds and manoeuvres 
 """
 
 import json
+from contextlib import suppress
 from functools import lru_cache
 from math import degrees, hypot, radians
 from typing import Any, NamedTuple
@@ -98,17 +99,15 @@ def _fly(config_json: str, reference_json: str | None, hardened: bool) -> Flight
         simulation.wait_until_ready(patience=3.0)
         simulation.pipeline.apply(Command("set_reference", _slews(simulation.pipeline, hardened)))
         simulation.pipeline.apply(Command("arm"))
+        log.fly(_SLEW_SECONDS)
+        log.fly(_HOLD_SECONDS, steady=True)
+        if reference_json:
+            # It fits where the rig is, which need not be where the slews left the twin.
+            with suppress(InputError):
+                simulation.pipeline.apply(Command("set_reference", json.loads(reference_json)))
+                log.fly(_REFERENCE_SECONDS, judged=False)
     except BenchError as error:
         return Flight(str(error), log.figures())
-    log.fly(_SLEW_SECONDS)
-    log.fly(_HOLD_SECONDS, steady=True)
-    if reference_json and not simulation.pipeline.faults:
-        try:
-            simulation.pipeline.apply(Command("set_reference", json.loads(reference_json)))
-        except InputError:
-            pass  # It fits where the rig is, and not where the slews left the twin.
-        else:
-            log.fly(_REFERENCE_SECONDS, judged=False)
     return Flight(log.fault, log.figures())
 
 

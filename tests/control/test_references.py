@@ -109,6 +109,18 @@ def test_a_limited_joint_goes_the_long_way_round():
     assert degrees_from(setpoints[-1].q, (0, 0, -160)) < 0.01
 
 
+def test_a_tour_remembers_which_way_round_its_joints_went():
+    start = Setpoint(from_euler_deg((0, 0, 160)), ZERO, ZERO)
+    tour = {
+        "kind": "waypoints",
+        "points": [[0, 0, -160], [0, 0, 10], [0, 0, 160]],
+        "dwell": 0,
+        "repeat": True,
+    }
+    yaw = arrays(follow(tour, 20, GIMBAL, start, dt=0.02))[0].as_euler("ZYX", degrees=True)[:, 0]
+    assert (yaw.min(), yaw.max()) == pytest.approx((-160, 160), abs=0.1)
+
+
 def test_joint_limits_are_counted_from_the_base():
     stance = Stance(from_euler_deg((0, 0, 180)), ZERO)
     start = Setpoint(stance.base, ZERO, ZERO)

@@ -68,6 +68,14 @@ def test_a_filling_wheel_warns_once_and_then_faults():
     assert seen == [(None, None), filling, filling, ("wheel_filling", "wheel_speed"), filling, (None, None)]
 
 
+def test_wheels_that_report_no_speed_are_warned_of():
+    rig = wheels()
+    rig.update(None, None)
+    assert rig.warning.name == "wheel_speed_unknown"
+    rig.update((0.0, 0.0, 0.0), None)
+    assert rig.warning is None
+
+
 def test_spinning_down_never_speeds_up_a_full_wheel():
     rig, leaning = wheels(), from_euler_deg((28, 0, 0))
     rig.update((4000 * RPM, 0.0, 0.0), None)

@@ -124,8 +124,8 @@ def test_a_lap_of_the_tour_leaves_the_wheels_as_it_found_them():
             )
     assert not pipeline.faults
     assert fullest * 30 / pi < 2000
-    # Held still for as long, the imbalance would have left 0.025 N·m·s.
-    assert np.linalg.norm(homes[1][1] - homes[0][1]) < 0.001
+    # A day has a thousand laps, and a wheel is warned of at 0.23 N·m·s.
+    assert np.linalg.norm(homes[1][1] - homes[0][1]) < 0.23 / 1000
 
 
 def test_a_trial_gathers_no_memory_as_it_runs():

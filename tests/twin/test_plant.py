@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from bench_config._errors import InputError
+from bench_config._errors import BenchError, InputError
 from service.control._algebra import tilt
 from service.twin._jointed import FRAME_SHARE
 from service.twin._plant import Plant
@@ -171,6 +171,12 @@ def test_a_miswired_channel_drives_and_reports_the_other_motor():
 def test_a_list_of_the_wrong_length_is_named(twin):
     with pytest.raises(InputError, match=next(iter(twin))):
         Plant(rig_config(twin=twin))
+
+
+def test_motion_too_fast_to_integrate_is_an_error_and_not_a_number():
+    plant = Plant(rig_config(twin={"disturbance": [1e9, 1e9, 0]}))
+    with pytest.raises(BenchError, match="Check the units"):
+        plant.advance(0.1)
 
 
 def test_the_air_bearing_profile_has_the_stated_imbalance_and_inertia_error():
