@@ -32,7 +32,7 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
     with Progress(label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), console=err) as bar:
-        task, shown = bar.add_task(label, total=total), 0
+        task, shown = bar.add_task(label, total=max(1, round(total))), 0
 
         def show(done: float) -> None:
             nonlocal shown

@@ -56,7 +56,7 @@ def measure(config: Config, twin: bool, virtual: bool, yes: bool) -> tuple[Armed
         stage = TwinStage(config) if simulated else stack.enter_context(port_stage(config, recorder))
         if recorder:
             err.print(printable(f"Recording to {recorder.path}"))
-        with progress_bar("Seconds", round(plan.seconds)) as show:
+        with progress_bar("Seconds", plan.seconds) as show:
             return excite(stage, plan, show)
 
 

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bench_config import BenchError
+from service.lab._answers import judge_motors, judge_sensors
 from service.lab._findings import Finding
 from service.lab._inspection import describe_device, inspect_imu, inspect_motors, inspect_timing
 from service.lab._interruption import raise_if_interrupted
 from service.lab._miswiring import Evidence, judge_wiring
 from service.lab._probe import Probe
-from service.lab._pulses import judge_motors, judge_sensors, plan_pace, pulse_motor
+from service.lab._pulses import plan_pace, pulse_motor
 from service.lab._series import unit
 from service.lab._watchdog import try_watchdog
 

@@ -54,10 +54,14 @@ def run_dispersed(experiment: Experiment, config: Config, seeds: range) -> Itera
     workers = min(len(seeds), len(os.sched_getaffinity(0)))
     others = set(multiprocessing.active_children())
     with ExitStack() as stack:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_parent)
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
         stack.callback(pool.shutdown, cancel_futures=True)
         try:
-            for future in [pool.submit(_run, *tables, seed) for seed in seeds]:
+            # The workers start here and inherit the mask, so Ctrl-C only ever reaches this process.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            futures = [pool.submit(_run, *tables, seed) for seed in seeds]
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            for future in futures:
                 raise_if_interrupted()
                 while not wait([future], _LOOK_SECONDS).done:
                     raise_if_interrupted()
@@ -77,13 +81,12 @@ def _run(experiment_table: dict[str, Any], config_table: dict[str, Any], seed: i
     return Trial(experiment, TwinStage(config), seed).run()
 
 
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _end_with_parent() -> None:
+    """Even if it is killed."""
 
-    def end_with_parent() -> None:
+    def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

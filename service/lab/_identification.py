@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ _NO_GYRO_WINDOWS = 2
 # RMS about each axis. The compass is far noisier than a gyro, and its noise drives the loop.
 _LEAST_SWING_DEG = {True: 0.7, False: 2.5}
 _MOST_DOUBT = 0.1
-_MOST_GYRO_ERROR = 0.15
+# A difference from the accelerometer is taken to be all the gyro's error, and is itself only an estimate.
+_GYRO_MARGIN = 1.5
 _TORQUE_TOLERANCE = 0.05
 _EXCITE = "Run `attbench identify` on the rig, which swings it about all three axes."
 
@@ -70,15 +72,15 @@ def identify_rig(log: ArmedLog, config: Config) -> Identification:
     _require_swing(motions, window, used_gyro)
     if not used_gyro:
         window = Window(_NO_GYRO_WINDOWS * window.seconds, GRID_HZ)
-    if gyro_error > _MOST_GYRO_ERROR:
+    if _GYRO_MARGIN * gyro_error > _MOST_DOUBT:
         raise CannotTellError(
-            f"The gyro and the accelerometer differ by {gyro_error:.0%}. Run `attbench check --move`."
+            f"The gyro and the accelerometer differ by {gyro_error:.0%}. Check the gyro's scale and axes."
         )
     parts = [Dynamics(each, config, window) for each in motions]
     body = _solve([part.body for part in parts])
     matrix = inertia_matrix(body.values[INERTIA])
     unexplained = _unexplained_share(body)
-    share = np.hypot(gyro_error, unexplained)
+    share = np.hypot(_GYRO_MARGIN * gyro_error, unexplained)
     principal = _measure(body, _principal_inertias, share)
     _require_confidence(principal)
     scales = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
@@ -89,19 +91,10 @@ def identify_rig(log: ArmedLog, config: Config) -> Identification:
     # A gyro's bias, crossed with the momentum that the wheels hold, looks like a steady torque.
     stored = np.linalg.norm(np.vstack([part.wheel_momentum() for part in parts]).mean(axis=0))
     imbalance = imbalance._replace(doubt=np.hypot(imbalance.doubt, bias_doubt * stored))
-    delay, notes = _measure(body, lambda values: values[-1:], 0.0), []
-    delay = delay._replace(doubt=np.hypot(delay.doubt, unexplained * window.seconds / 2))
-    if config.rig.kind == "gimbal":
-        notes.append(
-            "The inertia includes that of the joints' own frames and rotors, which turn with the body."
-        )
-    if config.rig.kind == "wheels":
-        wheels = _solve([part.wheels for part in parts])
-        more = _measure(wheels, lambda values: values[-1:], 0.0)
-        delay = Measured(delay.value + more.value, np.hypot(delay.doubt, more.doubt))
-        notes += _compare_torque(config.rig.wheel_inertia / wheels.values[0])
+    wheels = _solve([part.wheels for part in parts]) if config.rig.kind == "wheels" else None
     # When within its tick a reading was taken is known only as well as the driver knows it.
-    delay = Measured(float(delay.value[0]), float(np.hypot(delay.doubt[0], 0.25 / config.loop.rate_hz)))
+    blur = np.hypot(unexplained * window.seconds / 2, 0.25 / config.loop.rate_hz)
+    delay, notes = _total_delay([body, wheels] if wheels else [body], blur), _caveats(wheels, config)
     seconds = sum(len(each.times) for each in motions) / GRID_HZ
     return Identification(inertia, principal, imbalance, delay, seconds, used_gyro, notes)
 
@@ -170,7 +163,16 @@ def _unexplained_share(body: Solution) -> float:
     return float(((body.residuals**2).sum(axis=0) / np.maximum((inertial**2).sum(axis=0), 1e-300)).max())
 
 
-def _compare_torque(share: float) -> list[str]:
+def _total_delay(legs: list[Solution], blur: float) -> Measured:
+    doubts = [float(leg.doubt(lambda values: values[-1])) for leg in legs]
+    return Measured(sum(float(leg.values[-1]) for leg in legs), hypot(blur, *doubts))
+
+
+def _caveats(wheels: Solution | None, config: Config) -> list[str]:
+    rig = config.rig
+    if rig.kind == "gimbal":
+        return ["The inertia includes that of the joints' own frames and rotors, which turn with the body."]
+    share = rig.wheel_inertia / wheels.values[0] if wheels and rig.kind == "wheels" else 1.0
     if abs(share - 1.0) <= _TORQUE_TOLERANCE:
         return []
     return [

@@ -94,9 +94,13 @@ def _baud_budget(name: str, load: float, config: Config) -> Finding:
     seen = f"{load:.0%} of the line at {config.loop.rate_hz:g} Hz"
     if load <= _HIGH_LOAD:
         return Finding(name, "ok", seen)
+    if load <= _FULL_LOAD:
+        return Finding(
+            name, "warning", f"{seen}, which leaves little room. Raise the baud rate at both ends."
+        )
     fits = max(20, int(config.loop.rate_hz * _HIGH_LOAD / load / 10) * 10)
     message = f"{seen}, so data will queue. Raise the baud rate at both ends, or lower the loop's rate."
-    return Finding(name, "failed" if load > _FULL_LOAD else "warning", message, {"loop.rate_hz": fits})
+    return Finding(name, "failed", message, {"loop.rate_hz": fits})
 
 
 def _rate(name: str, hertz: float, config: Config, cure: str) -> Finding:

@@ -96,20 +96,18 @@ def motion_of(readings: Readings, use_gyro: bool) -> Motion:
 def calibrate_gyro(motions: list[Motion], window: Window) -> GyroErrors:
     """Against gravity and the field: a fixed direction v is seen to turn as v̇ = v × Ω."""
 
-    def solve(pairs: list[tuple[Array, Array]], part: int | None = None) -> Array:
-        columns = [
-            np.dstack([np.cross(v, rate), *(np.cross(axis, v) for axis in np.eye(3))]) for v, rate in pairs
-        ]
-        tables = [
-            np.dstack([window.mean(each), window.slope(v)])
-            for each, (v, _) in zip(columns, pairs, strict=True)
-        ]
-        rows = np.vstack(
-            [(each if part is None else np.array_split(each, 2)[part]).reshape(-1, 5) for each in tables]
-        )
-        return np.asarray(np.linalg.lstsq(rows[:, :4], rows[:, 4])[0])
+    def equations(vector: Array, rate: Array, swaying: bool) -> Array:
+        """Columns for the gyro's scale and bias and the sensor's distance from the pivot; then v̇."""
+        turning = np.dstack([np.cross(vector, rate), *(np.cross(axis, vector) for axis in np.eye(3))])
+        acceleration = np.gradient(rate, 1.0 / GRID_HZ, axis=0)
+        sway = np.dstack([np.cross(acceleration, axis) * swaying for axis in np.eye(3)])
+        return np.dstack([window.mean(turning), window.slope(sway), window.slope(vector)])
 
-    gravity = [(each.up, each.rate) for each in motions]
-    field = [(each.field, each.rate) for each in motions if each.field is not None]
-    whole, early, late = (solve(gravity + field, part)[1:] for part in (None, 0, 1))
-    return GyroErrors(whole, float(np.linalg.norm(late - early)), abs(float(solve(gravity)[0]) - 1.0))
+    def solve(tables: list[Array]) -> Array:
+        rows = np.vstack([table.reshape(-1, table.shape[-1]) for table in tables])
+        return np.asarray(np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0])
+
+    gravity = [equations(each.up, each.rate, swaying=True) for each in motions]
+    both = gravity + [equations(each.field, each.rate, False) for each in motions if each.field is not None]
+    early, late = (solve([np.array_split(table, 2)[half] for table in both])[1:4] for half in (0, 1))
+    return GyroErrors(solve(both)[1:4], float(np.linalg.norm(late - early)), abs(solve(gravity)[0] - 1.0))

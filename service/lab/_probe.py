@@ -29,6 +29,10 @@ class HeldUpError(BenchError):
     """This program missed its own deadlines, so what the motors did meanwhile shows nothing."""
 
 
+class TooFarError(BenchError):
+    """The body moved more than any pulse should make it."""
+
+
 class Probe:
     """Vectors are in the sensor's axes. `close` switches the motors off."""
 
@@ -126,14 +130,17 @@ class Probe:
     def _guard_body(self, now: float, measurement: Measurement) -> None:
         if now - self._measured_at > _BLIND_SECONDS:
             raise BenchError("The IMU stopped while a motor ran. Check its supply, and its cable's route.")
-        cure = "Let it come to rest, and check body.inertia and the motors' torque constant."
+        cure = (
+            "Check body.inertia and the motors' torque constant. "
+            "If the table swung like a pendulum, raise its centre of mass."
+        )
         most_rate = min(_MOST_RATE, radians(self.config.limits.max_rate_deg_s))
         if measurement.gyro and (rate := hypot(*measurement.gyro)) > most_rate:
-            raise BenchError(f"The body reached {degrees(rate):.0f}°/s, so the pulses were ended. {cure}")
+            raise TooFarError(f"The body reached {degrees(rate):.0f}°/s, so the pulses were ended. {cure}")
         if measurement.accel:
             up = self._first_up = self._first_up or measurement.accel
             if dist(up, measurement.accel) > _MOST_LEAN * hypot(*up):
-                raise BenchError(f"The body leant over or was knocked, so the pulses were ended. {cure}")
+                raise TooFarError(f"The body leant over or was knocked, so the pulses were ended. {cure}")
 
     def _guard_motors(self, now: float, feedback: MotorFeedback | None) -> None:
         rig = self.config.rig

@@ -3,9 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bench_config import BenchError
 from service.lab._findings import Finding
-from service.lab._probe import Probe
-from service.lab._pulses import Response, patiently
+from service.lab._probe import Probe, TooFarError
+from service.lab._pulses import patiently
+from service.lab._response import Response
 from service.lab._series import Array, Readings, Series, unit
 
 _WATCHDOG_SECONDS = 0.1
@@ -20,9 +22,7 @@ def try_watchdog(probe: Probe, responses: list[Response]) -> Finding:
     torques = np.array([response.torque for response in responses])
     lasted = patiently(probe, lambda: _run_on(probe, torques, responses))
     if lasted is None:
-        message = (
-            "It could not be seen to trip: that takes a gyro or the motors' speeds. Pull the cable to try it."
-        )
+        message = "It could not be seen to trip: that takes a gyro or the motors' speeds. Fit a power cut."
         return Finding("watchdog", "warning", message)
     if lasted.max() <= _LONGEST_SECONDS:
         # Friction slows a gimbal's joints meanwhile, which makes the time look shorter than it was.
@@ -48,7 +48,10 @@ def _run_on(probe: Probe, torques: Array, responses: list[Response]) -> Array | 
     turned = probe.clock()
     probe.push(_WIND_UP_SECONDS - _WATCHDOG_SECONDS, torques.tolist(), readings)
     hushed = probe.clock()
-    probe.fall_silent(_SILENT_SECONDS, readings)
+    try:
+        probe.fall_silent(_SILENT_SECONDS, readings)
+    except TooFarError as error:
+        raise BenchError(f"The motors had no commands, so their watchdog may have failed. {error}") from None
     ended = probe.clock()
     # Apart from the rest, since the first report may have waited in the port since before the silence.
     probe.rest(_READ_SECONDS)

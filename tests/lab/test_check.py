@@ -2,17 +2,18 @@ import json
 import os
 import signal
 from dataclasses import replace
-from math import degrees
+from math import degrees, sin
 
 import pytest
+from typer.testing import CliRunner
 
 from drivers import DeviceError
+from service.cli._main import app
 from service.control._algebra import angle_between, from_euler_deg, scale
 from service.lab._interruption import deferred_signals
 from service.loop._messages import Command
 from service.twin._simulation import Simulation
 from tests.support.lab import PYRAMID, Workbench, rig, with_fix
-from tests.support.tools import attbench
 
 KINDS = ["wheels", "gimbal", "direct"]
 
@@ -151,6 +152,24 @@ def test_a_compass_with_its_own_axes_and_a_backward_encoder_are_found():
     assert set(failures(bench.check())) == {"mag_axes", "motor_0"}
 
 
+def test_a_bottom_heavy_table_may_be_swinging():
+    findings = Workbench(rig(twin={"imbalance": [0.003, 0.0, -0.12], "motor_signs": [1, -1, 1]})).check()
+    assert findings["wiring"].fix == {"rig.motor_signs": [1, -1, 1]}
+
+
+def test_a_rig_that_is_being_pushed_about_gets_no_advice_on_wiring():
+    bench = Workbench(rig())
+
+    def shaken(sample):
+        turn = 0.1 * sin(5 * bench.plant.time)
+        return sample._replace(gyro=(turn, sample.gyro[1], sample.gyro[2]))
+
+    bench.imu.spoil = shaken
+    findings = bench.check()
+    assert "own motion" in failures(findings)["check"]
+    assert "wiring" not in findings
+
+
 def test_a_motor_that_does_not_turn_is_named():
     bench = Workbench(rig())
     write = bench.motors.write
@@ -195,14 +214,19 @@ def test_the_motors_are_left_off_however_a_pulse_ends(mishap, words):
 
 
 def test_the_command_reports_through_virtual_devices_as_json():
-    result = attbench("check", "air-bearing", "--json", "--set", "twin.mounting_deg=[180,0,0]")
+    result = CliRunner().invoke(
+        app, ["check", "air-bearing", "--json", "--set", "twin.mounting_deg=[180,0,0]"]
+    )
     answer = json.loads(result.stdout)
-    assert (result.returncode, answer["passed"], answer["virtual"]) == (1, False, True)
+    assert (result.exit_code, answer["passed"], answer["virtual"]) == (1, False, True)
     assert answer["fix"]["imu.mounting_deg"] in ([180, 0, 0], [180, 0, 180])
     assert "BNO055" in answer["checks"][0]["message"]
 
 
-def test_moving_needs_a_yes_and_opens_no_port_before_it():
-    result = attbench("check", "air-bearing", "--move", input="")
-    assert (result.returncode, result.stdout.strip()) == (2, "")
-    assert "--yes" in result.stderr
+@pytest.mark.parametrize(
+    ("answer", "words"), [("", "add --yes"), ("\n", "Nothing moved"), ("n\n", "Nothing moved")]
+)
+def test_moving_needs_a_yes(answer, words):
+    result = CliRunner().invoke(app, ["check", "air-bearing", "--move"], input=answer)
+    assert words in str(result.exception)
+    assert "imu" not in result.stdout

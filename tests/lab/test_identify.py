@@ -79,6 +79,17 @@ def test_a_gyro_with_a_scale_error_widens_the_interval_to_cover_it(table):
     assert (error[:3] < doubt[:3]).all()
 
 
+def test_an_imu_far_above_the_pivot_is_not_mistaken_for_a_bad_gyro(table):
+    gyro = table[1].stretches()[0].gyro
+
+    def sway(times, accel):
+        spin_up = (gyro.at(times[:, 0] + 0.05) - gyro.at(times[:, 0] - 0.05)) / 0.1
+        return accel + np.cross(spin_up, [0.0, 0.0, 0.3])
+
+    error, doubt = errors(spoilt(table[1], "accel", sway), table[0])
+    assert max(*error[:3], *doubt[:3]) < 1
+
+
 def test_a_wrong_wheel_inertia_is_noticed(table):
     (note,) = identify_rig(table[1], amended(table[0], {"rig": {"wheel_inertia": 0.00072}})).notes
     assert "120%" in note
@@ -99,7 +110,10 @@ def test_data_that_no_rigid_body_explains_are_refused(table, sensor, spoil, word
 
 @pytest.mark.parametrize("kind", ["gimbal", "direct"])
 def test_rigs_without_wheels_are_found_from_their_torques(kind):
-    config = unknown_rig(quick(kind, limits={"max_rate_deg_s": 180}, rig={"max_torque": 0.15}), seed=2)
+    wiring = {"motor_order": [1, 2, 0], "motor_signs": [1, -1, 1]}
+    config = unknown_rig(
+        quick(kind, limits={"max_rate_deg_s": 180}, rig={"max_torque": 0.15, **wiring}), seed=2
+    )
     error, _ = errors(swing(config), config)
     assert error[:3].max() < 5
     assert hypot(*error[3:5]) < 2
