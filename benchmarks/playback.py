@@ -110,7 +110,8 @@ def main(arguments: list[str] | None = None) -> int:
     met = result.estimate_rms_deg < result.single_sample_rms_deg
     print(
         f"{options.file.name}: estimate {result.estimate_rms_deg:.2f}° RMS "
-        f"(target: under the {result.single_sample_rms_deg:.2f}° of single samples) {'met' if met else 'MISSED'}"
+        f"(target: under the {result.single_sample_rms_deg:.2f}° of single samples)",
+        "met" if met else "MISSED",
     )
     print(f"ticks with a new sample: {result.fresh_share:.2%}; states: {', '.join(sorted(result.states))}")
     return 0 if met else 1

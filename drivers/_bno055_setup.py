@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from operator import and_
 from typing import NamedTuple
 
 from drivers._interfaces import DeviceError
@@ -20,6 +21,7 @@ from protocols._bno055_registers import (
 ACCEL_RANGE_G = 4
 ACCEL_HZ, MAG_HZ = 250.0, 30.0
 _ACCEL_4G_125HZ, _MAG_30HZ_REGULAR, _GYRO_116HZ = 0x11, 0x0F, 0x10
+_DEFINED_BITS = bytes.fromhex("FF 7F 3F 07")  # of each `Setting`; the others are reserved
 _NORMAL_POWER, _SI_AND_DEGREES, _OWN_AXES = 0x00, 0x00, 0x24
 _MODE_SWITCH_SECONDS, _BOOT_SECONDS, _FIRST_DATA_SECONDS = 0.025, 0.7, 0.7
 
@@ -56,7 +58,7 @@ def _set_up(chip: Registers, gyro_range_deg_s: int) -> str | None:
     chip.write(Register.PAGE, 1)
     for setting, value in zip(Setting, settings, strict=True):
         chip.write(setting, value)
-    kept = chip.read(Setting.ACCEL, len(settings))
+    kept = bytes(map(and_, chip.read(Setting.ACCEL, len(settings)), _DEFINED_BITS))
     chip.write(Register.PAGE, 0)
     _switch_mode(chip, AMG_MODE)
     # Nothing on the wire has a checksum, so what was written is read back.

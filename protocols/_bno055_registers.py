@@ -1,4 +1,4 @@
-"""The BNO055's register map, whichever way it is reached. From Bosch's data sheet, section 4.2."""
+"""The BNO055's register map, whichever way it is reached."""
 
 from enum import IntEnum
 from struct import Struct

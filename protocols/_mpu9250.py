@@ -1,4 +1,4 @@
-"""Registers of the MPU-9250 and of the AK8963 compass inside it, from InvenSense's register map."""
+"""Registers of the MPU-9250 and of the AK8963 compass inside it."""
 
 from enum import IntEnum
 from math import radians

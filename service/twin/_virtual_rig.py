@@ -35,7 +35,7 @@ class VirtualRig:
         self._connection = Connection(ours.detach())
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._streams: list[threading.Thread] = []
-        self._calls = 0
+        self._calls, self._motor_count = 0, config.rig.motor_count
         try:
             settings = config.model_dump(mode="json", exclude_unset=True)
             self.urls: dict[tuple[str, str], str] = self._exchange(settings)
@@ -70,7 +70,8 @@ class VirtualRig:
 
     def torque_log(self) -> list[tuple[float, tuple[float, ...]]]:
         """Each command as it reached the motors, and each switch-off, since the last call."""
-        return list(self._call("torque_log"))
+        flat, width = self._call("torque_log"), 1 + self._motor_count
+        return [(flat[at], tuple(flat[at + 1 : at + width])) for at in range(0, len(flat), width)]
 
     def reply_log(self) -> list[float]:
         """When each message on the IMU's port was complete, since the last call."""

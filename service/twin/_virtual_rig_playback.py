@@ -83,6 +83,8 @@ def _read_columns(file: TextIO) -> dict[str, "array[float]"]:
             values = [float(row[place]) for place in places]
         except (ValueError, IndexError):
             values = []
+        if len(row) > len(header):
+            raise ValueError(f"line {rows.line_num} has more cells than the header. Use decimal points.")
         if not values or not all(map(isfinite, values)):
             raise ValueError(f"line {rows.line_num} lacks a number. Correct or remove it.")
         if times and values[0] < times[-1]:
@@ -98,4 +100,4 @@ def _lines(file: TextIO) -> Iterator[str]:
     while line := file.readline(_MAX_LINE + 1):
         if len(line) > _MAX_LINE:
             raise ValueError(f"a line is over the limit of {_MAX_LINE} characters. Is it the right file?")
-        yield line.strip()
+        yield line.replace(";", ",").replace("\t", ",").strip().rstrip(",")

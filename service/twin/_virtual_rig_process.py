@@ -7,7 +7,7 @@ import shutil
 import signal
 import sys
 import time
-from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from math import inf
 from multiprocessing.connection import Connection
@@ -20,6 +20,7 @@ from bench_config._validation import validate
 from service.twin._virtual_rig_cable import Cable
 from service.twin._virtual_rig_ends import open_end
 from service.twin._virtual_rig_line import Line
+from service.twin._virtual_rig_log import RingLog
 from service.twin._virtual_rig_playback import Playback
 from service.twin._virtual_rig_wiring import wire_up
 from service.twin.devices._device import World
@@ -28,7 +29,6 @@ from service.twin.devices._device import World
 _OUTLIVES_OWNER_SECONDS = 0.5
 _POLL_SECONDS = 0.005
 _SHORTEST_STEP_SECONDS = 1e-5
-_LOG_LENGTH = 1 << 16
 _PRIORITY_BELOW_TICK = 5
 
 
@@ -45,8 +45,7 @@ class RigProcess:
             end = open_end(folder / f"{roles[0]}-{number}", config.twin.transport)
             self._cables.append(Cable(roles, Line(device, baud, config.twin.seed + number), end))
             self.urls |= {(role, port): device.scheme + end.url for role in roles}
-        self._torques: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=_LOG_LENGTH)
-        self._replies: deque[float] = deque(maxlen=_LOG_LENGTH)
+        self._torques, self._replies = RingLog(1 + config.rig.motor_count), RingLog(1)
         self._time = self._poll_due = time.monotonic()
         self._ends_at = inf
 
@@ -67,7 +66,8 @@ class RigProcess:
             self._catch_up(now)
             for cable in cables:
                 if (messages := cable.deliver(now)) and "imu" in cable.roles:
-                    self._replies.extend([time.monotonic()] * messages)
+                    for _ in range(messages):
+                        self._replies.add(time.monotonic())
             if self._owner and self._owner.fileno() in ready:
                 self._serve(self._owner, now)
 
@@ -95,11 +95,11 @@ class RigProcess:
         self._log_torques()
         return now
 
-    def torque_log(self, now: float) -> list[tuple[float, tuple[float, ...]]]:
-        return [self._torques.popleft() for _ in range(len(self._torques))]
+    def torque_log(self, now: float) -> Sequence[float]:
+        return self._torques.take()
 
-    def reply_log(self, now: float) -> list[float]:
-        return [self._replies.popleft() for _ in range(len(self._replies))]
+    def reply_log(self, now: float) -> Sequence[float]:
+        return self._replies.take()
 
     def _catch_up(self, now: float) -> None:
         """Run what is due at its own time, so that waking late does not slow the wire."""
@@ -127,7 +127,7 @@ class RigProcess:
     def _log_torques(self) -> None:
         if self._world.commanded:
             self._world.commanded = False
-            self._torques.append((self._time, self._world.torques))
+            self._torques.add(self._time, *self._world.torques)
 
     def _serve(self, owner: Connection, now: float) -> None:
         try:

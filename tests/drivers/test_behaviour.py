@@ -127,9 +127,9 @@ class Session:
 
 @pytest.fixture(scope="module", params=TABLES)
 def running(request):
-    with virtual_devices(config_for(request.param)) as (config, rig):
-        with closing(Session(request.param, config, rig)) as session:
-            yield session
+    name = request.param
+    with virtual_devices(config_for(name)) as (config, rig), closing(Session(name, config, rig)) as session:
+        yield session
 
 
 @pytest.fixture
@@ -162,9 +162,9 @@ def test_a_missing_port_is_named_and_closing_is_always_safe(name, tmp_path):
 
 def test_a_plug_in_gets_its_own_options_and_an_unknown_driver_lists_it():
     assert build_imu(config_for(PLUG_IN, counts_per_g=2048)).options.counts_per_g == 2048
-    with pytest.raises(InputError, match="imu.counts_per_g: should be greater than 0"):
+    with pytest.raises(InputError, match=r"imu.counts_per_g: should be greater than 0"):
         build_imu(config_for(PLUG_IN, counts_per_g=-1))
-    with pytest.raises(InputError, match="no driver named 'acne'. Choose from acme, bno055"):
+    with pytest.raises(InputError, match=r"no driver named 'acne'. Choose from acme, bno055"):
         build_imu(amended(config_for(PLUG_IN), {"imu": {"driver": "acne"}}))
 
 

@@ -5,7 +5,6 @@ from math import radians
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from drivers import DeviceError
 from protocols import _bno055_stick as stick
@@ -37,9 +36,9 @@ def reply(*counts):
 
 
 def assert_reads_true(samples):
-    assert mean(samples, "accel") == approx(TRUE_ACCEL, abs=0.02)
-    assert mean(samples, "mag") == approx(TRUE_MAG, abs=0.7)
-    assert mean(samples, "gyro") == approx(TRUE_GYRO, abs=0.001)
+    assert mean(samples, "accel") == pytest.approx(TRUE_ACCEL, abs=0.02)
+    assert mean(samples, "mag") == pytest.approx(TRUE_MAG, abs=0.7)
+    assert mean(samples, "gyro") == pytest.approx(TRUE_GYRO, abs=0.001)
 
 
 @both_drivers
@@ -48,7 +47,7 @@ def test_every_tick_gets_a_new_sample_one_tick_old(desk, driver):
     samples = bench.ticks(400)
     assert all(samples)
     assert len({sample.gyro for sample in samples}) > 200
-    assert [sample.age for sample in samples] == approx([0.005] * 400)
+    assert [sample.age for sample in samples] == pytest.approx([0.005] * 400)
     assert_reads_true(samples)
     assert not bench.driver.counters
 
@@ -59,13 +58,13 @@ def test_opening_is_quick_and_measures_the_true_rates(desk, driver):
     assert bench.now - 100.0 < 0.5
     assert "BNO055" in bench.info.identity
     assert "0311" in bench.info.identity
-    assert (bench.info.accel_hz, bench.info.mag_hz) == approx((200, 30), rel=0.06)
+    assert (bench.info.accel_hz, bench.info.mag_hz) == pytest.approx((200, 30), rel=0.06)
     assert not bench.info.warnings
 
 
 def test_a_chip_slower_than_the_loop_is_reported_at_its_own_rate(desk):
     info = desk(twin={"accel_hz": 100, "gyro_hz": 100, "mag_hz": 20}).info
-    assert (info.accel_hz, info.gyro_hz, info.mag_hz) == approx((100, 100, 20), rel=0.06)
+    assert (info.accel_hz, info.gyro_hz, info.mag_hz) == pytest.approx((100, 100, 20), rel=0.06)
     assert "200 Hz is out of reach" in info.warnings[0]
 
 
@@ -87,7 +86,7 @@ def test_counts_become_si_units(desk):
     (sample,) = bench.ticks(1)
     assert sample.accel == (1.0, -1.0, 9.81)
     assert sample.mag == (1.0, 20.0, -42.0)
-    assert sample.gyro[:2] == approx((radians(1000), radians(-1000)))
+    assert sample.gyro[:2] == pytest.approx((radians(1000), radians(-1000)))
 
 
 @pytest.mark.parametrize(
@@ -97,7 +96,7 @@ def test_counts_become_si_units(desk):
 def test_the_gyros_scale_follows_its_range_unless_overridden(desk, options, counts, setting):
     bench = desk(imu=options)
     bench.replace_next_reply(lambda _: reply(0, 0, 981, 1, 1, 1, 0, 0, counts))
-    assert bench.ticks(1)[0].gyro[2] == approx(radians(10), rel=0.002)
+    assert bench.ticks(1)[0].gyro[2] == pytest.approx(radians(10), rel=0.002)
     assert bench.device.chip.pages[1][0x0A] == setting
 
 
@@ -141,7 +140,7 @@ def test_an_error_that_outlasts_a_reset_is_named(desk):
 def test_opening_waits_for_a_chip_that_is_still_booting(desk, driver):
     bench = desk(opened=False, driver=driver)
     bench.device.reboot(bench.now)
-    assert bench.driver.open().mag_hz == approx(30, rel=0.06)
+    assert bench.driver.open().mag_hz == pytest.approx(30, rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +164,7 @@ def test_another_chip_is_refused(desk):
 def test_the_stick_driver_on_a_bare_chip_names_the_right_driver(desk):
     bench = desk(opened=False, driver="bno055-stick")
     bench.line.device = Scripted(lambda _: b"\xee\x06")
-    with pytest.raises(DeviceError, match='answered EE 06.*driver = "bno055"'):
+    with pytest.raises(DeviceError, match=r'answered EE 06.*driver = "bno055"'):
         bench.driver.open()
 
 
@@ -196,7 +195,7 @@ def test_a_chip_that_overruns_on_every_whole_request_is_paced_until_it_recovers(
     samples = bench.ticks(1000)
     assert sum(map(bool, samples)) > 480
     assert longest_gap(samples) <= 3
-    assert max(sample.age for sample in samples if sample) == approx(0.005)
+    assert max(sample.age for sample in samples if sample) == pytest.approx(0.005)
     bench.device.overrun_share = 0.0
     assert all(bench.ticks(600)[-50:])
 
@@ -237,7 +236,7 @@ def test_a_damaged_reply_gives_no_sample_and_the_line_is_resynchronised(desk, da
     assert samples[0] is None
     assert longest_gap(samples) <= 10
     assert bench.written[sent + 1][0] - bench.written[sent][0] > 0.035
-    assert all(sample.accel == approx(TRUE_ACCEL, abs=0.1) for sample in samples if sample)
+    assert all(sample.accel == pytest.approx(TRUE_ACCEL, abs=0.1) for sample in samples if sample)
 
 
 @pytest.mark.parametrize("counts", [(0,) * 9, (0, 0, 981 - 32768, 1, 1, 1, 0, 0, 0)])
@@ -275,7 +274,7 @@ def test_a_silent_restart_is_named_and_its_zeros_are_never_samples(desk, driver)
     bench.ticks(1)
     bench.device.chip.reset(0.0)
     seen = []
-    with pytest.raises(DeviceError, match="restarted.*supply"):
+    with pytest.raises(DeviceError, match=r"restarted.*supply"):
         seen.extend(bench.ticks(1)[0] for _ in range(5))
     assert not any(seen)
 
@@ -284,10 +283,10 @@ def test_an_adapter_that_holds_replies_is_measured_named_and_still_works(desk):
     bench = desk(opened=False)
     bench.line.to_host.latency = 0.016
     info = bench.driver.open()
-    assert info.round_trip == approx(0.018, abs=0.001)
-    assert info.accel_hz == approx(50, rel=0.05)
+    assert info.round_trip == pytest.approx(0.018, abs=0.001)
+    assert info.accel_hz == pytest.approx(50, rel=0.05)
     assert "latency_timer" in info.warnings[0]
-    assert [sample.age for sample in bench.ticks(41)[1:] if sample] == approx([0.02] * 10)
+    assert [sample.age for sample in bench.ticks(41)[1:] if sample] == pytest.approx([0.02] * 10)
     assert not bench.driver.counters
 
 
@@ -304,11 +303,11 @@ def test_samples_return_after_a_spell_of_line_noise(desk, driver, fault):
 @pytest.mark.parametrize("rate_hz", [20, 1000])
 def test_the_slowest_and_fastest_loops_get_what_the_chip_can_give(desk, rate_hz):
     bench = desk(loop={"rate_hz": rate_hz})
-    assert bench.info.accel_hz == approx(min(rate_hz, 250), rel=0.06)
+    assert bench.info.accel_hz == pytest.approx(min(rate_hz, 250), rel=0.06)
     assert sum(map(bool, bench.ticks(rate_hz))) >= min(rate_hz, 300)
 
 
-def test_the_stick_is_sent_the_frames_that_boschs_own_software_sends():
+def test_the_stick_is_sent_the_frames_of_a_driver_that_has_run_on_one():
     assert stick.write_request(0x07, 0) == bytes.fromhex("AA1301160200010000 28 07 0001 0100 00 00 0D0A")
     assert stick.write_request(0x3D, 0x1C) == bytes.fromhex("AA1301160200010000 28 3D 0001 0100 01 1C 0D0A")
     assert stick.read_request(0x00, 0x7F) == bytes.fromhex("AA1202160200010000 28 00 007F 0100 01 0D0A")

@@ -8,7 +8,6 @@ import time
 import numpy as np
 import pytest
 import smbus2.smbus2
-from pytest import approx
 
 import drivers._mpu9250_chip
 import drivers._rates
@@ -77,11 +76,11 @@ def kernel(monkeypatch, tmp_path):
 def test_a_block_is_decoded_as_the_register_map_says():
     block = bytes.fromhex("01  2000 E000 1000  0537  0148 FEB8 0000  01 6400 C800 D4FE 10")
     accel, gyro = decode_motion(block)
-    assert accel == approx((9.80665, -9.80665, 4.903325))
-    assert np.degrees(gyro) == approx((10, -10, 0))
+    assert accel == pytest.approx((9.80665, -9.80665, 4.903325))
+    assert np.degrees(gyro) == pytest.approx((10, -10, 0))
     # The compass reads (100, 200, -300). Sensitivities of 1, 1.25 and 0.75 apply before the axes swap.
     steps = compass_steps(bytes.fromhex("80 C0 40"))
-    assert decode_field(block, steps) == approx((37.5, 15.0, 33.75), rel=0.001)
+    assert decode_field(block, steps) == pytest.approx((37.5, 15.0, 33.75), rel=0.001)
     for bad_status in (b"\x18", b"\x00", b"\xff"):
         assert decode_field(block[:-1] + bad_status, steps) is None
 
@@ -90,9 +89,9 @@ def test_all_three_sensors_come_in_one_transfer_and_in_the_same_axes(kernel):
     info = kernel.open()
     assert (info.identity, info.blockers) == ("MPU-9250 with AK8963", ())
     accel, mag, gyro = np.mean([sample[:3] for sample in kernel.samples(100)], axis=0)
-    assert accel == approx(TRUE_ACCEL, abs=0.02)
-    assert mag == approx(TRUE_MAG, abs=0.5)
-    assert gyro == approx(TRUE_GYRO, abs=0.001)
+    assert accel == pytest.approx(TRUE_ACCEL, abs=0.02)
+    assert mag == pytest.approx(TRUE_MAG, abs=0.5)
+    assert gyro == pytest.approx(TRUE_GYRO, abs=0.001)
     assert kernel.transfers[0] == (0x68, b"\x75", 1)
     assert set(kernel.transfers[-100:]) == {(0x68, b"\x3a", 23)}
     writes = " ".join(written.hex().upper() for _, written, length in kernel.transfers if not length)
@@ -121,10 +120,10 @@ def test_a_compass_that_reads_all_ones_is_absent(kernel):
 def test_a_failed_read_is_counted_and_never_taken_for_data(kernel, failure):
     kernel.open()
     kernel.tamper = lambda _, data: failure if len(kernel.transfers) % 3 == 0 else data
-    assert all(sample.accel == approx(TRUE_ACCEL, abs=0.3) for sample in kernel.samples(20))
+    assert all(sample.accel == pytest.approx(TRUE_ACCEL, abs=0.3) for sample in kernel.samples(20))
     assert kernel.driver.counters["bus_errors"] >= 5
     kernel.tamper = lambda _, data: failure
-    with pytest.raises(DeviceError, match="lost .*i2c-1"):
+    with pytest.raises(DeviceError, match=r"lost .*i2c-1"):
         kernel.samples(5)
 
 
@@ -150,7 +149,7 @@ def test_a_bridge_without_repeated_start_still_works(kernel):
 
     kernel.before = refuse
     kernel.open()
-    assert kernel.samples(1)[0].mag == approx(TRUE_MAG, abs=4)
+    assert kernel.samples(1)[0].mag == pytest.approx(TRUE_MAG, abs=4)
 
 
 @pytest.mark.parametrize("compass", [True, False])
@@ -160,14 +159,14 @@ def test_a_brown_out_is_named_rather_than_read_in_the_wrong_range(kernel, compas
     seen = []
     with pytest.raises(DeviceError, match="has restarted"):
         seen.extend(kernel.samples(1)[0] for _ in range(10**6))
-    assert all(sample.accel == approx(TRUE_ACCEL, abs=0.3) for sample in seen)
+    assert all(sample.accel == pytest.approx(TRUE_ACCEL, abs=0.3) for sample in seen)
 
 
 def test_the_wrong_address_and_the_wrong_chip_are_named_before_anything_is_written(kernel):
-    with pytest.raises(DeviceError, match="nothing answers at address 0x69.*imu.address = 0x68"):
+    with pytest.raises(DeviceError, match=r"nothing answers at address 0x69.*imu.address = 0x68"):
         kernel.open(address=0x69)
     kernel.chip.chip_id = 0x68
-    with pytest.raises(DeviceError, match="id 68 .* MPU-6050"):
+    with pytest.raises(DeviceError, match=r"id 68 .* MPU-6050"):
         kernel.open()
     assert {written for _, written, _ in kernel.transfers} == {b"\x75"}
 

@@ -117,7 +117,7 @@ def test_draining_discards_stale_bytes_and_ends_even_if_they_never_stop(pty, ope
 
 def test_a_busy_port_is_refused_until_it_is_closed(pty, opened):
     first = opened(pty.name)
-    with pytest.raises(DeviceError, match="is busy. Close the program"):
+    with pytest.raises(DeviceError, match=r"is busy. Close the program"):
         opened(pty.name)
     first.close()
     assert opened(pty.name).write(b"mine")

@@ -5,7 +5,6 @@ from math import radians
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from bench_config._errors import InputError
 from drivers import DeviceError
@@ -62,10 +61,10 @@ def test_the_virtual_sketch_is_read_true_on_every_tick(desk, options):
     samples = bench.ticks(400)
     assert sum(map(bool, samples)) >= 398
     accel, mag, gyro = np.mean([sample[:3] for sample in samples if sample], axis=0)
-    assert accel == approx(TRUE_ACCEL, abs=0.02)
-    assert mag == approx(TRUE_MAG, abs=0.7)
-    assert gyro == approx(TRUE_GYRO, abs=0.001)
-    assert (info.accel_hz, info.mag_hz) == approx((200, 30), rel=0.06)
+    assert accel == pytest.approx(TRUE_ACCEL, abs=0.02)
+    assert mag == pytest.approx(TRUE_MAG, abs=0.7)
+    assert gyro == pytest.approx(TRUE_GYRO, abs=0.001)
+    assert (info.accel_hz, info.mag_hz) == pytest.approx((200, 30), rel=0.06)
     assert not info.warnings
 
 
@@ -79,9 +78,9 @@ def test_columns_units_and_signs_come_from_the_config(desk):
     )
     bench.driver.open()
     sample = last(bench)
-    assert sample.accel == approx((0, -4.903, 9.81), abs=0.01)
-    assert sample.gyro == approx((radians(90), 0, 0))
-    assert sample.mag == approx((20, 10, -30))
+    assert sample.accel == pytest.approx((0, -4.903, 9.81), abs=0.01)
+    assert sample.gyro == pytest.approx((radians(90), 0, 0))
+    assert sample.mag == pytest.approx((20, 10, -30))
     assert 0.004 < sample.age < 0.012
 
 
@@ -89,14 +88,14 @@ def test_a_board_that_restarts_on_opening_is_waited_for_and_its_banner_skipped(d
     banner = [b"\x00\xff\xfeets Jun  8 2016 00:22:57\r\n", b"offsets: 1 2 3 4 5 6 7 8 9\r\n", b"ax,ay,az\r\n"]
     bench = desk(lambda n: banner[n] if n < 3 else b"0,0,9.%d,0,0,0,0,20,-40\r\n" % (70 + n % 20), boot=2.0)
     info = bench.driver.open()
-    assert info.accel_hz == approx(100, rel=0.05)
+    assert info.accel_hz == pytest.approx(100, rel=0.05)
     assert "200 Hz is out of reach" in info.warnings[0]
     assert last(bench).mag == (0, 20, -40)
 
 
 def test_a_slow_wire_is_named_as_the_limit(desk):
     info = desk(baud=19200).driver.open()
-    assert info.accel_hz == approx(
+    assert info.accel_hz == pytest.approx(
         1920 / len(b"2.87,1.95,9.17,0.020,-0.050,0.080,2.1,7.6,-47.3\r\n"), rel=0.05
     )
     assert info.wire_load > 0.95
@@ -120,7 +119,7 @@ def test_units_that_cannot_be_right_are_pointed_out(desk):
 def test_a_value_that_the_sketch_could_not_print_costs_only_its_own_sensor(desk):
     bench = desk(lambda n: b"0,0,9.8%d,0,nan,0,ovf,20,-40\n" % (n % 9))
     bench.driver.open()
-    assert last(bench)[:3] == (approx((0, 0, 9.84), abs=0.05), None, None)
+    assert last(bench)[:3] == (pytest.approx((0, 0, 9.84), abs=0.05), None, None)
 
 
 def test_torn_lines_are_counted_and_never_become_samples(desk):

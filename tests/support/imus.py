@@ -1,5 +1,6 @@
 """A real driver and a virtual device on a fake clock, with the wire between them at its real speed."""
 
+from itertools import pairwise
 from math import radians
 
 from scipy.spatial.transform import Rotation
@@ -132,7 +133,7 @@ class _DeskPort(Port):
 def chunked(data, cuts):
     """`data` split at each of `cuts`, which may be any whole numbers."""
     places = sorted({0, len(data), *(cut % (len(data) + 1) for cut in cuts)})
-    return [data[start:end] for start, end in zip(places, places[1:], strict=False)]
+    return [data[start:end] for start, end in pairwise(places)]
 
 
 def longest_gap(samples):

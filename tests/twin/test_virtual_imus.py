@@ -4,7 +4,6 @@ import struct
 from math import radians
 
 import pytest
-from pytest import approx
 
 from service.twin.devices import World
 from service.twin.devices._bno055 import VirtualBno055
@@ -114,7 +113,7 @@ def test_the_mpu9250_is_big_endian_and_its_compass_has_its_own_axes_and_latch():
     transfer(0x0C, "0A 16")
     held = transfer(0x0C, "03", 6)
     field = [0.15 * word * factor for word, factor in zip(struct.unpack("<3h", held), factors, strict=True)]
-    assert field == approx([24, 0, 41.57], abs=0.15)
+    assert field == pytest.approx([24, 0, 41.57], abs=0.15)
     talk.world.sensors.read = lambda: (None, (5000.0, 0.0, 0.0), None)
     assert transfer(0x0C, "03", 7) == held + b"\x10"
     assert transfer(0x0C, "09", 1) == b"\x18"

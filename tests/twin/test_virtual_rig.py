@@ -12,7 +12,6 @@ from random import Random
 
 import psutil
 import pytest
-from pytest import approx
 
 from bench_config import BenchError
 from bench_config._errors import InputError
@@ -25,6 +24,7 @@ from service.twin._virtual_rig import virtual_devices, with_virtual_ports
 from service.twin._virtual_rig_cable import Cable
 from service.twin._virtual_rig_ends import PtyEnd, TcpEnd, open_end
 from service.twin._virtual_rig_line import Line, Wire
+from service.twin._virtual_rig_log import RingLog
 from service.twin._virtual_rig_playback import Playback
 from service.twin._virtual_rig_wiring import wire_up
 from service.twin.devices import World
@@ -41,12 +41,12 @@ def test_bytes_take_their_wire_time_both_ways_and_queue_behind_each_other():
     line = Line(Scripted(lambda data: data * 5), 115200)
     line.write(b"abcd", 1.0)
     line.write(b"ef", 1.0)
-    assert line.due == approx(1 + 4 * BYTE)
+    assert line.due == pytest.approx(1 + 4 * BYTE)
     line.step(line.due)
     line.step(line.due)
     assert line.read(1 + 23.9 * BYTE) == (b"", 0)
     assert line.read(1 + 24.1 * BYTE) == (b"abcd" * 5, 1)
-    assert line.to_host.due == approx(1 + 34 * BYTE)
+    assert line.to_host.due == pytest.approx(1 + 34 * BYTE)
 
 
 def test_a_flooded_wire_holds_a_bounded_amount():
@@ -54,6 +54,14 @@ def test_a_flooded_wire_holds_a_bounded_amount():
     for _ in range(100):
         wire.send(bytes(1000), 0.0)
     assert sum(len(packet) for _, packet, _ in wire.packets) < 40_000
+
+
+def test_a_log_keeps_its_newest_rows_and_is_emptied_by_reading():
+    log = RingLog(width=2, length=3)
+    for rows, kept in [(2, [0, 1]), (3, [0, 1, 2]), (7, [4, 5, 6]), (0, [])]:
+        for number in range(rows):
+            log.add(number, -number)
+        assert list(log.take()) == [value for number in kept for value in (number, -number)]
 
 
 def echoes(cable, start):
@@ -154,7 +162,7 @@ def test_the_process_logs_at_the_device_end_and_leaves_nothing_behind():
             wait_for(drives, interval=0.005)
             wait_for(lambda: log.extend(rig.torque_log()) or not any(log[-1][1]))
         (on_at, torques), (off_at, off) = log[-2:]
-        assert (torques, off) == (approx((0.01, 0, -0.02), abs=1e-5), (0, 0, 0))
+        assert (torques, off) == (pytest.approx((0.01, 0, -0.02), abs=1e-5), (0, 0, 0))
         assert began < on_at < off_at - 0.099  # the watchdog, in the rig's own time
         assert began < rig.inject("imu", "unplug") < time.monotonic()
         with pytest.raises(DeviceError, match="lost"), connected_to(config.imu.port) as imu:
@@ -198,7 +206,7 @@ def played(path):
     [
         str.encode,
         lambda text: codecs.BOM_UTF8 + text.replace("\n", "\r\n").encode(),
-        lambda text: text.encode("utf-16"),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
     ],
 )
 def test_a_recording_plays_at_each_sensors_rate_and_freezes_at_its_end(tmp_path, encode):
@@ -206,7 +214,11 @@ def test_a_recording_plays_at_each_sensors_rate_and_freezes_at_its_end(tmp_path,
     (path := tmp_path / "log.csv").write_bytes(encode("\n".join([HEADER, *rows, "", ""])))
     plant, sensors = played(path)
     plant.advance(0.0505)
-    assert sensors.read() == (approx((48, 0, 9.8), abs=1), (0, 0, 33), approx((0, 50, 0), abs=1))
+    assert sensors.read() == (
+        pytest.approx((48, 0, 9.8), abs=1),
+        (0, 0, 33),
+        pytest.approx((0, 50, 0), abs=1),
+    )
     plant.advance(1.0)
     assert sensors.read() == ((199, 0, 9.8), (0, 0, 199), (0, 199, 0))
     assert sensors.truth()[0] is None
@@ -219,12 +231,13 @@ def test_a_recording_plays_at_each_sensors_rate_and_freezes_at_its_end(tmp_path,
         ("", "does not name 't'"),
         ("t,ax,ay,az\n0,0,0,9.8", "does not name 'mx'"),
         (HEADER, "has no rows"),
+        (HEADER + "\n0" + ";0,5" * 9, "more cells than the header"),
         (HEADER + "\n0,1,2", "line 2 lacks a number"),
         (HEADER + "\n0" + ",nan" * 9, "line 2 lacks a number"),
         (HEADER + "\n1" + ",0" * 9 + "\n0" + ",0" * 9, "backwards at line 3"),
         ("t," * 40_000, "over the limit"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_recording_that_cannot_be_played_says_why(tmp_path, text, said):
     if text is not None:
@@ -251,5 +264,5 @@ def test_a_played_recording_reaches_the_running_loop_through_the_real_driver(tmp
     (path := tmp_path / "log.csv").write_text("\n".join(rows))
     config = amended(load_config(), {"twin": {"recording": str(path), "transport": "tcp"}})
     result = playback.measure(config, settling=1.0, seconds=1.5)
-    assert result.single_sample_rms_deg == approx(3.0, rel=0.1)
+    assert result.single_sample_rms_deg == pytest.approx(3.0, rel=0.1)
     assert result.estimate_rms_deg < result.single_sample_rms_deg
