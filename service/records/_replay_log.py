@@ -82,7 +82,7 @@ def _check_needs(log: Log, config: Config) -> None:
 
 def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
     if "mag" not in log.rates_hz:
-        return ["With no compass, only tilt is measured: the heading starts at zero and may drift."]
+        return ["With no compass, only tilt is measured, and heading starts at zero. Is it in another file?"]
     notes = []
     dip = pipeline.law.describe().get("dip_deg")
     if dip is not None and pipeline.config.field.dip_deg is None:

@@ -92,11 +92,11 @@ def test_a_live_run_that_was_killed_replays_exactly(tmp_path):
         wait_for(
             lambda: any(sample["tick"] > armed_at + 100 for sample in messages(path, "sample")), interval=0.3
         )
-        dropped = service.status()["loop"]["dropped"]
         service.process.kill()
     result = replay(path)
     assert "arm" in [event.kind for event in messages(path, "event")]
-    assert result["exact"] or dropped
+    # A machine under heavy load may drop samples, which is the one excuse that applies here.
+    assert result["exact"] or "samples of the run are missing" in result["excuses"][0]
     assert "cut short" in result["notes"][0]
 
 

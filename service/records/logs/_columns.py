@@ -129,15 +129,19 @@ def _least_doubt(table: Table, rivals: list[tuple[Meaning, int]]) -> tuple[Meani
     return rivals[0] if rivals else None
 
 
+def _steps(values: Array) -> Array:
+    return np.diff(values[np.isfinite(values)])
+
+
 def _rises(values: Array) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
+    steps = _steps(values)
     return bool(len(steps) and np.mean(steps > 0) > 0.9)
 
 
 def _rising(table: Table, candidates: list[int]) -> Channels:
     rising = [column for column in candidates if _rises(table.survey[:, column])]
     # A column that counts in ones is a time only if there is no other.
-    rising.sort(key=lambda column: bool(np.nanmedian(np.diff(table.survey[:, column])) == 1))
+    rising.sort(key=lambda column: bool(np.median(_steps(table.survey[:, column])) == 1))
     return {"time": _channel(rising[:1], "since it keeps rising")} if rising else {}
 
 

@@ -6,7 +6,7 @@ from math import isfinite
 from bench_config._errors import InputError
 from service.records.logs._names import UNITS, unit_named
 
-RATE_RANGE_HZ = (0.1, 100_000.0)
+RATE_RANGE_HZ = (0.5, 100_000.0)
 
 
 @dataclass(frozen=True, kw_only=True)

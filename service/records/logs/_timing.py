@@ -10,8 +10,8 @@ from service.records.logs._physics import Turning
 from service.records.logs._source import Source
 from service.records.logs._units import Scale, stated_scale
 
-# A thousandfold range, so that only one of s, ms, µs and ns can put a log inside it.
-_LIKELY_HZ = (2.0, 2000.0)
+# Near its ends two units fit: a step of 1000 is one second in ms, or 1 kHz in µs.
+_LIKELY_HZ = (0.8, 4000.0)
 # Without a clock, rad/s and deg/s give rates 57 times apart. Both inside this range is ambiguous.
 _UNTIMED_HZ = (8.0, 2000.0)
 # Gyros stop at 2000°/s, which is 35 rad/s.
@@ -44,11 +44,12 @@ def guess_time(source: Source, options: LogOptions) -> Scale:
         return Scale(1.0, "", known=False)
     if stated := stated_scale("time", source, options):
         return stated
-    for unit, factor in UNITS["time"].items():
-        if _is_likely(source.step * factor):
-            words = f"in {unit}, since no other unit makes a step of {source.step:.4g} a likely sample rate"
-            return Scale(factor, words, known=False)
-    return Scale(1.0, "", known=False)
+    low, high = _LIKELY_HZ
+    likely = [unit for unit, factor in UNITS["time"].items() if 1 / high < source.step * factor < 1 / low]
+    if len(likely) != 1:
+        return Scale(1.0, "", known=False)
+    words = f"in {likely[0]}, since no other unit makes a step of {source.step:.4g} a likely sample rate"
+    return Scale(UNITS["time"][likely[0]], words, known=False)
 
 
 def settle(
@@ -70,10 +71,6 @@ def settle(
         return time, gyro
     measured = evidence.turning.scale * guess.factor / time.factor
     return time, _checked(gyro, measured, evidence) if gyro else _gyro_from(measured, evidence)
-
-
-def _is_likely(step: float) -> bool:
-    return 1 / _LIKELY_HZ[1] <= step * 1.001 < 1 / _LIKELY_HZ[0]
 
 
 def _matches(measured: float, factor: float) -> bool:
@@ -112,7 +109,7 @@ def _unaided(source: Source, guess: Scale) -> Scale:
             f"{source.path} has no time column, and no turning of a gyro to measure the time step by. "
             "Give the samples per second with --rate."
         )
-    if not guess.words or source.step == 1:
+    if not guess.words:
         label = source.table.label(source.channels["time"].columns[0])
         raise InputError(
             f"{source.path}: {label} rises by {source.step:.4g} a row, which does not show its unit. "

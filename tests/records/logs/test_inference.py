@@ -61,11 +61,19 @@ def test_a_turn_long_after_the_start_still_settles_the_gyro(tmp_path):
     [
         (as_text(AT_REST[:, 1:], NAMES[1:]), "rate", 100),
         (as_text(in_units(AT_REST, time=100)), "time_unit", "0.01"),
+        (as_text(in_units(AT_REST, time=1e5)), "time_unit", "1e-5"),
         (as_text(in_units(AT_REST, accel=0.3)), "accel_unit", str(1 / 0.3)),
         (as_text(in_units(AT_REST, accel=1 / GRAVITY, mag=1 / 48.3), []), "columns", ",".join(NAMES)),
         (as_text(AT_REST, ["t", "ax (g)", "ay (g)", "az (g)", *NAMES[4:]]), "accel_unit", "m/s^2"),
     ],
-    ids=["no clock", "step of one", "odd gravity", "two unit vectors", "header against physics"],
+    ids=[
+        "no clock",
+        "step of one",
+        "1 Hz or 1 kHz",
+        "odd gravity",
+        "two unit vectors",
+        "header against physics",
+    ],
 )
 def test_what_cannot_be_known_names_the_flag_that_settles_it(tmp_path, text, flag, value):
     path = written(tmp_path, text)
@@ -128,6 +136,12 @@ def test_time_that_restarts_is_joined(tmp_path):
     found, said = read(written(tmp_path, as_text(table)))
     assert_same(found, TABLE)
     assert "time restarts, joined one step on: 1" in said
+
+
+def test_a_time_in_every_other_row_is_enough_to_find_its_column(tmp_path):
+    table = TABLE.copy()
+    table[1::2, 0] = np.nan
+    assert_same(read(written(tmp_path, as_text(table, [])))[0][:, :4], TABLE[::2, :4])
 
 
 def test_one_torn_time_shifts_nothing(tmp_path):
