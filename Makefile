@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-# Each tilt has its opposite, so the imbalance never fills a wheel however long the demo runs.
-TOUR := {kind="waypoints", repeat=true, dwell=5, points=[[10,0,90], [0,10,180], [10,0,-90], [0,10,0], \
-	[-10,0,-90], [0,0,180], [-10,0,90], [0,0,0]]}
+# The headings balance, so the table's imbalance never fills a wheel however long the demo runs.
+TOUR := {kind="waypoints", repeat=true, dwell=5, points=[[10,0,90], [0,0,180], [10,0,-90], [0,0,0], \
+	[0,10,-90], [0,0,180], [0,10,90], [0,0,0]]}
 
 .PHONY: demo test lint bench docs
 

@@ -14,7 +14,8 @@ from bench_config._config import Config
 from service.api._server import bind, serve
 from service.cli._monitor import Monitor
 from service.loop._client import TickClient
-from service.loop._messages import Command
+from service.loop._messages import Command, Event
+from service.loop._telemetry import Sample
 from service.records._recorder import Recorder
 from service.twin._virtual_rig import virtual_devices
 
@@ -29,30 +30,22 @@ def run_service(config: Config, path: Path | None, arm: bool) -> None:
 
 
 async def _serve_until_ended(config: Config, path: Path | None, arm: bool) -> None:
-    loop = asyncio.get_running_loop()
     _cancel_on_signals()
     async with AsyncExitStack() as stack:
         listeners = stack.enter_context(bind(config))
         wired, rig = stack.enter_context(virtual_devices(config))
         tick = TickClient(wired)
-
-        def on_problem(message: str) -> None:
-            loop.call_soon_threadsafe(tick.note, "recording", "error", message)
-
-        recorder = None
-        if config.recording.enabled:
-            recorder = Recorder(config, on_problem, source="virtual" if rig else "live")
-            stack.callback(recorder.close)
-            tick.subscribe(recorder.add_sample, recorder.add_event)
         monitor = stack.enter_context(Monitor(tick))
+        recorder = await _start_recorded(tick, config, source="virtual" if rig else "live")
 
         def on_truth(truth: dict[str, Any]) -> None:
             monitor.add_truth(truth)
             if recorder:
                 recorder.add_truth(truth)
 
-        await tick.start()
         try:
+            if recorder:
+                stack.callback(recorder.close)
             if rig:
                 rig.stream_truth(on_truth, _TRUTH_RATE_HZ)
             await stack.enter_async_context(serve(config, listeners, tick, recorder, path))
@@ -64,6 +57,27 @@ async def _serve_until_ended(config: Config, path: Path | None, arm: bool) -> No
             await tick.close()
     if tick.failure:
         raise tick.failure
+
+
+async def _start_recorded(tick: TickClient, config: Config, source: str) -> Recorder | None:
+    """Replay needs the very first tick, yet a start that fails should leave no file behind."""
+    early: list[Sample | Event] = []
+    unsubscribe = tick.subscribe(early.append, early.append)
+    await tick.start()
+    unsubscribe()
+    if not config.recording.enabled:
+        return None
+    loop = asyncio.get_running_loop()
+
+    def on_problem(message: str) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(tick.note, "recording", "error", message)
+
+    recorder = Recorder(config, on_problem, source=source)
+    for message in early:
+        recorder.add_event(message) if isinstance(message, Event) else recorder.add_sample(message)
+    tick.subscribe(recorder.add_sample, recorder.add_event)
+    return recorder
 
 
 def _cancel_on_signals() -> None:

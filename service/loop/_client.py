@@ -187,7 +187,9 @@ class TickClient:
         self._watcher.cancel()
         self._loop.remove_reader(self._channel.socket.fileno())
         self._channel.socket.close()
-        error = BenchError("The tick process has ended; the motors' own watchdog is what stops them now.")
+        error = BenchError(
+            "tick_ended: the tick process has gone. If it was killed, only the motors' watchdog stops them."
+        )
         if not self._closing:
             self.failure = error
             self._on_failed(error)

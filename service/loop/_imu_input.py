@@ -98,7 +98,8 @@ class ImuInput:
             return Notice("imu_lost", self.absence)
         if time - self._plausible_at > self._max_age:
             return self._accelerometer_problem(time)
-        if self.info.mag_hz and time - self._compass_at > self._compass_patience:
+        # Timed by the accelerometer, so that an IMU that has stopped altogether is not blamed on its compass.
+        if self.info.mag_hz and self._plausible_at - self._compass_at > self._compass_patience:
             return Notice("compass_frozen", "The compass gives no new readings. Power-cycle the IMU.")
         return None
 

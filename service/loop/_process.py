@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import time
+from contextlib import suppress
 from types import FrameType
 from typing import Any
 
@@ -64,6 +65,9 @@ class TickProcess:
             self._devices.write(time.monotonic(), None)
             self._devices.close()
             self._channel.flush()
+        if self._channel.closed:
+            with suppress(OSError):
+                print("service_ended: the API process has gone, so the motors are off.", file=sys.stderr)
 
     def _tick(self, number: int, elapsed: float, now: float, late: float) -> None:
         pipeline, devices, channel = self._pipeline, self._devices, self._channel

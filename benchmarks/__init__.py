@@ -1,0 +1,1 @@
+"""Measurements that `make bench` prints. None of them is a test."""

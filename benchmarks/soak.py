@@ -1,0 +1,90 @@
+"""Long runs, live or simulated: flat memory, unit quaternions, and no drift in the tick count."""
+
+import argparse
+import json
+import tempfile
+import time
+from math import degrees, hypot
+from pathlib import Path
+
+import psutil
+
+from bench_config._loading import load_config
+from service.control._algebra import angle_between
+from service.loop._messages import Command
+from service.records._reader import Recording
+from service.twin._manoeuvres import tour
+from service.twin._simulation import Simulation
+from tests.support.service import running_service
+
+RATE_HZ = 200
+READINGS = 4
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--live-minutes", type=float, default=20)
+    parser.add_argument("--simulated-hours", type=float, default=24)
+    options = parser.parse_args()
+    if options.live_minutes:
+        with tempfile.TemporaryDirectory() as folder:
+            live(Path(folder), options.live_minutes * 60)
+    if options.simulated_hours:
+        simulated(options.simulated_hours * 3600)
+
+
+def live(folder, seconds):
+    with running_service(folder) as service:
+        service.api.put("/reference", content=json.dumps(tour()))
+        service.arm()
+        processes = [psutil.Process(service.process.pid), *service.children()]
+        time.sleep(20)  # for the bounded queues and windows to fill
+        first_tick, began = service.telemetry()["tick"], time.monotonic()
+        memory = [[process.memory_info().rss / 1e6 for process in processes]]
+        for _ in range(READINGS):
+            time.sleep(seconds / READINGS)
+            memory.append([process.memory_info().rss / 1e6 for process in processes])
+        drift = service.telemetry()["tick"] - first_tick - (time.monotonic() - began) * RATE_HZ
+        status = service.status()
+        for process, sizes in zip(processes, zip(*memory, strict=True), strict=True):
+            name = next((word for word in process.cmdline() if word.startswith("service.")), "API process")
+            print(f"{name:<36} MB: {' '.join(f'{size:.1f}' for size in sizes)}")
+    messages = Recording(min((folder / "recordings").glob("*.mcap"))).messages()
+    quaternions = (
+        [m[f"q_{part}"] for part in "wxyz"] for kind, m in messages if kind == "sample" and m.get("q_w")
+    )
+    print(
+        f"live, {seconds / 60:g} min: ended {status['state']} {[fault['name'] for fault in status['faults']]}; "
+        f"tick number {drift:+.1f} from the clock; {status['loop']['missed']} of {status['loop']['ticks']} "
+        f"missed; |q| within {max(abs(hypot(*q) - 1) for q in quaternions):.0e} of 1"
+    )
+
+
+def simulated(seconds):
+    simulation = Simulation(load_config(), seed=1)
+    pipeline, plant = simulation.pipeline, simulation.plant
+    simulation.wait_until_ready()
+    pipeline.apply(Command("set_reference", tour()))
+    pipeline.apply(Command("arm"))
+    memory, off_unit, error, fastest = [], 0.0, 0.0, 0.0
+    for _ in range(READINGS):
+        for _ in range(round(seconds / READINGS)):
+            for _ in range(RATE_HZ):
+                simulation.step()
+            if pipeline.state != "armed":
+                raise SystemExit(f"At {plant.time:.0f} s: {pipeline.faults}")
+            off_unit = max(
+                off_unit, *(abs(hypot(*q) - 1) for q in (pipeline.estimate.q, pipeline.setpoint.q))
+            )
+            error = max(error, degrees(angle_between(plant.q, pipeline.setpoint.q)))
+            fastest = max(fastest, *(abs(pipeline.sample()[f"wheel_{n}_rpm"]) for n in range(3)))
+        memory.append(psutil.Process().memory_info().rss / 1e6)
+    print(
+        f"simulated, {seconds / 3600:g} h: armed throughout; MB: {' '.join(f'{size:.1f}' for size in memory)}; "
+        f"tick number {pipeline.number - plant.time * RATE_HZ:+.3f} from the clock; |q| within {off_unit:.0e} of 1; "
+        f"largest true error {error:.1f}°, fastest wheel {fastest:.0f} rpm (looked at once a second)"
+    )
+
+
+if __name__ == "__main__":
+    main()

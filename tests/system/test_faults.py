@@ -1,0 +1,18 @@
+"""A short fault campaign. It judges how each fault ends; `benchmarks.faults` also judges how soon."""
+
+import pytest
+
+from benchmarks.faults import campaign
+
+
+@pytest.mark.parametrize(
+    ("setup", "harms"),
+    [
+        (("bno055", "link"), ["imu corrupt", "imu reboot", "actuator stall", "tick paused", "clock step"]),
+        (("mpu9250", "odrive"), ["actuator unplug", "motor fault", "broker killed", "api paused"]),
+    ],
+)
+def test_each_fault_ends_in_control_or_in_a_named_stop(tmp_path, setup, harms):
+    outcomes = list(campaign(tmp_path, setup, harms, seed=1))
+    assert [outcome for outcome in outcomes if outcome.wrong] == []
+    assert all(outcome.fault for outcome in outcomes if outcome.harm in {"imu reboot", "motor fault"})
