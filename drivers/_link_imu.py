@@ -40,7 +40,7 @@ class LinkImu(Imu):
         answer = link.request(Kind.STREAM, wanted_hz.to_bytes(2, "little"), Kind.SENSOR, patience=2.0)
         self._sensor = sensor = self._checked(Sensor.unpack(answer.payload) if answer else None)
         wire_load = link.reserve(stream_bytes_per_second(sensor.rate_hz, sensor.compass_hz))
-        self._transit = stream_bytes_per_second(1, 0) * link.port.byte_time
+        self._transit = max(round_trip / 2, stream_bytes_per_second(1, 0) * link.port.byte_time)
         rate_hz, compass_hz = self._measure_rates()
         chip = CHIP_NAMES.get(sensor.chip_id, f"IMU with id {sensor.chip_id:02X}")
         warnings = latency_warnings(link.port, round_trip)
@@ -126,7 +126,7 @@ class LinkImu(Imu):
         if not span:
             raise self._link.error(f"{self._link.name} sends no samples. Check the sensor's I2C wiring.")
         self.counters.clear()
-        return counted / span, with_compass / span
+        return round(counted / span, 1), round(with_compass / span, 1)
 
     def _take_samples(self) -> list[Sample]:
         samples = []

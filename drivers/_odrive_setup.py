@@ -47,8 +47,11 @@ class ODriveSetup:
         return f"ODrive {'.'.join(map(str, self.version))}"
 
     def identify(self) -> None:
-        minor = self._first_answer()
-        self.version = (int(self.read("fw_version_major")), minor, int(self.read("fw_version_revision")))
+        self._await_first_answer()
+        major, minor, revision = [
+            int(self.read(f"fw_version_{part}")) for part in ("major", "minor", "revision")
+        ]
+        self.version = (major, minor, revision)
         if self.version < (0, 5, 1):
             raise self._board.error(
                 f"{self._url} is an {self.name}. Before 0.5.1 the units differ and the watchdog may never "
@@ -119,16 +122,16 @@ class ODriveSetup:
                     return numbers
         raise self._unanswered(query, seen or board.forget_input())
 
-    def _first_answer(self) -> int:
+    def _await_first_answer(self) -> None:
         board, seen = self._board, b""
         deadline = time.monotonic() + BOOT_SECONDS
         while time.monotonic() < deadline:
             seen = board.forget_input() or seen
             board.port.write(RESYNC + command("r fw_version_minor", checked=False))
             for seen in board.lines_within(_ANSWER_SECONDS):
-                if seen.isdigit() and len(seen) < 3:
+                if seen.isdigit():
                     board.forget_input()
-                    return int(seen)
+                    return
         raise board.error(
             f"{self._url} {unexpected_answer(seen)} where an ODrive gives its version. Check the port, the "
             "baud rate, and that the ODrive speaks ASCII on this interface."

@@ -50,7 +50,7 @@ def assignment(letter: str, request: str, value: float, decimals: int) -> Exchan
     """Zero stands for a value that was never set, which is how the device prints one."""
     if not value:
         return setting(letter, f"{request}{_NOT_SET}", f"{request}0")
-    return _echoed(letter + request, f"{value:.{min(decimals, 6)}f}", decimals)
+    return _echoed(letter + request, f"{value:.7g}", decimals)
 
 
 def enable(letter: str, on: bool) -> Exchange:

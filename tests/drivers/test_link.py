@@ -174,3 +174,11 @@ def test_a_board_that_does_not_suit_the_rig_is_told_so(monkeypatch, changes, com
 def test_a_board_without_an_imu_is_told_so(monkeypatch):
     with pytest.raises(DeviceError, match="has no IMU"):
         linked(monkeypatch, imu=False).imu()
+
+
+def test_a_slow_line_shows_in_the_age_of_every_sample(monkeypatch):
+    desk = linked(monkeypatch)
+    desk.lines["a"].to_host.latency = desk.lines["a"].to_device.latency = 0.04
+    imu = desk.imu()
+    desk.sleep(0.01)
+    assert imu.poll(desk.now).age == pytest.approx(0.045, abs=0.005)

@@ -1,15 +1,19 @@
 """What every actuator promises, timed on a fake clock."""
 
+import re
+import tomllib
 from itertools import pairwise
 from random import Random
 
 import pytest
 
 from drivers import DeviceError
+from drivers._registry import build_actuator
 from service.twin.devices._link import VirtualLink
 from service.twin.devices._odrive import VirtualODrive
 from service.twin.devices._simplefoc import VirtualSimpleFoc
 from tests.support.motors import GIMBAL, Desk, Parrot, rig_config
+from tests.support.tools import ROOT
 
 TORQUES = (0.02, -0.01, 0.005)
 FOC = {"driver": "simplefoc", "accept_no_watchdog": True}
@@ -275,3 +279,9 @@ def test_a_loop_too_fast_for_the_baud_rate_is_refused_with_one_that_fits(monkeyp
     with pytest.raises(DeviceError, match=r"actuator\.baud = \d+"):
         desk.actuator()
     assert not any(desk.sent.values())
+
+
+def test_the_documented_configs_are_accepted():
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/motors.md").read_text(), re.DOTALL)
+    drivers = [build_actuator(rig_config(tomllib.loads(block)["actuator"])) for block in blocks]
+    assert [type(driver).__name__ for driver in drivers] == ["LinkActuator", "ODrive", "SimpleFoc"]
