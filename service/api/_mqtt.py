@@ -41,7 +41,7 @@ class MqttLink:
     async def run(self) -> None:
         """Until it is cancelled."""
         obeying = asyncio.create_task(self._commands.run())
-        delay = _FIRST_RETRY_SECONDS
+        delay, jitter = _FIRST_RETRY_SECONDS, random.Random()
         try:
             with self._bench.samples.tap(self._bench.config.mqtt.rate_hz, self._state) as samples:
                 while True:
@@ -52,7 +52,7 @@ class MqttLink:
                         self._report(error)
                     if time.monotonic() - began > _STEADY_SECONDS:
                         delay = _FIRST_RETRY_SECONDS
-                    await asyncio.sleep(delay * random.uniform(0.8, 1.0))
+                    await asyncio.sleep(delay * jitter.uniform(0.8, 1.0))
                     delay = min(2 * delay, _LONGEST_RETRY_SECONDS)
         finally:
             obeying.cancel()
