@@ -64,7 +64,8 @@ class Delimited:
         self.names: list[str] = []
         self.header_problem: str | None = None
         self._header: list[list[str]] = []
-        first = is_data.index(True) if data else 0
+        # A title may hold numbers too, but seldom as many cells as a row.
+        first = next((at for at, cells in enumerate(table) if is_data[at] and len(cells) == length), 0)
         above = table[max(0, first - _HEADER_CANDIDATES) : first]
         # A capture that began in mid-run has its header where the board was next reset.
         below = [cells for cells, fits in zip(table[first:], is_data[first:], strict=True) if not fits]

@@ -164,7 +164,7 @@ class Log:
         return f"{source.path.name}: " if len(self._files) > 1 else ""
 
 
-_TRUTH = Scale(1.0, "taken as w, x, y, z, from the sensor's axes to East-North-Up")
+_TRUTH = Scale(1.0, "taken as the true attitude: w, x, y, z, from the body to East-North-Up")
 
 
 def _held(block: list[Row], name: str) -> Array:

@@ -36,6 +36,8 @@ LAYOUTS = {
     "title rows": f'sep=,\nAccelerometer test,,,,,,,,,\n"Date: 2026-01-02, run 3"\n,,,,,,,,,\n{PLAIN}',
     "commented header": f"# {HEADER.replace(',', ' ')}\n{BODY.replace(',', ' ')}",
     "groups above axes": f"Time,Acceleration,,,Gyroscope,,,Magnetometer,,\n,X,Y,Z,X,Y,Z,X,Y,Z\n{BODY}",
+    "numbers in the title": "Offsets,12,-7,30\nTime,Mag,,,Gyro,,,Acc,,\n,X,Y,Z,X,Y,Z,X,Y,Z\n"
+    + as_text(TABLE[:, [0, 7, 8, 9, 4, 5, 6, 1, 2, 3]], []),
     "header only after a reset": "\n".join([*ROWS[:50], "booting", HEADER, *ROWS[50:]]),
     "repeated header and stray lines": "\n".join(
         [HEADER, *ROWS[:9], HEADER, "cal_end", "1.5,0.3", *ROWS[9:]]
