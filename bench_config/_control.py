@@ -11,7 +11,8 @@ from bench_config._table import LARGEST, Flag, NonNegative, Number, Positive, Ta
 BUILT_IN_CONTROLLER = "funnel"
 _MOST_OPTION_BYTES = 8192
 
-Gain = Positive | tuple[Positive, Positive, Positive]
+_Gain = Annotated[Positive, Field(ge=1e-9)]
+Gain = _Gain | tuple[_Gain, _Gain, _Gain]
 Bandwidth = Annotated[Number, Field(ge=0.01, le=1000)]
 Width = Annotated[Number, Field(ge=1e-9, le=100)]
 

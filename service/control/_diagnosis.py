@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from bench_config._config import Config
 from bench_config._control import Control
-from service.control._algebra import ZERO, add, scale, subtract
+from service.control._algebra import ZERO
 from service.control._estimator import Estimator
 from service.control._signals import Estimate, Notice
+from service.control._smoothing import blend
 
 if TYPE_CHECKING:
     from service.control._gyro import GyroAid
@@ -31,6 +32,18 @@ def readiness(config: Config, estimator: Estimator, gyro: "GyroAid | None") -> s
     if gyro is not None and gyro.warming_up and not estimator.armed:
         return "The gyro's bias is still being measured. Wait a moment."
     return None
+
+
+def caveats(control: Control, estimator: Estimator) -> list[str]:
+    funnels = {"observer_funnel": control.observer_funnel, "tracking_funnel": control.tracking_funnel}
+    found = [
+        f"{name}.xi_inf has no effect while final_deg is set."
+        for name, funnel in funnels.items()
+        if funnel.xi_inf and funnel.final_deg
+    ]
+    if not estimator.has_compass:
+        found.append(f"With no compass, heading {'drifts' if estimator.aided else 'is not measured at all'}.")
+    return found
 
 
 def sensor_problem(control: Control, estimator: Estimator) -> Notice | None:
@@ -75,10 +88,9 @@ class TrimAdvice:
         self._seconds = 0.0
 
     def watch(self, dt: float, estimate: Estimate) -> None:
-        self._seconds += dt
+        self._seconds += dt or 1e-9
         # Early estimates are poor, so the mean leans towards the later ones.
-        blend = min(dt / min(0.5 * self._seconds, _TRIM_SECONDS), 1.0) if dt else 0.0
-        self._torque = add(self._torque, scale(subtract(estimate.disturbance, self._torque), blend))
+        self._torque = blend(self._torque, estimate.disturbance, dt, min(0.5 * self._seconds, _TRIM_SECONDS))
 
     def words(self) -> str | None:
         x, y, _ = self._torque

@@ -40,7 +40,7 @@ _TILT_STIFFNESS, _HEADING_STIFFNESS = 48.0, 3.0
 # No sample may close more than this share of its error, which keeps a slow sensor stable.
 _MOST_PER_SAMPLE = 0.8
 _COASTING_FADE, _COASTING_MEMORY = 0.1, 5.0
-_SHORTEST_STEP = 1e-6
+_SHORTEST_STEP, _LONGEST_SILENCE = 1e-6, 0.75
 
 
 class Estimator:
@@ -61,6 +61,10 @@ class Estimator:
         self.seconds = self._usual_disturbance = 0.0
         self.error = 0.0  # e_o
         self.retune(control, gains, rates)
+
+    @property
+    def is_deaf(self) -> bool:
+        return self.tilt.waited > _LONGEST_SILENCE
 
     def retune(self, control: Control, gains: Gains, rates: SensorRates) -> None:
         observer, adapts = self.observer, control.adapt_bandwidth
@@ -157,6 +161,10 @@ class Estimator:
     def _follow_hand(self, dt: float, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
         observer = self.observer
         observer.frame = None
+        if self.is_deaf:
+            # The body may be anywhere by the time the IMU is back, so the estimate must settle anew.
+            observer.rate = self._hand.unlearnt_rate = ZERO
+            self.seconds = 0.0
         self._hand.follow(q, accel, mag)
         if not self.has_compass:
             # Nothing measures the turn about the vertical, and a body left alone is taken to be still.

@@ -3,7 +3,8 @@
 from math import atan2, cos, degrees, hypot, radians, sin, sqrt
 
 from bench_config._devices import MagneticField
-from service.control._algebra import Vector, add, scale, subtract
+from service.control._algebra import Vector, subtract
+from service.control._smoothing import blend
 
 _DISARMED_MEMORY = 3.0
 _ARMED_MEMORY = 30.0
@@ -28,9 +29,9 @@ class FieldSurvey:
 
     def learn(self, horizontal: float, down: float, span: float, armed: bool) -> None:
         self.seconds += span
-        blend = span / min(self.seconds, (_ARMED_MEMORY if armed else _DISARMED_MEMORY) + span)
-        self._horizontal += blend * (horizontal - self._horizontal)
-        self._down += blend * (down - self._down)
+        share = span / min(self.seconds, (_ARMED_MEMORY if armed else _DISARMED_MEMORY) + span)
+        self._horizontal += share * (horizontal - self._horizontal)
+        self._down += share * (down - self._down)
         self.dip = dip = atan2(self._down, self._horizontal) if self._given_dip is None else self._given_dip
         self.strength = strength = self._given_strength or hypot(self._horizontal, self._down)
         self._expected = (strength * cos(dip), strength * sin(dip))
@@ -60,8 +61,8 @@ class MotorField:
         """`effort` is a share of full torque, and the next three are shares of the field's strength."""
         now = (effort, horizontal, down)
         usual = self._usual or now
-        effort, horizontal, down = change = subtract(now, usual)
-        self._usual = add(usual, scale(change, span / (span + _RECENT)))
+        effort, horizontal, down = subtract(now, usual)
+        self._usual = blend(usual, now, span, _RECENT)
         kept = 1.0 - min(span * effort * effort / _EFFORT_MEMORY, 1.0)
         self._power = kept * self._power + span * effort * effort
         self._with_horizontal = kept * self._with_horizontal + span * effort * horizontal

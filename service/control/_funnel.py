@@ -18,7 +18,7 @@ def to_error(angle: float) -> float:
 
 
 def to_degrees(error: float) -> float:
-    return degrees(4.0 * asin(sqrt(0.5 * error))) if error < 1.0 else 180.0
+    return degrees(4.0 * asin(sqrt(0.5 * abs(error)))) if error < 1.0 else 180.0
 
 
 def barrier_gain(error: float, width: float, delta: float) -> float:

@@ -1,6 +1,6 @@
 """Using the gyro while it is healthy, and handing back to the gyro-free observer when it is not."""
 
-from math import exp, hypot, radians
+from math import dist, exp, hypot
 
 from bench_config._control import Control
 from service.control._algebra import (
@@ -19,6 +19,7 @@ from service.control._algebra import (
 from service.control._estimator import Estimator
 from service.control._gains import Gains, SensorRates
 from service.control._gyro_filter import GyroFilter
+from service.control._gyro_judge import LARGEST_BIAS, GyroJudge
 from service.control._model import RigModel
 from service.control._signals import Estimate, Measurement, Notice
 
@@ -27,14 +28,10 @@ _WARM_UP_SECONDS, _BLIND_WARM_UP_SECONDS = 1.0, 3.0
 _LONGEST_WARM_UP = 8.0
 _RETRY_SECONDS = 2.0
 _SILENT_SECONDS, _SILENT_SAMPLES = 0.1, 4.0
-_ATTITUDE_FADE, _RATE_FADE = 0.3, 0.08
-_TORQUE_BANDWIDTH = 8.0
-# A runaway: the gyro disagrees with the model about the rate, and the vectors side with the model.
-_RATE_DISAGREEMENT = radians(3.0)
-_LEAST_TILT_ERROR, _LEAST_HEADING_ERROR = radians(0.5), radians(1.5)
-_LARGEST_BIAS = radians(12.0)
-_STILL_RATE = radians(15.0)
-_STILL_SECONDS = 1.0
+_ATTITUDE_FADE, _RATE_FADE = 0.3, 0.04
+_TORQUE_BANDWIDTH = 5.0
+# No body gains this share of the rate limit between two readings.
+_JUMP_SHARE = 0.4
 
 
 class GyroAid:
@@ -45,26 +42,21 @@ class GyroAid:
         self._inverse = inverse(model.inertia)
         self._filter: GyroFilter | None = None
         self._rates: SensorRates | None = None
-        self._wanted = self._failed = self._compass = False
+        self._wanted = self._failed = self._compass = self._warm = False
         self._last: Estimate | None = None
         self._attitude_offset = self._rate_offset = self._torque_offset = ZERO
-        self._modelled_rate = self._disturbance = self._disagreement = ZERO
+        self._modelled_rate = self._disturbance = ZERO
         self._gyro: Vector | None = None
-        self._silent = self._still = self._idle = 0.0
+        self._silent = self._idle = 0.0
 
     @property
     def warming_up(self) -> bool:
-        if not self._wanted or self._failed:
-            return False
-        fused = self._filter
-        if fused is None or not self._estimator.aided:
-            return True
-        return fused.seconds < _LONGEST_WARM_UP and (fused.is_learning or fused.adrift > 0.0)
+        return self._wanted and not (self._failed or self._warm)
 
     def retune(self, control: Control, gains: Gains, rates: SensorRates) -> None:
         compass = self._estimator.has_compass
         if (control.use_gyro, rates, compass) != (self._wanted, self._rates, self._compass):
-            self._filter, self._failed, self._silent = None, False, 0.0
+            self._filter, self._failed, self._warm, self._silent = None, False, False, 0.0
         self._wanted, self._rates, self._compass, self._control = control.use_gyro, rates, compass, control
         self._patience = max(_SILENT_SECONDS, _SILENT_SAMPLES / (rates.gyro or 1e9))
 
@@ -81,63 +73,54 @@ class GyroAid:
         self._last = estimate
         return estimate
 
+    def _listen(self, dt: float, measurement: Measurement, free: Estimate) -> None:
+        """Keeps the newest reading that can be right, and notices when they stop and when they return."""
+        gyro, armed = measurement.gyro, self._estimator.armed
+        wild = armed and gyro and self._gyro and dist(gyro, self._gyro) > _JUMP_SHARE * self._model.max_rate
+        if gyro is not None and not wild:
+            self._gyro, self._silent = gyro, 0.0
+        else:
+            # When the whole IMU is quiet, the gyro is not to blame.
+            if measurement.accel is not None:
+                self._silent += min(self._estimator.tilt.span, 0.5 * self._patience)
+            if self._silent > self._patience:
+                self._fail("its readings jumped" if wild else "it gives no new readings")
+        if self._failed:
+            agrees = self._gyro is not None and dist(self._gyro, free.rate) < LARGEST_BIAS
+            self._idle = 0.0 if armed or self._silent > self._patience else self._idle + dt
+            self._failed = not (self._idle > _RETRY_SECONDS and agrees)
+
     def _aided(self, dt: float, measurement: Measurement, applied: Vector, free: Estimate) -> Estimate | None:
         estimator = self._estimator
-        if measurement.gyro is not None:
-            self._gyro, self._silent = measurement.gyro, 0.0
-        elif measurement.accel is not None or self._silent:
-            # When the whole IMU is quiet, the gyro is not to blame.
-            self._silent += dt
-        if self._silent > self._patience and measurement.accel is not None:
-            self._fail("it gives no new readings")
-        if self._failed:
-            self._idle = 0.0 if estimator.armed or self._silent > self._patience else self._idle + dt
-            agrees = self._gyro is not None and hypot(*subtract(self._gyro, free.rate)) < _LARGEST_BIAS
-            self._failed = not (self._idle > _RETRY_SECONDS and agrees)
+        self._listen(dt, measurement, free)
+        if estimator.is_deaf:
+            self._filter, self._gyro, self._warm = None, None, False
         if self._failed or self._gyro is None or self._rates is None:
             return None
         if self._filter is None:
             self._filter = GyroFilter(self._model.period, self._rates, estimator, free.q)
-            self._disagreement, self._still = ZERO, 0.0
+            self._judge = GyroJudge(estimator, self._filter)
+            self._modelled_rate, self._disturbance = self._gyro, ZERO
         fused = self._filter
         fused.update(dt, self._gyro, measurement)
-        if self._is_runaway(dt, fused, free):
+        self._follow_torque(dt, fused.rate, applied, free)
+        if self._judge.has_run_away(dt, transform(self._inverse, self._disturbance)):
             self._fail("it reports motion that the accelerometer and compass do not see")
             return None
-        self._follow_torque(dt, fused.rate, applied, free)
         if fused.seconds < (_WARM_UP_SECONDS if estimator.has_compass else _BLIND_WARM_UP_SECONDS):
             return None
+        self._warm = self._warm or fused.seconds > _LONGEST_WARM_UP or not (fused.is_learning or fused.adrift)
         if not estimator.has_compass or estimator.heading.blind > 0.2:
             estimator.follow_heading(dt, fused.q)
         late = measurement.age if self._control.compensate_delay else 0.0
         q = integrate(fused.q, fused.rate, late) if late else fused.q
-        return Estimate(q, fused.rate, self._disturbance, free.wheel_momentum)
-
-    def _is_runaway(self, dt: float, fused: GyroFilter, free: Estimate) -> bool:
-        estimator, difference = self._estimator, subtract(fused.rate, free.rate)
-        blend = dt / (dt + (0.03 if estimator.armed else 0.3))
-        self._disagreement = add(self._disagreement, scale(subtract(difference, self._disagreement), blend))
-        disagreement = hypot(*self._disagreement)
-        if not estimator.armed:
-            # In somebody's hands the observer is no match for a gyro, so it may judge only a still body.
-            still = hypot(*free.rate) < _STILL_RATE and estimator.has_compass
-            self._still = self._still + dt if still and disagreement > 2.0 * _STILL_RATE else 0.0
-            return self._still > _STILL_SECONDS
-        if max(map(abs, fused.bias)) > _LARGEST_BIAS:
-            return True
-        tilt, heading = estimator.tilt, estimator.heading
-        if disagreement < (2.0 if fused.is_learning else 1.0) * _RATE_DISAGREEMENT:
-            return False
-        if hypot(*fused.tilt_error) > 2.0 * tilt.lean + _LEAST_TILT_ERROR + 0.5 * tilt.noise:
-            return True
-        if heading.distrust or estimator.screening.motor_field.coupling:
-            return False  # a compass that is itself in doubt is no witness
-        return abs(fused.heading_error) > 2.0 * heading.lean + _LEAST_HEADING_ERROR + 0.5 * heading.noise
+        disturbance = self._disturbance if self._control.estimate_disturbance else ZERO
+        return Estimate(q, fused.rate, disturbance, free.wheel_momentum)
 
     def _follow_torque(self, dt: float, rate: Vector, applied: Vector, free: Estimate) -> None:
         """The outside torque is whatever makes the model's rate keep up with the gyro's."""
         control, inertia = self._control, self._model.inertia
-        if not (self._estimator.armed and control.estimate_disturbance):
+        if not self._estimator.armed:
             self._modelled_rate, self._disturbance = rate, ZERO
             return
         momentum = add(transform(inertia, rate), free.wheel_momentum if control.compensate_wheels else ZERO)

@@ -23,15 +23,16 @@ from service.control._gains import SensorRates
 from service.control._quest import UP
 from service.control._screening import heading_error, tilt_error
 from service.control._signals import Measurement
+from service.control._smoothing import blend
 
 _PUBLISHED_TAU_ACC, _PUBLISHED_TAU_MAG = 3.0, 9.0
 _PUBLISHED_BIAS_LIMIT = radians(2.0)
 # Held close, the time constants start short, to learn the bias, and lengthen as it becomes known.
 _FIRST_TAU, _LAST_TAU, _TAU_GROWTH = 0.5, 3.0, 0.15
-_SETTLED_TAU = 0.8
+_SETTLED_TAU, _LONGEST_LEARNING = 0.8, 6.0
 _RESCHEDULE_SECONDS = 0.25
 _TILT_BIAS_GAIN, _HEADING_BIAS_GAIN = 0.9, 0.3
-_TILT_SMOOTHING, _HEADING_SMOOTHING = 0.04, 0.15
+_TILT_SMOOTHING, _HEADING_SMOOTHING = 0.03, 0.15
 # A calm body whose estimate stays this far from its sensors is adrift.
 _CALM_RATE, _BRISK_RATE = radians(12.0), radians(60.0)
 _ADRIFT_TILT, _ADRIFT_HEADING, _ADRIFT_SECONDS = radians(1.0), radians(3.0), 2.0
@@ -107,7 +108,8 @@ class GyroFilter:
         self._due -= dt
         if close and self._due <= 0.0:
             self._due = _RESCHEDULE_SECONDS
-            self._tau = min(self._tau + _TAU_GROWTH * _RESCHEDULE_SECONDS, _LAST_TAU)
+            if abs(self.heading_error) < 0.3 * _ADRIFT_HEADING or self.seconds > _LONGEST_LEARNING:
+                self._tau = min(self._tau + _TAU_GROWTH * _RESCHEDULE_SECONDS, _LAST_TAU)
             self._vqf.setTauAcc(0.5 * self._tau)
             self._vqf.setTauMag(self._tau)
 
@@ -126,8 +128,7 @@ class GyroFilter:
         learning = 1.0 / self._tau**2 if self._close else 0.0
         if accel is not None:
             span, error = estimator.tilt.span, tilt_error(up, accel)
-            blend = span / (span + _TILT_SMOOTHING)
-            self.tilt_error = add(self.tilt_error, scale(subtract(error, self.tilt_error), blend))
+            self.tilt_error = blend(self.tilt_error, error, span, _TILT_SMOOTHING)
             self.bias = subtract(self.bias, scale(error, _TILT_BIAS_GAIN * learning * span))
         if mag is not None:
             span, angle = (

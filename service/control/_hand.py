@@ -7,10 +7,11 @@ field is. The compass can thus delay tilt, but never push it.
 
 from math import acos, hypot
 
-from service.control._algebra import ZERO, Quaternion, Vector, add, dot, rotate, scale, subtract, unrotate
+from service.control._algebra import ZERO, Quaternion, Vector, dot, rotate, scale, unrotate
 from service.control._observer import Observer
 from service.control._quest import UP
 from service.control._screening import GRAVITY, Screening
+from service.control._smoothing import blend
 
 # Gains of angle and rate, as multiples of the bandwidth and of its square.
 _TILT_GAINS = (21.0, 3.5)
@@ -47,8 +48,7 @@ class HandFollower:
         if accel is not None and screening.believes_accel(up, accel):
             span = tilt.span
             turn = self._correct(tilt.error, span, self._weigh(rotate(q, accel), span), _TILT_GAINS)
-            change = subtract(turn, scale(self.unlearnt_rate, span))
-            self.unlearnt_rate = add(self.unlearnt_rate, scale(change, 1.0 / (span + _RATE_SMOOTHING)))
+            self.unlearnt_rate = blend(self.unlearnt_rate, scale(turn, 1.0 / span), span, _RATE_SMOOTHING)
 
     def _weigh(self, accel: Vector, span: float) -> float:
         length = hypot(*accel)

@@ -8,7 +8,7 @@ from bench_config._control import BUILT_IN_CONTROLLER, Control
 from bench_config._validation import InvalidValuesError
 from service.control._algebra import ZERO, Quaternion, Vector, add, relative, scale, subtract, unrotate
 from service.control._controller import FunnelController
-from service.control._diagnosis import TrimAdvice, motor_field_notice, readiness, sensor_problem
+from service.control._diagnosis import TrimAdvice, caveats, motor_field_notice, readiness, sensor_problem
 from service.control._estimator import Estimator
 from service.control._friction import WheelFriction
 from service.control._funnel import Funnel, short_way, to_degrees
@@ -182,21 +182,17 @@ class Law:
             in_effect |= {name: list(diagonal(getattr(gains, name))) for name in ("k_w", "k_c", "k_beta")}
         return {
             "gains": in_effect,
-            "conditions": unmet_conditions(control, gains),
+            "conditions": unmet_conditions(control, gains) + caveats(control, self._estimator),
             **self._estimator.survey.summary(),
             "trim": self._trim.words(),
         }
 
     def _objections(self, control: Control) -> dict[str, str]:
-        previous, problems = self._control, {}
-        if self._armed and control.controller != previous.controller:
+        problems = {}
+        if self._armed and control.controller != self._control.controller:
             problems["controller"] = "it cannot change while the rig is armed. Disarm first"
         if self._armed and control.use_gyro and self._gyro is None:
             problems["use_gyro"] = "loading the gyro filter would stall the loop. Disarm first"
-        for name in ("observer_funnel", "tracking_funnel"):
-            old, new = getattr(previous, name), getattr(control, name)
-            if new.xi_inf not in (old.xi_inf, None) and new.final_deg == old.final_deg is not None:
-                problems[f"{name}.xi_inf"] = "final_deg overrides it. Set final_deg to null in the same patch"
         return problems
 
     def _apply(self, control: Control) -> None:

@@ -5,7 +5,7 @@ from math import degrees, hypot, sqrt
 from random import Random
 
 from bench_config._loading import load_config
-from service.control._algebra import IDENTITY, angle_between, normalise
+from service.control._algebra import IDENTITY, ZERO, add, angle_between, normalise
 from service.loop._messages import Command
 from service.twin._simulation import Simulation
 
@@ -72,6 +72,13 @@ def armed(overrides=(), reference=SLEW, seed=0, profile="air-bearing", config=No
     if reference:
         flight.command("set_reference", reference)
     return flight.command("arm")
+
+
+def spoil(flight, accel=ZERO, mag=ZERO, gyro=ZERO):
+    """Add these to the twin's readings from now on."""
+    sensors = flight.simulation.sensors
+    sensors.read = lambda: tuple(map(add, type(sensors).read(sensors), (accel, mag, gyro)))
+    return flight
 
 
 def scaled(factor):
