@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
-from math import cos, degrees, inf, pi, radians, sin, sqrt, tau
+from math import cos, degrees, hypot, inf, pi, radians, sin, sqrt, tau
 
 from bench_config._config import Config
 from bench_config._reference import Reference, Sinusoid, Slew, Spin, Waypoints
@@ -178,6 +178,9 @@ def _check_swing(envelope: Envelope, sinusoid: Sinusoid, centre_deg: Vector) -> 
     overlap = sin(min(abs(centre[1]) + abs(y), 0.5 * pi))
     level = sqrt(1.0 - overlap**2) if not y else 1.0
     _check_effort(envelope, "amplitude_deg", (u + overlap * w, v, level * w), (a + overlap * c, b, level * c))
+    # Another reference may cut in at any moment, and braking in a straight line carries the swing wider.
+    braking_time = 0.5 * norm((u, v, w)) / envelope.pace(0.0, None, None).braking
+    x, y, z = (size * hypot(1.0, frequency * braking_time) for size, frequency, _ in axes)
     if len({frequency for size, frequency, _ in axes if size}) == 1:
         turns = [tau * probe / _PROBES for probe in range(_PROBES)]
         extremes = [(x * sin(turn + px), y * sin(turn + py), z * sin(turn + pz)) for turn in turns]

@@ -4,7 +4,7 @@ from math import inf, radians
 from typing import NamedTuple
 
 from bench_config._config import Config
-from service.control._algebra import IDENTITY, ZERO, Quaternion, Vector, dot, norm, transform
+from service.control._algebra import IDENTITY, ZERO, Quaternion, Vector, dot, norm, tilt, transform
 from service.control._joints import AXES, Joints, Stance
 from service.control._reference_charts import FreeMap, JointMap, Map, TiltMap
 from service.control._rig_wheels import RPM, shares
@@ -50,6 +50,16 @@ class Envelope:
 
     def map_from(self, q: Quaternion) -> Map:
         return self.joint_map or (TiltMap() if self.max_tilt < inf else FreeMap(q))
+
+    def excess(self, q: Quaternion) -> float:
+        """How far `q` is past the nearest limit on tilt or on a joint; negative inside them all."""
+        excess = tilt(q) - self.max_tilt
+        if self.joint_map:
+            for angle, (least, most) in zip(
+                self.joint_map.locate(q), self.joint_map.joints.ranges, strict=True
+            ):
+                excess = max(excess, least - angle, angle - most)
+        return excess
 
     def torque_share(self, acceleration: Vector, rate: Vector) -> float:
         """Of the busiest motor's limit, when each component may reach the given size with either sign."""

@@ -1,10 +1,10 @@
 """References that keep moving: spins, sinusoids and tours of waypoints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import cos, exp, radians, sin, tau
 
 from bench_config._reference import Sinusoid
-from service.control._algebra import Quaternion, Vector, add, integrate, norm, scale, subtract
+from service.control._algebra import ZERO, Quaternion, Vector, add, integrate, norm, scale, subtract
 from service.control._reference_charts import EulerChart
 from service.control._reference_move import LAG, Move, Trajectory
 from service.control._signals import Setpoint
@@ -39,6 +39,23 @@ class Spinning(Trajectory):
             later = subtract(self._ramp, scale(acceleration, LAG))
             self._setpoint = Setpoint(integrate(q, add(rate, later), 0.5 * dt), later, acceleration)
         return setpoint
+
+
+class Halting(Trajectory):
+    """Brakes about the present axis of rotation, and goes on with whatever `then` makes of the end."""
+
+    def __init__(self, start: Setpoint, braking: float, then: Callable[[Setpoint], Trajectory]) -> None:
+        self._brake, self._then = Spinning(start, ZERO, braking), then
+        self._next: Trajectory | None = None
+        self._slow = 0.1 * LAG * braking
+
+    def step(self, dt: float) -> Setpoint:
+        if self._next is None:
+            setpoint = self._brake.step(dt)
+            if norm(setpoint.rate) > self._slow:
+                return setpoint
+            self._next = self._then(setpoint)
+        return self._next.step(dt)
 
 
 def waves(sinusoid: Sinusoid) -> list[tuple[float, float, float]]:

@@ -8,7 +8,7 @@ keeps. Nothing is planned ahead, so a new target may come at any moment.
 from abc import ABC, abstractmethod
 from math import ceil, exp, hypot, sqrt
 
-from service.control._algebra import ZERO, Quaternion, Vector, add, norm, scale, subtract
+from service.control._algebra import ZERO, Quaternion, Vector, add, dot, norm, scale, subtract
 from service.control._reference_charts import Map
 from service.control._reference_envelope import Pace
 from service.control._signals import Setpoint
@@ -75,29 +75,53 @@ class Move(Trajectory):
         self._acceleration = (i + (a - i) * kept, j + (b - j) * kept, k + (c - k) * kept)
 
     def _push(self) -> Vector:
-        top_speed, usual, _ = self._pace
-        x, y, z = subtract(self._target, self._point)
+        x, y, z = way = subtract(self._target, self._point)
         distance = hypot(x, y, z)
         if distance:
             x, y, z = x / distance, y / distance, z / distance
         u, v, w = self._velocity
         closing = u * x + v * y + w * z
-        # Sideways motion is what could carry the body out of its limits, so it is stopped first.
-        u, v, w = u - closing * x, v - closing * y, w - closing * z
-        drift = hypot(u, v, w)
-        sideways = min(self._braking, (_APPROACH + _STEERING) * drift)
-        spare = sqrt(self._braking**2 - sideways**2)
-        # Near the target the braking curve turns into a line, or the push would chatter.
+        damping = _APPROACH + _STEERING
+        u, v, w = damping * (u - closing * x), damping * (v - closing * y), damping * (w - closing * z)
+        sideways = hypot(u, v, w)
+        if sideways > 0.5 * self._braking:
+            return self._swerve(way)
+        along = self._thrust(distance, closing, sqrt(self._braking**2 - sideways**2))
+        return (along * x - u, along * y - v, along * z - w)
+
+    def _thrust(self, distance: float, closing: float, most: float) -> float:
+        """Near the target the braking curve turns into a line, or the push would chatter."""
+        top_speed, usual, _ = self._pace
         braking = _CURVE_SHARE * usual
         knee = braking / _APPROACH
         root = sqrt(2.0 * braking * distance + knee * knee)
-        along = min(
-            _STEERING * (top_speed - closing), _STEERING * (root - knee - closing) - closing * braking / root
+        to_curve = _STEERING * (root - knee - closing) - closing * braking / root
+        thrust = min(_STEERING * (top_speed - closing), to_curve)
+        if thrust * closing >= 0.0:
+            most = min(usual, most)
+        return max(-most, min(most, thrust))
+
+    def _swerve(self, way: Vector) -> Vector:
+        """Turn so that the place where hard braking would end moves straight towards the target.
+
+        Both are inside the limits, and the point only ever heads for that place, so it stays inside too.
+        """
+        hardest, speed = self._braking, norm(self._velocity)
+        heading = scale(self._velocity, 1.0 / speed)
+        brake = scale(heading, -hardest)
+        beyond = subtract(way, stopping_distance(self._velocity, hardest))
+        ahead = 0.5 * dot(beyond, heading)
+        if ahead <= 0.0:
+            return brake
+        relief = subtract(beyond, scale(heading, ahead))
+        thrust = self._thrust(norm(way), speed, hardest)
+        return add(
+            brake, scale(relief, min(2.0 * hardest * ahead / dot(relief, relief), (thrust + hardest) / ahead))
         )
-        most = spare if along * closing < 0.0 else min(usual, spare)
-        along = max(-most, min(most, along))
-        back = -sideways / drift if drift else 0.0
-        return (along * x + back * u, along * y + back * v, along * z + back * w)
+
+
+def stopping_distance(velocity: Vector, braking: float) -> Vector:
+    return scale(velocity, 0.5 * norm(velocity) / braking)
 
 
 def _in_chart(chart: Map, start: Vector, end: Vector, pace: Pace) -> Pace:

@@ -12,17 +12,18 @@ from service.control._algebra import (
     add,
     cross,
     from_euler_deg,
+    integrate,
     norm,
     scale,
     to_euler_deg,
     transform,
 )
-from service.control._joints import Stance
+from service.control._joints import MARGIN, Stance
 from service.control._reference_charts import FreeMap
 from service.control._reference_checks import check_reference
-from service.control._reference_envelope import Envelope
-from service.control._reference_motions import After, Spinning, Swinging, Touring, Tumbling
-from service.control._reference_move import Move, Trajectory
+from service.control._reference_envelope import Envelope, Pace
+from service.control._reference_motions import After, Halting, Spinning, Swinging, Touring, Tumbling
+from service.control._reference_move import LAG, Move, Trajectory, stopping_distance
 from service.control._signals import Setpoint
 
 __all__ = ["Trajectory", "check_reference", "start_reference"]
@@ -39,6 +40,37 @@ def start_reference(
         getattr(reference, "max_acceleration_deg_s2", None),
     )
 
+    def begin(origin: Setpoint) -> Trajectory:
+        return _begin(reference, envelope, pace, origin, start.q)
+
+    if isinstance(reference, Spin):
+        rate = scale(reference.rate_deg_s, radians(1.0))
+        # A turn about any other axis must end first, or the two together could leave the limits.
+        if norm(cross(rate, start.rate)) + norm(cross(rate, start.acceleration)) < 1e-6 * norm(rate):
+            return Spinning(start, rate, pace.acceleration)
+    if getattr(reference, "shaped", True) and _must_brake_on_its_axis(envelope, start, pace.braking):
+        return Halting(start, pace.braking, begin)
+    return begin(start)
+
+
+def _must_brake_on_its_axis(envelope: Envelope, start: Setpoint, braking: float) -> bool:
+    """A tilted spin is a circle on the map, and braking along its tangent can leave the limits."""
+    if start.rate == ZERO:
+        return False
+    chart = envelope.map_from(start.q)
+    position, velocity, _ = chart.motion(start)
+    overrun = add(scale(velocity, 2.0 * LAG), stopping_distance(velocity, braking))
+    on_tangent = envelope.excess(chart.attitude(add(position, overrun)))
+    on_axis = envelope.excess(integrate(start.q, stopping_distance(start.rate, braking), 1.0))
+    steady = norm(cross(start.rate, start.acceleration)) < 1e-6 * norm(start.rate)
+    return steady and on_tangent > max(-MARGIN, on_axis)
+
+
+def _begin(
+    reference: Reference, envelope: Envelope, pace: Pace, start: Setpoint, home: Quaternion
+) -> Trajectory:
+    """`home` is the attitude at which the reference was asked for, and checked."""
+
     def move(target: Quaternion) -> Move:
         return Move(envelope.map_from(start.q), start, target, pace)
 
@@ -49,13 +81,10 @@ def start_reference(
         return Touring(move(first), dwell, stops)
     if isinstance(reference, Spin):
         rate = scale(reference.rate_deg_s, radians(1.0))
-        # A turn about any other axis must end first, or the two together could leave the limits.
-        if norm(cross(rate, start.rate)) + norm(cross(rate, start.acceleration)) < 1e-6 * norm(rate):
-            return Spinning(start, rate, pace.acceleration)
-        return After(move(start.q), Spinning(Setpoint(start.q, ZERO, ZERO), rate, pace.acceleration))
-    target = from_euler_deg(reference.euler_deg) if reference.euler_deg else start.q
+        return After(move(home), Spinning(Setpoint(home, ZERO, ZERO), rate, pace.acceleration))
+    target = from_euler_deg(reference.euler_deg) if reference.euler_deg else home
     if isinstance(reference, Sinusoid):
-        centre = scale(reference.euler_deg or to_euler_deg(start.q), radians(1.0))
+        centre = scale(reference.euler_deg or to_euler_deg(home), radians(1.0))
         motion = Tumbling(reference, target) if reference.acceleration else Swinging(reference, centre)
         return After(move(target), motion) if reference.shaped else motion
     if isinstance(reference, Hold) and not reference.shaped:

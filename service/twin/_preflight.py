@@ -26,7 +26,7 @@ from service.twin._truth import physical_truth
 
 # A faster loop is flown at this rate, which keeps the flight short and errs on the safe side.
 _FASTEST_HZ = 250.0
-_SLEW_SECONDS, _HOLD_SECONDS, _REFERENCE_SECONDS = 9.5, 4.0, 3.0
+_SLEW_SECONDS, _OVERTIME_SECONDS, _HOLD_SECONDS, _REFERENCE_SECONDS = 6.0, 3.5, 4.0, 3.0
 _LIGHTER, _SLOWER = 0.85, 1.5
 _LEAST_ELL = 4.0
 _FIX = "Try a smaller change."
@@ -100,6 +100,8 @@ def _fly(config_json: str, reference_json: str | None, hardened: bool) -> Flight
         simulation.pipeline.apply(Command("set_reference", _slews(simulation.pipeline, hardened)))
         simulation.pipeline.apply(Command("arm"))
         log.fly(_SLEW_SECONDS)
+        if (setpoint := simulation.pipeline.setpoint) and setpoint.rate != ZERO:
+            log.fly(_OVERTIME_SECONDS)
         log.fly(_HOLD_SECONDS, steady=True)
         if reference_json:
             # It fits where the rig is, which need not be where the slews left the twin.

@@ -183,20 +183,20 @@ def test_waypoints_dwell_and_repeat(repeat, visits):
     assert 2.0 < stays[1][1] < (2.3 if repeat else 13)
 
 
-def interrupted(config, seed, lean, pace, count):
+def interrupted(config, seed, pace, count):
     chance, setpoints = random.Random(seed), [AT_REST]
     while count:
         with suppress(InputError):
             setpoints[-1:] = follow(
-                random_reference(chance, lean, pace), chance.uniform(0.1, 4 / pace), config, setpoints[-1]
+                random_reference(chance, config), chance.uniform(0.1, 4 / pace), config, setpoints[-1]
             )
             count -= 1
     return setpoints
 
 
-@pytest.mark.parametrize(("config", "lean", "pace"), [(TABLE, 28, 1), (FREE, 90, 1), (GIMBAL, 58, 2)])
-def test_references_that_interrupt_each_other_stay_smooth_and_inside_the_limits(config, lean, pace):
-    setpoints = interrupted(config, 1, lean, pace, 40)
+@pytest.mark.parametrize(("config", "pace"), [(TABLE, 1), (FREE, 1), (GIMBAL, 2)])
+def test_references_that_interrupt_each_other_stay_smooth_and_inside_the_limits(config, pace):
+    setpoints = interrupted(config, 6, pace, 40)
     turns, rate, acceleration = arrays(setpoints)
     assert_consistent(setpoints, config.rig.max_torque / min(config.body.inertia))
     assert tilts_deg(turns).max() <= config.limits.max_tilt_deg
@@ -204,6 +204,22 @@ def test_references_that_interrupt_each_other_stay_smooth_and_inside_the_limits(
     assert np.abs(acceleration * config.body.inertia).max() < config.rig.max_torque
     if config is GIMBAL:
         assert (np.abs(np.unwrap(turns.as_euler("ZYX"), axis=0)) < np.radians([170, 60, 45])).all()
+
+
+@pytest.mark.parametrize(
+    "motion",
+    [
+        {"kind": "spin", "rate_deg_s": [0, 0, 70]},
+        {"kind": "slew", "euler_deg": [-20, 15, 170], "max_rate_deg_s": 90, "max_acceleration_deg_s2": 35},
+    ],
+)
+@pytest.mark.parametrize("then", [{"kind": "hold"}, hold(0, -25, 0), hold(25, 0, 120)])
+def test_cutting_into_a_fast_tilted_turn_does_not_throw_the_body_past_its_tilt_limit(motion, then):
+    first = follow(motion, 3, start=AT_REST._replace(q=from_euler_deg((27, 0, 0))))
+    second = follow(then, 17, start=first[-1])
+    assert_consistent(first[:-1] + second, 0.6)
+    assert tilts_deg(arrays(second)[0]).max() < 28
+    assert second[-1].rate == ZERO
 
 
 def test_a_target_sent_ten_times_a_second_is_reached_as_soon_as_one_sent_once():

@@ -49,7 +49,10 @@ def degrees_from(q, euler_deg):
     return degrees(angle_between(q, from_euler_deg(euler_deg)))
 
 
-def random_reference(chance, lean, pace):
+def random_reference(chance, config):
+    lean, pace = min(config.limits.max_tilt_deg - 2, 60), config.limits.max_rate_deg_s / 90
+    hardest = degrees(config.rig.max_torque / max(config.body.inertia))
+
     def pose():
         return [chance.uniform(-lean, lean), chance.uniform(-lean, lean), chance.uniform(-180, 180)]
 
@@ -62,7 +65,7 @@ def random_reference(chance, lean, pace):
                 "kind": "slew",
                 "euler_deg": pose(),
                 "max_rate_deg_s": 90 * pace,
-                "max_acceleration_deg_s2": 40 * pace,
+                "max_acceleration_deg_s2": hardest,
             },
             {"kind": "slew", "euler_deg": pose(), "max_acceleration_deg_s2": 1},
             {"kind": "spin", "rate_deg_s": [0, 0, chance.uniform(-70, 70)]},
@@ -95,11 +98,10 @@ def worst_rate_deg_s(config, control, seed, seconds):
     """The true peak rate under `control`, with no rollback, while random references interrupt each other."""
     config = config.model_copy(update={"control": control})
     simulation, chance, peak = armed(config, seed=seed), random.Random(seed), 0.0
-    pipeline, limits = simulation.pipeline, config.limits
-    lean, pace = min(limits.max_tilt_deg, 60), limits.max_rate_deg_s / 90
+    pipeline = simulation.pipeline
     while simulation.plant.time < seconds and not pipeline.faults:
         with suppress(InputError):
-            pipeline.apply(Command("set_reference", random_reference(chance, lean, pace)))
+            pipeline.apply(Command("set_reference", random_reference(chance, config)))
             for _ in ticks(simulation, chance.uniform(1, 8)):
                 peak = max(peak, hypot(*simulation.plant.rate))
     return degrees(peak)
