@@ -80,7 +80,10 @@ def main() -> None:
             ):
                 size = np.linalg.norm(error[:, columns], axis=1) if unit == "µm" else error[:, columns]
                 held = (error <= doubt)[:, columns].mean()
-                print(f"  {name}: {size.max():.2g} {unit} ({target}); the 95 % interval held {held:.0%}")
+                print(
+                    f"  {name}: {size.max():.2g} {unit} ({target}); the 95 % interval held {held:.0%}",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from service.lab._findings import Finding
 from service.lab._inspection import describe_device, inspect_imu, inspect_motors, inspect_timing
 from service.lab._interruption import raise_if_interrupted
 from service.lab._miswiring import Evidence, judge_wiring
+from service.lab._nesting import find_nesting
 from service.lab._probe import Probe
 from service.lab._pulses import plan_pace, pulse_motor
 from service.lab._series import unit
@@ -65,7 +66,8 @@ def _inspect(probe: Probe) -> Iterator[Finding]:
 def _move(probe: Probe) -> Iterator[Finding]:
     """Findings come only while the motors are off, since showing one can block."""
     config, resting = probe.config, probe.rest(0.3)
-    pace = plan_pace(config, has_gyro=len(resting.gyro) > 1)
+    has_gyro, up = len(resting.gyro) > 1, unit(resting.accel.mean())
+    pace = plan_pace(config, has_gyro)
     responses = [pulse_motor(probe, motor, pace) for motor in range(config.rig.motor_count)]
     probe.rest(0.1)
     motors = list(judge_motors(responses, config))
@@ -75,10 +77,12 @@ def _move(probe: Probe) -> Iterator[Finding]:
     if not (jointed and any(finding.status == "failed" for finding in motors)):
         evidence = Evidence(
             turns=unit(np.array([response.turn for response in responses])),
-            up=unit(resting.accel.mean()),
+            up=up,
             joint_turns=np.array([response.encoders for response in responses]) if jointed else None,
             positions=resting.positions.mean() if jointed else None,
+            nesting=find_nesting(probe, responses, up, pace) if jointed and has_gyro else None,
         )
+        probe.rest(0.1)
         yield judge_wiring(evidence, config)
     if probe.infos["actuator"].has_watchdog:
         yield try_watchdog(probe, responses)

@@ -52,7 +52,7 @@ def excite(stage: Stage, plan: Excitation, show_time: Callable[[float], None]) -
     config, log = stage.config, ArmedLog(stage.config)
     try:
         stage.command("disarm")
-        stage.command("arm")
+        stage.arm_when_ready()
         sample = stage.advance()
         start, ends = sample["time"], np.linspace(_SETTLE_SECONDS, plan.seconds, len(_PACES) + 1)
         # A gimbal's base need not be level, so it swings about where it is.

@@ -90,7 +90,10 @@ def identify_rig(log: ArmedLog, config: Config) -> Identification:
     imbalance = _measure(body, lambda values: values[IMBALANCE], share)
     # A gyro's bias, crossed with the momentum that the wheels hold, looks like a steady torque.
     stored = np.linalg.norm(np.vstack([part.wheel_momentum() for part in parts]).mean(axis=0))
-    imbalance = imbalance._replace(doubt=np.hypot(imbalance.doubt, bias_doubt * stored))
+    # So do products of noise, which the loop feeds from the measured rate into the wheels.
+    torque = np.std(body.columns[..., INERTIA] @ body.values[INERTIA])
+    steady = hypot(bias_doubt * stored, unexplained * torque)
+    imbalance = imbalance._replace(doubt=np.hypot(imbalance.doubt, steady))
     wheels = _solve([part.wheels for part in parts]) if config.rig.kind == "wheels" else None
     # When within its tick a reading was taken is known only as well as the driver knows it.
     blur = np.hypot(unexplained * window.seconds / 2, 0.25 / config.loop.rate_hz)

@@ -30,6 +30,7 @@ class Evidence(NamedTuple):
     up: Array  # in sensor axes
     joint_turns: Array | None  # a row for each motor: how far each encoder went
     positions: Array | None  # the encoders at rest
+    nesting: tuple[int, int] | None  # a motor, and another that it is known to carry
 
 
 class Layout(NamedTuple):
@@ -85,6 +86,8 @@ class _Search:
     def explanations(self) -> list[Explanation]:
         mountings = [self._mounting, *square_mountings()]
         layouts = {self._layout, *self._layouts(mountings)}
+        if nesting := self._evidence.nesting:
+            layouts = {each for each in layouts if each.order[nesting[0]] < each.order[nesting[1]]}
         expected = {layout: self._expected(layout) for layout in sorted(layouts)}
         square = [
             self._explain(each, layout, *pair) for layout, pair in expected.items() for each in mountings

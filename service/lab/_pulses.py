@@ -10,7 +10,7 @@ from bench_config import BenchError
 from bench_config._config import Config
 from service.lab._probe import HeldUpError, Probe
 from service.lab._response import Response, fit_response
-from service.lab._series import Readings, unit
+from service.lab._series import Array, Readings, unit
 
 T = TypeVar("T")
 
@@ -39,6 +39,10 @@ def plan_pace(config: Config, has_gyro: bool) -> Pace:
     """Without a gyro the compass has to see the turn, so it is larger and slower."""
     rig, limits = config.rig, config.limits
     swing = min(radians(3.0 if has_gyro else 8.0), radians(limits.max_tilt_deg) / 3)
+    if rig.kind == "gimbal":
+        swing = min(
+            [swing, *(radians(each[1] - each[0]) / 10 for each in rig.joint_limits_deg or () if each)]
+        )
     inertia, _, heaviest = np.linalg.eigvalsh(config.body.matrix).tolist()
     most = _MOST_TORQUE_SHARE * rig.max_torque
     beat = max(
@@ -75,6 +79,11 @@ def pulse_motor(probe: Probe, motor: int, pace: Pace) -> Response:
     raise BenchError(f"{seen} and nothing moved. Check its supply and wires, and that the rig is free.")
 
 
+def push_out_and_back(probe: Probe, torques: Array, beat: float, readings: Readings) -> None:
+    for beats, sign in _PATTERN:
+        probe.push(beats * beat, (sign * torques).tolist(), readings)
+
+
 def patiently(probe: Probe, attempt: Callable[[], T]) -> T:
     """Tries again, after a rest, if it was this computer that spoilt the attempt."""
     for _ in range(_ATTEMPTS - 1):
@@ -94,8 +103,7 @@ def _after_rest(probe: Probe, attempt: Callable[[], T]) -> T:
 
 def _pulse(probe: Probe, motor: int, torque: float, beat: float) -> Response:
     readings, own = Readings(), np.eye(probe.config.rig.motor_count)[motor]
-    for beats, sign in _PATTERN:
-        probe.push(beats * beat, (sign * torque * own).tolist(), readings)
+    push_out_and_back(probe, torque * own, beat, readings)
     return fit_response(
         readings, motor, torque, _EARLY_BEATS * beat, floats=probe.config.rig.kind != "gimbal"
     )

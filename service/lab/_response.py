@@ -31,7 +31,7 @@ def fit_response(readings: Readings, motor: int, torque: float, early: float, fl
     speed = integral(times, readings.commands.values[:, [motor]] / torque)
     both = np.hstack([integral(times, speed), speed])
     shapes, (reach,) = resample(middles, times, both), resample(times[:1] + early, times, both)
-    drift = np.polynomial.legendre.legvander(np.linspace(-1.0, 1.0, _BINS), _DRIFT_DEGREE)
+    drift = slow_drift(_BINS)
     angles, up = _body_angles(readings, edges, middles), unit(readings.accel.mean())
     heading = np.outer(angles @ up, up)
     # A floating body is also a pendulum, which turns as the second integral of its tilt.
@@ -58,6 +58,11 @@ def fit_response(readings: Readings, motor: int, torque: float, early: float, fl
     swing = float(np.linalg.norm(shapes @ weights, axis=1).max())
     clarity = float(np.linalg.norm(answer) / (np.linalg.norm(rest @ unit(turn)) + 1e-12))
     return Response(torque, turn, swing, clarity, encoders, reach[0], _without(drift, angles), vectors)
+
+
+def slow_drift(count: int) -> Array:
+    """Columns that can take up whatever changes slowly over `count` evenly spaced times."""
+    return np.vander(np.linspace(-1.0, 1.0, count), _DRIFT_DEGREE + 1).astype(np.float64)
 
 
 def _fit(values: Array, shapes: Array, drift: Array) -> tuple[Array, Array, Array]:

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from bench_config import BenchError
 from bench_config._config import Config
 from bench_config._validation import merge
 from service.lab._interruption import raise_if_interrupted
@@ -16,6 +17,9 @@ from service.twin._simulation import Simulation
 
 ORIGIN = "script"
 READY_SECONDS = 30.0
+# Any later, and the rig would start to move when nobody expects it to.
+_ARMING_SECONDS = 15.0
+_RETRY_SECONDS = 0.25
 
 
 class Stage(ABC):
@@ -37,6 +41,22 @@ class Stage(ABC):
         """The next tick's sample. On the twin it also holds the truth."""
         raise_if_interrupted()
         return self._next_sample()
+
+    def arm_when_ready(self) -> float:
+        """Gives the checks a while to pass, though never a latched fault. Returns the seconds waited."""
+        period, ticks = 1.0 / self.config.loop.rate_hz, 0
+        while True:
+            try:
+                self.command("arm")
+            except BenchError:
+                if ticks * period >= _ARMING_SECONDS:
+                    raise
+                for _ in range(round(_RETRY_SECONDS / period)):
+                    ticks += 1
+                    if self.advance()["state"] == "fault":
+                        raise
+            else:
+                return ticks * period
 
     def catch_up(self) -> None:  # noqa: B027
         """Bring `faults` up to date, where events do not come with the samples."""

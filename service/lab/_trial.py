@@ -24,7 +24,7 @@ class Trial:
         self._may_latch = set(experiment.expected_faults) - {"stop"}
         self._faults_seen = 0
         self._wants_armed = self._seen_armed = self._own_stop = False
-        self._time = 0.0
+        self._start = self._time = 0.0
 
     def run(self, show_time: Callable[[float], None] | None = None) -> Verdict:
         """Ends with the rig disarmed, whatever happens."""
@@ -46,7 +46,7 @@ class Trial:
 
     def _play(self, show_time: Callable[[float], None] | None) -> None:
         steps, sample = deque(self._experiment.steps), self._stage.advance()
-        start = sample["time"]
+        self._start = sample["time"]
         while self._time < self._experiment.duration:
             self._trace.add(self._time, sample, self._target)
             self._watch(sample)
@@ -55,7 +55,7 @@ class Trial:
             if show_time:
                 show_time(self._time)
             sample = self._stage.advance()
-            self._time = round(sample["time"] - start, 9)
+            self._time = round(sample["time"] - self._start, 9)
         self._stage.catch_up()
         self._refuse_unplanned_faults()
 
@@ -64,7 +64,10 @@ class Trial:
         self._stage.catch_up()
         self._refuse_unplanned_faults()
         try:
-            self._stage.command(step.action, step.value)
+            if step.action == "arm":
+                self._start += self._stage.arm_when_ready()
+            else:
+                self._stage.command(step.action, step.value)
         except BenchError as error:
             raise BenchError(f"{step.action} failed. {error}") from None
         if step.action == "set_reference":

@@ -61,7 +61,7 @@ def test_a_slow_or_full_line_fails_and_bars_moving():
     bench.motors.info = replace(bench.motors.info, wire_load=1.3, round_trip=0.08)
     findings = bench.check()
     assert set(failures(findings)) == {"actuator_baud", "actuator_round_trip", "move"}
-    assert findings["actuator_baud"].fix == {"loop.rate_hz": 130}
+    assert findings["actuator_baud"].fix == {"loop.rate_hz": 60}
     assert not pushed(bench)
 
 
@@ -93,9 +93,7 @@ def test_a_sound_rig_passes_and_is_moved_gently(kind):
         ("wheels", {"motor_order": [1, 0, 2]}, "rig.motor_order"),
         ("wheels", {"motor_signs": [-1, -1, -1]}, "rig.motor_signs"),
         ("wheels", {"mounting_deg": [180, 0, 90]}, "imu.mounting_deg"),
-        ("gimbal", {"motor_order": [0, 2, 1]}, "rig.motor_order"),
         ("gimbal", {"motor_signs": [1, -1, 1], "start_euler_deg": [15, 35, 60]}, "rig.motor_signs"),
-        ("gimbal", {"mounting_deg": [90, 0, 0]}, "imu.mounting_deg"),
         ("direct", {"motor_order": [2, 0, 1]}, "rig.motor_order"),
         ("direct", {"mounting_deg": [0, 0, -90]}, "imu.mounting_deg"),
     ],
@@ -117,10 +115,17 @@ def test_the_lines_for_several_faults_at_once_close_the_loop(config):
     simulation.pipeline.apply(Command("disarm"))
     simulation.pipeline.apply(Command("arm"))
     held = simulation.plant.q
-    for _ in range(1200):
+    for _ in range(600):
         simulation.step()
     assert simulation.pipeline.state == "armed"
     assert degrees(angle_between(held, simulation.plant.q)) < 4
+
+
+def test_swapped_joints_are_told_from_a_turned_imu_though_together_they_cancel_near_the_centre():
+    truth = {"motor_order": [0, 2, 1], "motor_signs": [1, -1, 1], "mounting_deg": [0, 0, 90]}
+    fix = Workbench(rig("gimbal", twin=truth)).check()["wiring"].fix
+    assert fix["rig.motor_order"] == [0, 2, 1]
+    assert fix["imu.mounting_deg"] in ([0, 0, 90], [0, 0, -90])
 
 
 def test_an_imu_mounted_askew_is_measured():

@@ -63,6 +63,13 @@ def test_errors_on_the_twin_are_against_its_truth():
     assert verdict["criteria"][0]["value"] == pytest.approx(15, abs=3)
 
 
+def test_arming_waits_for_the_checks_off_the_clock_but_not_for_ever():
+    gyro = {"at": 0, "action": "set_parameters", "value": {"use_gyro": True}}
+    assert run(steps=[gyro, ARM], duration=0.1)[0] == 0
+    upside_down = {"mounting_deg": [180, 0, 0]}
+    assert "arm failed. Tilt" in run("--set", "loop.rate_hz=20", twin=upside_down)[1]["reason"]
+
+
 def test_only_the_expected_faults_may_latch_and_they_must():
     silence = [ARM, {"at": 0.3, "action": "inject", "value": {"fault": "imu_silent"}}]
     assert "imu_stale latched" in run(steps=silence)[1]["reason"]

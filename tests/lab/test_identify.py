@@ -4,6 +4,7 @@ from copy import deepcopy
 from math import degrees, hypot
 
 import numpy as np
+import psutil
 import pytest
 from typer.testing import CliRunner
 
@@ -15,20 +16,16 @@ from service.control._algebra import tilt
 from service.lab._excitation import excite, plan_excitation
 from service.lab._identification import identify_rig
 from service.lab._motion import ArmedLog, CannotTellError
+from service.lab._port_stage import port_stage
 from service.lab._series import Series
 from service.lab._stage import TwinStage
 from service.records._recorder import Recorder
 from tests.support.lab import rig
 
 
-def quick(kind="wheels", **tables):
-    """Half the usual ticks, for speed."""
-    return rig(kind, loop={"rate_hz": 100}, **tables)
-
-
 @pytest.fixture(scope="module")
 def table():
-    config = unknown_rig(quick(), seed=1)
+    config = unknown_rig(rig(), seed=1)
     stage, peaks = TwinStage(config), []
     plant = stage._simulation.plant
 
@@ -112,7 +109,7 @@ def test_data_that_no_rigid_body_explains_are_refused(table, sensor, spoil, word
 def test_rigs_without_wheels_are_found_from_their_torques(kind):
     wiring = {"motor_order": [1, 2, 0], "motor_signs": [1, -1, 1]}
     config = unknown_rig(
-        quick(kind, limits={"max_rate_deg_s": 180}, rig={"max_torque": 0.15, **wiring}), seed=2
+        rig(kind, limits={"max_rate_deg_s": 180}, rig={"max_torque": 0.15, **wiring}), seed=2
     )
     error, _ = errors(swing(config), config)
     assert error[:3].max() < 5
@@ -121,7 +118,7 @@ def test_rigs_without_wheels_are_found_from_their_torques(kind):
 
 
 def test_too_little_motion_is_refused_naming_the_axis():
-    config = quick(control={"use_gyro": True})
+    config = rig(control={"use_gyro": True})
     stage, log = TwinStage(config), ArmedLog(config)
     with pytest.raises(CannotTellError, match="armed for 0 s"):
         identify_rig(log, config)
@@ -136,7 +133,7 @@ def test_too_little_motion_is_refused_naming_the_axis():
 
 
 def test_a_fault_ends_the_swing_with_the_motors_off():
-    stage = TwinStage(config := quick())
+    stage = TwinStage(config := rig())
     with pytest.raises(BenchError, match="No IMU sample"):
         excite(stage, plan_excitation(config), lambda _: stage.command("inject", {"fault": "imu_silent"}))
     assert stage.advance()["motor_0_torque"] == 0
@@ -153,7 +150,7 @@ def test_a_two_joint_gimbal_is_refused_before_it_moves():
 
 def test_a_recording_of_a_badly_trimmed_table_says_how_far_to_move_the_mass(tmp_path):
     # 0.1 kg that sits 6 mm too far along +x and 3 mm too far along -y; a wheel fills before the end.
-    config = quick(twin={"imbalance": [0.1 * 9.80665 * 0.006, -0.1 * 9.80665 * 0.003, -0.05]})
+    config = rig(twin={"imbalance": [0.1 * 9.80665 * 0.006, -0.1 * 9.80665 * 0.003, -0.05]})
     with closing(Recorder(config, print, tmp_path / "run.mcap", "simulation", blocking=True)) as recorder:
         _, (note,) = excite(TwinStage(config, recorder), plan_excitation(config), lambda _: None)
     assert "wheel filled up" in note
@@ -161,3 +158,12 @@ def test_a_recording_of_a_badly_trimmed_table_says_how_far_to_move_the_mass(tmp_
     found = json.loads(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout)
     assert found["trim"][:2] == pytest.approx([-0.006, 0.003], abs=5e-5)
     assert found["offset"][:2] == pytest.approx([100e-6, -50e-6], abs=2e-6)
+
+
+def test_a_live_run_goes_through_the_tick_process_and_takes_it_along_when_it_fails():
+    with (
+        pytest.raises(InputError, match=r"(?i)tilt"),
+        port_stage(rig(twin={"transport": "tcp"}), None) as stage,
+    ):
+        stage.command("set_reference", {"kind": "hold", "euler_deg": [80, 0, 0]})
+    assert not psutil.pid_exists(stage._tick.status["loop"]["pid"])

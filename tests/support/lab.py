@@ -18,13 +18,14 @@ SHORT_EXPERIMENT = {
 
 
 def rig(kind="wheels", **tables):
-    """A shipped profile, or the air-bearing table with a direct rig, with `tables` merged in."""
+    """A shipped profile, or the table with a direct rig, at 100 Hz for speed and with `tables` merged in."""
     table = load_config("gimbal" if kind == "gimbal" else "air-bearing").model_dump(
         mode="json", exclude_unset=True
     )
     if kind == "direct":
         table["rig"] = {"kind": "direct", "max_torque": 0.05}
     table.pop("reference", None)
+    table["loop"] = {"rate_hz": 100}
     return validate(Config, merge(table, tables))
 
 
