@@ -4,14 +4,21 @@ import json
 from math import radians, sin
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from bench_config._table import LARGEST, Flag, NonNegative, Number, Positive, Table, Triple
 
 BUILT_IN_CONTROLLER = "funnel"
 _MOST_OPTION_BYTES = 8192
 
-_Gain = Annotated[Positive, Field(ge=1e-9)]
+
+def _is_not_vanishing(gain: float) -> float:
+    if gain < 1e-9:
+        raise ValueError(f"{gain:g} is too small to derive the other gains from; use 1e-9 or more")
+    return gain
+
+
+_Gain = Annotated[Positive, AfterValidator(_is_not_vanishing)]
 Gain = _Gain | tuple[_Gain, _Gain, _Gain]
 Bandwidth = Annotated[Number, Field(ge=0.01, le=1000)]
 Width = Annotated[Number, Field(ge=1e-9, le=100)]

@@ -25,7 +25,7 @@ def negated(q):
 @pytest.mark.parametrize(("seconds", "xi_inf"), [(30.0, 0.05), (3.0, 0.012)])
 def test_it_matches_the_literal_transcription(seconds, xi_inf):
     narrowed = [f"control.{name}_funnel.xi_inf={xi_inf}" for name in ("observer", "tracking")]
-    law, literal, torque, worst = Law(load_config("paper", narrowed)), Algorithm1(), ZERO, 0.0
+    law, literal, torque, worst = Law(load_config("paper", [*narrowed, "control.barrier_cap=1e9"])), Algorithm1(), ZERO, 0.0
     literal.xi_inf = xi_inf
     law.arm()
     for inputs, q_hat, tau in section_v(literal, seconds):
@@ -42,6 +42,16 @@ def test_section_v_gives_the_figures_of_an_independent_run():
     assert 0.96 * 0.85 < figures["estimate_rms_deg"] < 1.31 * 1.15
     assert 0.58 * 0.85 < figures["peak_torque"] < 0.60 * 1.15
     assert figures["tracking_breaches"] == figures["observer_breaches"] == 0
+
+
+def test_the_cap_changes_nothing_in_section_v_and_keeps_narrow_funnels_calm():
+    def figures(cap, *overrides):
+        return run_trial(load_config("paper", [f"control.barrier_cap={cap}", *overrides]), 9.0)
+
+    narrow = [f"control.{name}_funnel.final_deg=0.5" for name in ("observer", "tracking")]
+    assert figures(10.0)["travel_deg"] == figures(1e9)["travel_deg"]
+    assert figures(10.0, *narrow)["tracking_rms_deg"] < 4
+    assert [fault["name"] for fault in figures(1e9, *narrow)["faults"]] == ["rate"]
 
 
 def test_a_body_one_degree_off_takes_the_short_way():

@@ -77,6 +77,7 @@ def test_a_width_that_has_no_effect_is_pointed_out():
     ("table", "key"),
     [
         ({"k_w": -1.0}, "k_w"),
+        ({"k_o": 5e-324}, "k_o"),
         ({"k_c": [1.0, 2.0]}, "k_c"),
         ({"k_o": float("nan")}, "k_o"),
         ({"observer_funnel": {"delta": 1.0}}, "observer_funnel.delta"),

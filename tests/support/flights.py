@@ -93,7 +93,7 @@ def scaled(factor):
 
 
 def random_start(seed, shaped):
-    """From any attitude to level and north. Returns the angle to go, the angle travelled, and if it arrived."""
+    """From any attitude to level and north: the angle to go, the angle travelled, and whether it arrived."""
     random = Random(seed)
     start = normalise(tuple(random.gauss() for _ in range(4)))
     anywhere = [f"twin.start_q={list(start)}", "twin.tilt_stop_deg=180", "limits.max_tilt_deg=180"]
