@@ -10,7 +10,6 @@ from typing import Any
 
 from bench_config._config import Config
 from bench_config._control import Control
-from bench_config._errors import InputError
 from drivers import DeviceInfo, ImuSample, MotorFeedback
 from service.control._algebra import ZERO
 from service.control._law import Law
@@ -26,6 +25,7 @@ from service.loop._pilot import Pilot, Torques
 from service.loop._probation import Probation
 from service.loop._safety import STATE_CODES, TRANSITIONS, State, Trigger
 from service.loop._sampling import SampleWriter
+from service.loop._status import arming_checks, readiness, status_of
 from service.loop._telemetry import Sample
 
 _ARMED, _STARTING = State.ARMED, State.STARTING
@@ -55,7 +55,7 @@ class Pipeline:
         self._period = 1.0 / config.loop.rate_hz
         # After a long pause, one step of that length would throw the observer off.
         self._longest_step = max(0.1, 5 * self._period)
-        self.overruns, self._limits = Overruns(self._period), MotionLimits(config)
+        self.overruns, self.limits = Overruns(self._period), MotionLimits(config)
         self._writer = SampleWriter(config)
         self.state = _STARTING
         self.faults: list[Notice] = []
@@ -104,24 +104,10 @@ class Pipeline:
         return torques
 
     def checks(self) -> list[Check]:
-        problems = {"faults": self._latched(), **self._readiness(), **self._fitness()}
-        return [Check(name, problem is None, problem or "") for name, problem in problems.items()]
+        return arming_checks(self)
 
     def status(self) -> dict[str, Any]:
-        devices = [info for info in (self.imu.info, self.motors.info) if info]
-        warnings = [warning for info in devices for warning in info.warnings]
-        if self.rig.warning:
-            warnings.append(self.rig.warning.message)
-        if self.injector.fault != "none":
-            warnings.append(f"The injected fault {self.injector.fault} is in force.")
-        return {
-            "name": self.config.name,
-            "state": self.state.value,
-            "faults": [fault._asdict() for fault in self.faults],
-            "checks": [check._asdict() for check in self.checks()],
-            "warnings": warnings,
-            "control": self.law.describe(),
-        }
+        return status_of(self)
 
     def sample(self) -> Sample:
         sample = self._writer.blank.copy()
@@ -148,7 +134,7 @@ class Pipeline:
             self.announce("state", "info", f"The rig is now {self.state}.", data={"state": self.state.value})
 
     def finish_starting(self) -> None:
-        if self.state is _STARTING and not any(self._readiness().values()):
+        if self.state is _STARTING and not any(readiness(self).values()):
             self.move(Trigger.READY)
 
     def latch(self, fault: Notice) -> None:
@@ -197,8 +183,8 @@ class Pipeline:
             self.overruns.problem()
             or self.imu.problem(time)
             or self.motors.problem(time)
-            or self._limits.rate_problem(estimate)
-            or self._limits.tilt_problem(estimate)
+            or self.limits.rate_problem(estimate)
+            or self.limits.tilt_problem(estimate)
             or self.law.problem
             or self._rig_problem()
         ):
@@ -243,40 +229,6 @@ class Pipeline:
         if warning and warning.name != self._warning:
             self.announce(warning.name, "warning", warning.message)
         self._warning = warning.name if warning else None
-
-    def _latched(self) -> str | None:
-        names = ", ".join(fault.name for fault in self.faults)
-        return f"Latched: {names}. Remove the cause, then reset." if names else None
-
-    def _readiness(self) -> dict[str, str | None]:
-        waiting = None if self.estimate else "There is no attitude estimate yet. Wait for the IMU."
-        return {
-            "imu": _message(self.imu.problem(self.time)),
-            "actuator": _message(self.motors.problem(self.time)),
-            "estimate": self.law.not_ready or waiting,
-        }
-
-    def _fitness(self) -> dict[str, str | None]:
-        estimate = self.estimate
-        blockers = [text for info in (self.imu.info, self.motors.info) if info for text in info.blockers]
-        try:
-            unreachable = None
-            if self.pilot.reference is not None and self.state is not _ARMED:
-                self.pilot.check(self.pilot.reference, estimate)
-        except InputError as error:
-            unreachable = str(error)
-        return {
-            "setup": " ".join(blockers) or None,
-            "sensors": _message(self.law.problem),
-            "tilt": _message(estimate and self._limits.tilt_problem(estimate)),
-            "rate": _message(estimate and self._limits.rate_problem(estimate)),
-            "rig": _message(self.rig.fault),
-            "reference": unreachable,
-        }
-
-
-def _message(notice: Notice | None) -> str | None:
-    return notice.message if notice else None
 
 
 def _total(groups: tuple[Any, ...]) -> float:
