@@ -15,7 +15,7 @@ def replay(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="A recording, or an IMU log: one file, one per sensor, or a folder."
+            metavar="FILE", help="A recording, or an IMU log: one file, one per sensor, or a folder."
         ),
     ],
     overrides: SetOption = None,
