@@ -1,15 +1,20 @@
 """Wheel friction, seen as the gap between the motors' torque and the change in the wheels' momentum."""
 
-from service.control._algebra import ZERO, Vector
+from math import hypot
+
+from service.control._algebra import ZERO, Vector, scale
 
 # Long enough to smooth a coarse encoder, or speeds that are reported less often than the loop ticks.
 _SMOOTHING = 0.2
+# Of full torque. A larger gap is more likely a wrong `wheel_inertia` than friction.
+_LARGEST_SHARE = 0.1
 
 
 class WheelFriction:
     """A wheel that idles near rest sticks and slips faster than the compass could show it."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_torque: float) -> None:
+        self._largest = _LARGEST_SHARE * max_torque
         self._momentum = self.torque = ZERO
 
     def reset(self) -> Vector:
@@ -25,5 +30,6 @@ class WheelFriction:
         fx += gain * (before[0] - momentum[0] - (ax + fx) * dt)
         fy += gain * (before[1] - momentum[1] - (ay + fy) * dt)
         fz += gain * (before[2] - momentum[2] - (az + fz) * dt)
-        self.torque = (fx, fy, fz)
+        size = hypot(fx, fy, fz)
+        self.torque = (fx, fy, fz) if size <= self._largest else scale((fx, fy, fz), self._largest / size)
         return self.torque

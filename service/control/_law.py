@@ -46,7 +46,7 @@ class Law:
         self._controller = FunnelController(self._model, self._funnel, control, self._gains)
         self._plugin: Controller | None = None
         self._gyro: GyroAid | None = None
-        self._friction = WheelFriction()
+        self._friction = WheelFriction(self._model.max_torque)
         self._trim = TrimAdvice(config)
         self._error: Quaternion | None = None
         self._torque: Vector | None = None

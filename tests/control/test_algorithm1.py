@@ -25,7 +25,12 @@ def negated(q):
 @pytest.mark.parametrize(("seconds", "xi_inf"), [(30.0, 0.05), (3.0, 0.012)])
 def test_it_matches_the_literal_transcription(seconds, xi_inf):
     narrowed = [f"control.{name}_funnel.xi_inf={xi_inf}" for name in ("observer", "tracking")]
-    law, literal, torque, worst = Law(load_config("paper", [*narrowed, "control.barrier_cap=1e9"])), Algorithm1(), ZERO, 0.0
+    law, literal, torque, worst = (
+        Law(load_config("paper", [*narrowed, "control.barrier_cap=1e9"])),
+        Algorithm1(),
+        ZERO,
+        0.0,
+    )
     literal.xi_inf = xi_inf
     law.arm()
     for inputs, q_hat, tau in section_v(literal, seconds):
