@@ -14,8 +14,8 @@ from tests.support.twin import random_patch, worst_rate_deg_s
 
 def main() -> None:
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    for profile in ("air-bearing", "gimbal", "paper"):
-        config = load_config(profile)
+    for profile, overrides in (("air-bearing", []), ("gimbal", []), ("paper", ["control.barrier_cap=1e9"])):
+        config = load_config(profile, overrides)
         limit, costs, peaks = config.limits.max_rate_deg_s, [], []
         for seed in range(count):
             control = amended(config, {"control": random_patch(config, seed)}).control
