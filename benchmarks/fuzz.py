@@ -14,37 +14,10 @@ from pathlib import Path
 NAMES = ("log", "recording", "config", "protocols")
 LONGEST_INPUT = {"log": 4000, "recording": 16000, "config": 3000, "protocols": 1500}
 # Words that coverage cannot lead to, since they are matched inside C code.
-WORDS = [
-    *(
-        "nan",
-        "inf",
-        "1e29",
-        "1e308",
-        "1e-300",
-        "-0",
-        "0,0,0",
-        "null",
-        "true",
-        "[]",
-        "{}",
-        "[[",
-        "99999999999999999999",
-    ),
-    *(
-        "time",
-        "gyro",
-        "mag",
-        "accel",
-        "qw",
-        " (g)",
-        " (deg/s)",
-        " (ns)",
-        " (T)",
-        "p,q,r",
-        "12:00:00.5",
-        " -> ",
-    ),
-]
+WORDS = (
+    "nan|inf|1e29|1e308|1e-300|-0|0,0,0|null|true|[]|{}|[[|99999999999999999999|"
+    "time|gyro|mag|accel|qw| (g)| (deg/s)| (ns)| (T)|p,q,r|12:00:00.5| -> "
+)
 
 
 def fuzz(name: str, seconds: str, folder: str) -> None:
@@ -57,7 +30,7 @@ def fuzz(name: str, seconds: str, folder: str) -> None:
     (corpus := Path(folder, "corpus")).mkdir()
     for number, seed in enumerate(seeds()):
         (corpus / str(number)).write_bytes(seed)
-    (words := Path(folder, "words")).write_text("".join(f'"{word}"\n' for word in WORDS))
+    (words := Path(folder, "words")).write_text("".join(f'"{word}"\n' for word in WORDS.split("|")))
     flags = [f"-max_total_time={seconds}", f"-max_len={LONGEST_INPUT[name]}", f"-dict={words}", "-timeout=30"]
     atheris.Setup([sys.argv[0], *flags, f"-artifact_prefix={folder}/", str(corpus)], target)
     atheris.Fuzz()

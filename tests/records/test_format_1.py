@@ -1,4 +1,4 @@
-"""format-1.mcap was made by the first release's simulator. Never make it again: every release must read it."""
+"""The first release's simulator made format-1.mcap. Never make it again: every release must read it."""
 
 import csv
 
