@@ -8,7 +8,6 @@ from service.control._algebra import (
     ZERO,
     Quaternion,
     Vector,
-    add,
     cross,
     integrate,
     relative,
@@ -21,6 +20,7 @@ from service.control._funnel import Funnel, short_way
 from service.control._gains import Gains, diagonal
 from service.control._model import RigModel
 from service.control._signals import Estimate, Setpoint
+from service.control._updates import plus
 
 # The shares of the rate limit and of the motors' torque that closing an error may count on.
 _RATE_SHARE = 0.5
@@ -70,8 +70,8 @@ class FunnelController:
         )
         rate_error = subtract(rate, wanted_rate)
         if lead := self._lead:
-            pull = add(pull, scale(rate_error, 0.5 * lead))
-            rate_error = add(rate_error, scale(subtract(acceleration, wanted_acceleration), lead))
+            pull = plus(pull, 0.5 * lead, rate_error)
+            rate_error = plus(rate_error, lead, subtract(acceleration, wanted_acceleration))
         if self._limits_approach:
             pull = self._within_limits(pull, 2.0 * hypot(cx, cy, cz), hypot(*wanted_rate))
 
@@ -85,7 +85,9 @@ class FunnelController:
 
     def _within_limits(self, pull: Vector, angle: float, reference_rate: float) -> Vector:
         max_rate = self._model.max_rate
-        spare = max(_RATE_SHARE * (max_rate - reference_rate), 0.05 * max_rate)
-        allowed = min(sqrt(2.0 * self._braking * angle), spare)
-        asked = self._closing * hypot(*pull)
+        spare = (
+            _RATE_SHARE * (max_rate - reference_rate) if reference_rate < 0.9 * max_rate else 0.05 * max_rate
+        )
+        stoppable = sqrt(2.0 * self._braking * angle)
+        allowed, asked = stoppable if stoppable < spare else spare, self._closing * hypot(*pull)
         return scale(pull, allowed / asked) if asked > allowed else pull

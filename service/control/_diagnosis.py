@@ -8,7 +8,7 @@ from bench_config._control import Control
 from service.control._algebra import ZERO
 from service.control._estimator import Estimator
 from service.control._signals import Estimate, Notice
-from service.control._smoothing import blend
+from service.control._updates import blend
 
 if TYPE_CHECKING:
     from service.control._gyro import GyroAid

@@ -25,7 +25,7 @@ from service.control._gains import Gains, SensorRates, diagonal
 from service.control._hand import HandFollower
 from service.control._inertia import InertiaLearner
 from service.control._observer import Observer
-from service.control._quest import UP, Quest, field_direction, level_first
+from service.control._quest import UP, Quest, field_direction, level_first, vertical
 from service.control._screening import Screening
 from service.control._signals import Measurement
 
@@ -105,7 +105,7 @@ class Estimator:
         self.tilt.hurry(sqrt(_TILT_STIFFNESS * size))
         self.heading.hurry(sqrt(_HEADING_STIFFNESS * size))
         if self._learns_inertia:
-            self.inertia.plan(acceleration, unrotate(self.observer.q, UP))
+            self.inertia.plan(acceleration, vertical(self.observer.q))
 
     def update(self, dt: float, measurement: Measurement, applied: Vector, wheel_momentum: Vector) -> None:
         observer, prompt, modelled = self.observer, self._prompt, self.armed
@@ -141,7 +141,7 @@ class Estimator:
 
     def follow_heading(self, dt: float, q: Quaternion) -> None:
         """With no compass to believe, keep step with the gyro, so as to be ready if it fails."""
-        up = unrotate(self.observer.q, UP)
+        up = vertical(self.observer.q)
         angle = dot(to_rotation_vector(relative(self.observer.q, q)), up)
         if self.armed:
             self._correct(scale(up, 0.5 * angle), dt, _FASTEST_HEADING)
@@ -168,13 +168,13 @@ class Estimator:
         self._hand.follow(q, accel, mag)
         if not self.has_compass:
             # Nothing measures the turn about the vertical, and a body left alone is taken to be still.
-            up = unrotate(q, UP)
+            up = vertical(q)
             observer.rate = subtract(observer.rate, scale(up, dot(observer.rate, up) * min(dt, 1.0)))
         self.rate = add(observer.rate, self._hand.unlearnt_rate)
         self.error = to_error(hypot(*self.tilt.error, self.heading.error[2]))
 
     def _correct_separately(self, dt: float, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
-        screening, tilt, heading, up = self.screening, self.tilt, self.heading, unrotate(q, UP)
+        screening, tilt, heading, up = self.screening, self.tilt, self.heading, vertical(q)
         if (inertia := self.inertia).active:
             inertia.advance(dt)
         if accel is not None and screening.believes_accel(up, accel):
@@ -235,7 +235,7 @@ class Estimator:
         if self._screens or survey.dip is None:
             if mag is not None:
                 screening.believes_compass(rotate(q, mag), self.rate, self._torque, not self.aided)
-            if accel is None or not screening.believes_accel(unrotate(q, UP), accel) or survey.dip is None:
+            if accel is None or not screening.believes_accel(vertical(q), accel) or survey.dip is None:
                 return None
             if self.heading.blind:
                 held = unrotate(q, field_direction(survey.dip, survey.declination))

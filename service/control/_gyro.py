@@ -22,6 +22,7 @@ from service.control._gyro_filter import GyroFilter
 from service.control._gyro_judge import LARGEST_BIAS, GyroJudge
 from service.control._model import RigModel
 from service.control._signals import Estimate, Measurement, Notice
+from service.control._updates import accumulate, plus
 
 # With no compass, only VQF's rest detection can find the bias about the vertical, and it takes longer.
 _WARM_UP_SECONDS, _BLIND_WARM_UP_SECONDS = 1.0, 3.0
@@ -119,16 +120,17 @@ class GyroAid:
 
     def _follow_torque(self, dt: float, rate: Vector, applied: Vector, free: Estimate) -> None:
         """The outside torque is whatever makes the model's rate keep up with the gyro's."""
-        control, inertia = self._control, self._model.inertia
         if not self._estimator.armed:
             self._modelled_rate, self._disturbance = rate, ZERO
             return
-        momentum = add(transform(inertia, rate), free.wheel_momentum if control.compensate_wheels else ZERO)
-        torque = add(add(applied, self._disturbance), cross(momentum, rate))
-        predicted = add(self._modelled_rate, scale(transform(self._inverse, torque), dt))
-        error, speed = subtract(rate, predicted), min(_TORQUE_BANDWIDTH, 0.3 / max(dt, self._model.period))
-        self._modelled_rate = add(predicted, scale(error, 2.0 * speed * dt))
-        self._disturbance = add(self._disturbance, scale(transform(inertia, error), speed * speed * dt))
+        inertia = self._model.inertia
+        wheels = free.wheel_momentum if self._control.compensate_wheels else ZERO
+        torque = add(add(applied, self._disturbance), cross(accumulate(wheels, 1.0, inertia, rate), rate))
+        predicted = accumulate(self._modelled_rate, dt, self._inverse, torque)
+        error = subtract(rate, predicted)
+        speed = _TORQUE_BANDWIDTH if _TORQUE_BANDWIDTH * dt < 0.3 else 0.3 / dt
+        self._modelled_rate = plus(predicted, 2.0 * speed * dt, error)
+        self._disturbance = accumulate(self._disturbance, speed * speed * dt, inertia, error)
 
     def _fail(self, reason: str) -> None:
         if not self._failed:

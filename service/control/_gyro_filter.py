@@ -1,6 +1,7 @@
 """VQF (Laidig and Seel, 2023), fitted to a loop that misses ticks and to a rig that floats."""
 
 from math import atan2, hypot, radians
+from struct import Struct
 
 import numpy as np
 from vqf import VQF
@@ -16,14 +17,13 @@ from service.control._algebra import (
     rotate,
     scale,
     subtract,
-    unrotate,
 )
 from service.control._estimator import Estimator
 from service.control._gains import SensorRates
-from service.control._quest import UP
+from service.control._quest import vertical
 from service.control._screening import heading_error, tilt_error
 from service.control._signals import Measurement
-from service.control._smoothing import blend
+from service.control._updates import blend, plus
 
 _PUBLISHED_TAU_ACC, _PUBLISHED_TAU_MAG = 3.0, 9.0
 _PUBLISHED_BIAS_LIMIT = radians(2.0)
@@ -36,6 +36,8 @@ _TILT_SMOOTHING, _HEADING_SMOOTHING = 0.03, 0.15
 # A calm body whose estimate stays this far from its sensors is adrift.
 _CALM_RATE, _BRISK_RATE = radians(12.0), radians(60.0)
 _ADRIFT_TILT, _ADRIFT_HEADING, _ADRIFT_SECONDS = radians(1.0), radians(3.0), 2.0
+# Several times faster than assigning to the array.
+_fill = Struct("3d").pack_into
 
 
 class GyroFilter:
@@ -48,7 +50,8 @@ class GyroFilter:
     def __init__(self, period: float, rates: SensorRates, estimator: Estimator, q: Quaternion) -> None:
         self._period, self._estimator = period, estimator
         self._vqf = VQF(period, 1.0 / rates.accel, 1.0 / (rates.mag or rates.accel))
-        self._buffer = np.zeros(3)
+        self._bytes = bytearray(24)
+        self._buffer = np.frombuffer(self._bytes)
         self._north = from_rotation_vector((0.0, 0.0, -estimator.survey.declination))
         self._aligned = estimator.has_compass
         self._close = self._armed = False
@@ -73,36 +76,37 @@ class GyroFilter:
         )
         self.seconds += dt
         # VQF's step is fixed, so a longer or shorter one is passed as a faster or slower turn.
-        turn = scale(subtract(gyro, self.bias), dt / self._period)
-        buffer[:] = turn if self._close else add(turn, self.bias)
+        self.rate = subtract(gyro, self.bias)
+        turn = scale(self.rate, dt / self._period)
+        _fill(self._bytes, 0, *(turn if self._close else add(turn, self.bias)))
         vqf.updateGyr(buffer)
         if accel is not None:
-            buffer[:] = accel
+            _fill(self._bytes, 0, *accel)
             vqf.updateAcc(buffer)
         if mag is not None:
-            buffer[:] = mag
+            _fill(self._bytes, 0, *mag)
             vqf.updateMag(buffer)
         w, x, y, z = vqf.getQuat9D().tolist()
         if not self._aligned:
             offset = multiply(estimator.observer.q, conjugate((w, x, y, z)))
             self._north = from_rotation_vector((0.0, 0.0, 2.0 * atan2(offset[3], offset[0])))
             self._aligned = accel is not None
-        self.q = multiply(self._north, (w, x, y, z))
+        self.q = multiply(self._north, (w, x, y, z)) if self._north[3] else (w, x, y, z)
         self._compare(accel, mag)
         if not self._close:
             x, y, z = vqf.getBiasEstimate()[0].tolist()
             self.bias = (x, y, z)
-        self.rate = subtract(gyro, self.bias)
 
     def _choose_manner(self, dt: float) -> None:
-        armed, speed = self._estimator.armed, hypot(*self.rate)
-        far = hypot(*self.tilt_error) > _ADRIFT_TILT or abs(self.heading_error) > _ADRIFT_HEADING
-        self.adrift = self.adrift + dt if far and speed < _CALM_RATE else 0.0
-        if self._close:
-            close = armed or speed < _BRISK_RATE or max(map(abs, self.bias)) > _PUBLISHED_BIAS_LIMIT
-        else:
-            close = armed or self.adrift > min(_ADRIFT_SECONDS, 0.2 * self.seconds)
-        self._armed = armed
+        self._armed = close = self._estimator.armed
+        if not close:
+            speed = hypot(*self.rate)
+            far = hypot(*self.tilt_error) > _ADRIFT_TILT or abs(self.heading_error) > _ADRIFT_HEADING
+            self.adrift = self.adrift + dt if far and speed < _CALM_RATE else 0.0
+            if self._close:
+                close = speed < _BRISK_RATE or max(map(abs, self.bias)) > _PUBLISHED_BIAS_LIMIT
+            else:
+                close = self.adrift > min(_ADRIFT_SECONDS, 0.2 * self.seconds)
         if close != self._close:
             self._switch(close)
         self._due -= dt
@@ -124,12 +128,12 @@ class GyroFilter:
         self._tau, self._due = _FIRST_TAU, 0.0
 
     def _compare(self, accel: Vector | None, mag: Vector | None) -> None:
-        estimator, up = self._estimator, unrotate(self.q, UP)
+        estimator, up = self._estimator, vertical(self.q)
         learning = 1.0 / self._tau**2 if self._close else 0.0
         if accel is not None:
             span, error = estimator.tilt.span, tilt_error(up, accel)
             self.tilt_error = blend(self.tilt_error, error, span, _TILT_SMOOTHING)
-            self.bias = subtract(self.bias, scale(error, _TILT_BIAS_GAIN * learning * span))
+            self.bias = plus(self.bias, -_TILT_BIAS_GAIN * learning * span, error)
         if mag is not None:
             span, angle = (
                 estimator.heading.span,
@@ -137,4 +141,4 @@ class GyroFilter:
             )
             self.heading_error += span / (span + _HEADING_SMOOTHING) * (angle - self.heading_error)
             clipped = max(-_ADRIFT_HEADING, min(angle, _ADRIFT_HEADING))
-            self.bias = subtract(self.bias, scale(up, clipped * _HEADING_BIAS_GAIN * learning * span))
+            self.bias = plus(self.bias, -_HEADING_BIAS_GAIN * learning * span * clipped, up)

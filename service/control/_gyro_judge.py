@@ -9,9 +9,9 @@ from math import dist, hypot, inf, radians
 from service.control._algebra import ZERO, Vector, subtract
 from service.control._estimator import Estimator
 from service.control._gyro_filter import GyroFilter
-from service.control._smoothing import blend
+from service.control._updates import blend
 
-LARGEST_BIAS = radians(12.0)
+LARGEST_BIAS = radians(15.0)
 _RATE_DISAGREEMENT = radians(3.0)
 _LEAST_TILT_ERROR, _LEAST_HEADING_ERROR = radians(0.25), radians(1.5)
 # In rad/s². A smaller change in the outside torque that the gyro implies must be borne out for longer.
@@ -40,7 +40,7 @@ class GyroJudge:
         self._usual = blend(self._usual, unexplained, dt, _USUAL_SECONDS)
         sudden = dist(unexplained, self._usual) > _SUDDEN
         self._since_sudden = 0.0 if sudden else self._since_sudden + dt
-        if max(map(abs, fused.bias)) > LARGEST_BIAS:
+        if hypot(*fused.bias) > LARGEST_BIAS:
             return True
         if disagreement < _RATE_DISAGREEMENT or not self._vectors_side_with_model():
             self._suspected = 0.0

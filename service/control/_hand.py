@@ -7,11 +7,11 @@ field is. The compass can thus delay tilt, but never push it.
 
 from math import acos, hypot
 
-from service.control._algebra import ZERO, Quaternion, Vector, dot, rotate, scale, unrotate
+from service.control._algebra import ZERO, Quaternion, Vector, dot, rotate, scale
 from service.control._observer import Observer
-from service.control._quest import UP
+from service.control._quest import vertical
 from service.control._screening import GRAVITY, Screening
-from service.control._smoothing import blend
+from service.control._updates import blend
 
 # Gains of angle and rate, as multiples of the bandwidth and of its square.
 _TILT_GAINS = (21.0, 3.5)
@@ -37,7 +37,7 @@ class HandFollower:
         self.unlearnt_rate = ZERO
 
     def follow(self, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
-        screening, up = self._screening, unrotate(q, UP)
+        screening, up = self._screening, vertical(q)
         tilt, heading = screening.tilt, screening.heading
         if mag is not None:
             field = rotate(q, mag)

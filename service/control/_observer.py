@@ -15,6 +15,7 @@ from service.control._algebra import (
     unrotate,
 )
 from service.control._gains import ObserverGains
+from service.control._updates import accumulate, plus
 
 
 class Observer:
@@ -36,22 +37,25 @@ class Observer:
         """
         k_o, gamma_o, k_d, _ = self.gains
         weight *= pace
-        self._turn = _accumulate(self._turn, weight, k_o, error)
-        self._impulse = _accumulate(self._impulse, weight * pace, gamma_o, error)
-        self.disturbance = _accumulate(self.disturbance, weight * pace * pace, k_d, error)
+        self._turn = accumulate(self._turn, weight, k_o, error)
+        self._impulse = accumulate(self._impulse, weight * pace, gamma_o, error)
+        self.disturbance = accumulate(self.disturbance, weight * pace * pace, k_d, error)
 
     def advance(self, dt: float, torque: Vector, wheel_momentum: Vector | None) -> None:
         """With no `wheel_momentum`, something other than the model moves the body, and it just coasts."""
         rate, frame, turn = self.rate, self.frame, self._turn
         if wheel_momentum is not None:
             body_rate = rate if frame is None else unrotate(frame, rate)
-            gyroscopic = cross(_accumulate(wheel_momentum, 1.0, self._inertia, body_rate), body_rate)
+            gyroscopic = cross(accumulate(wheel_momentum, 1.0, self._inertia, body_rate), body_rate)
             torque = add(add(torque, gyroscopic), self.disturbance)
         self.acceleration = acceleration = transform(self._inverse, torque)
-        change = _plus(transform(self._inverse, self._impulse), dt, acceleration)
+        if turn is ZERO and frame is None:
+            self.q, self.rate = integrate(self.q, rate, dt), plus(rate, dt, acceleration)
+            return
+        change = plus(transform(self._inverse, self._impulse), dt, acceleration)
         if frame is not None:
             change = add(rotate(frame, change), cross(rate, turn))
-        self.q = integrate(self.q, _plus(turn, dt, rate), 1.0)
+        self.q = integrate(self.q, plus(turn, dt, rate), 1.0)
         self.rate = add(rate, change)
         self._turn = self._impulse = ZERO
 
@@ -63,20 +67,5 @@ class Observer:
         """Apply the corrections now, instead of a tick late as Algorithm 1 does."""
         if self._turn is not ZERO:
             self.q = integrate(self.q, self._turn, 1.0)
-            self.rate = _accumulate(self.rate, 1.0, self._inverse, self._impulse)
+            self.rate = accumulate(self.rate, 1.0, self._inverse, self._impulse)
             self._turn = self._impulse = ZERO
-
-
-def _plus(total: Vector, factor: float, v: Vector) -> Vector:
-    return (total[0] + factor * v[0], total[1] + factor * v[1], total[2] + factor * v[2])
-
-
-def _accumulate(total: Vector, factor: float, m: Matrix, v: Vector) -> Vector:
-    """total + factor·m·v"""
-    (a, b, c), (d, e, f), (g, h, i) = m
-    x, y, z = v
-    return (
-        total[0] + factor * (a * x + b * y + c * z),
-        total[1] + factor * (d * x + e * y + f * z),
-        total[2] + factor * (g * x + h * y + i * z),
-    )

@@ -9,6 +9,12 @@ UP: Vector = (0.0, 0.0, 1.0)
 _PARALLEL = 1e-3
 
 
+def vertical(q: Quaternion) -> Vector:
+    """Up, in body axes: the last row of R(q)."""
+    w, x, y, z = q
+    return (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y))
+
+
 def field_direction(dip: float, declination: float) -> Vector:
     return (cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip))
 
