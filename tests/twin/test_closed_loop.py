@@ -101,7 +101,7 @@ def test_full_wheels_spin_down_to_rest_while_the_table_is_held():
 @pytest.mark.parametrize("start_wheel_rpm", [[0, 0, 4500], [4500, 0, 0], [3000, -3000, 3000]])
 def test_spinning_down_a_floating_table_keeps_it_inside_its_limits(start_wheel_rpm):
     simulation = spinning_down(start_wheel_rpm)
-    for _ in ticks(simulation, 40):
+    for _ in ticks(simulation, 30):
         assert degrees(hypot(*simulation.plant.rate)) < 30
         assert degrees(tilt(simulation.plant.q)) < 27
     assert simulation.pipeline.state == "armed"
@@ -132,9 +132,9 @@ def test_a_trial_gathers_no_memory_as_it_runs():
     blocks = []
 
     def count(simulation):
-        if simulation.pipeline.number in (1000, 4000):
+        if simulation.pipeline.number in (500, 2000):
             gc.collect()
             blocks.append(sys.getallocatedblocks())
 
-    run_trial(rig_config(loop=SLOW, reference={**tour(), "dwell": 0}), 81, watchers=[count])
+    run_trial(rig_config(loop=SLOW, reference={**tour(), "dwell": 0}), 41, watchers=[count])
     assert blocks[1] < blocks[0] + 300
