@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from bench_config._body import Body
 from bench_config._devices import Calibration
-from bench_config._table import NonNegative, Number, Positive, Rows, Table, Triple, Whole
+from bench_config._table import Flag, NonNegative, Number, Positive, Rows, Table, Triple, Whole
 
 Share = Annotated[Number, Field(ge=-0.9, le=0.9)]
 Hertz = Annotated[Number, Field(ge=1, le=10_000)]
@@ -75,6 +75,8 @@ class Twin(Table):
     """Field that each motor adds at the compass at full torque, in sensor axes."""
     recording: str | None = None
     """CSV file (t, acc_x…, mag_x…, gyr_x…) that the virtual IMU plays in place of the simulated sensors."""
+    simplefoc_watchdog: Flag = False
+    """Whether virtual SimpleFOC boards run attbench's watchdog sketch rather than a stock one."""
     transport: Literal["pty", "tcp"] = "pty"
     """How the virtual devices are reached. TCP on loopback is also used where there are no ptys."""
 

@@ -77,7 +77,14 @@ def conjugate(q: Quaternion) -> Quaternion:
 
 def relative(p: Quaternion, q: Quaternion) -> Quaternion:
     """p⁻¹ ⊙ q: the turn from `p` to `q`, in the axes of `p`."""
-    return multiply((p[0], -p[1], -p[2], -p[3]), q)
+    pw, px, py, pz = p
+    qw, qx, qy, qz = q
+    return (
+        pw * qw + px * qx + py * qy + pz * qz,
+        pw * qx - px * qw - py * qz + pz * qy,
+        pw * qy + px * qz - py * qw - pz * qx,
+        pw * qz - px * qy + py * qx - pz * qw,
+    )
 
 
 def normalise(q: Quaternion) -> Quaternion:
@@ -114,8 +121,13 @@ def to_rotation_vector(q: Quaternion) -> Vector:
 
 
 def integrate(q: Quaternion, rate: Vector, dt: float) -> Quaternion:
-    """`q` after turning at the body rate `rate` for `dt`."""
-    return normalise(multiply(q, from_rotation_vector((rate[0] * dt, rate[1] * dt, rate[2] * dt))))
+    """`q` after turning at the body rate `rate` for `dt`. Written out, since every tick needs several."""
+    x, y, z = rate[0] * dt, rate[1] * dt, rate[2] * dt
+    angle = hypot(x, y, z)
+    factor = sin(0.5 * angle) / angle if angle > 1e-12 else 0.5
+    w, x, y, z = multiply(q, (cos(0.5 * angle), x * factor, y * factor, z * factor))
+    factor = 1.0 / hypot(w, x, y, z)
+    return (w * factor, x * factor, y * factor, z * factor)
 
 
 def angle_between(p: Quaternion, q: Quaternion) -> float:

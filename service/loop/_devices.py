@@ -58,7 +58,9 @@ class Devices:
 
     def reopen_if_quiet(self) -> None:
         pipeline = self._pipeline
-        imu_alive_at = pipeline.time if pipeline.injector.fault != "none" else pipeline.imu.alive_at
+        imu_alive_at = pipeline.imu.alive_at(pipeline.control.use_compass)
+        if pipeline.injector.fault != "none":
+            imu_alive_at = pipeline.time
         for connection, alive_at in zip(self._both, (imu_alive_at, pipeline.motors.heard_at), strict=True):
             if connection.driver and pipeline.time - max(alive_at, connection.since) > self._patience:
                 self._lose(connection, f"{connection.role}: no new data for a second; opening it again.")

@@ -50,14 +50,11 @@ class ImuInput:
         self.info: DeviceInfo | None = None
         self.absence = "The IMU is not connected yet."
 
-    @property
-    def alive_at(self) -> float:
-        """When the quieter of the two sensors last changed."""
-        return (
-            min(self._changed_at, self._compass_at + self._compass_patience)
-            if self.info and self.info.mag_hz
-            else self._changed_at
-        )
+    def alive_at(self, needs_compass: bool) -> float:
+        """When the sensors that are needed last showed life."""
+        if needs_compass and self.info and self.info.mag_hz:
+            return min(self._changed_at, self._compass_at + self._compass_patience)
+        return self._changed_at
 
     def connect(self, info: DeviceInfo) -> None:
         self.info = info
@@ -93,13 +90,13 @@ class ImuInput:
                 gyro = transform(self._gyro_matrix, raw_gyro)
         return Measurement(accel, mag, gyro, age)
 
-    def problem(self, time: float) -> Notice | None:
+    def problem(self, time: float, needs_compass: bool) -> Notice | None:
         if self.info is None:
             return Notice("imu_lost", self.absence)
         if time - self._plausible_at > self._max_age:
             return self._accelerometer_problem(time)
         # Timed by the accelerometer, so that an IMU that has stopped altogether is not blamed on its compass.
-        if self.info.mag_hz and self._plausible_at - self._compass_at > self._compass_patience:
+        if needs_compass and self._plausible_at - self._compass_at > self._compass_patience:
             return Notice("compass_frozen", "The compass gives no new readings. Power-cycle the IMU.")
         return None
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from bench_config._config import Config
 from bench_config._control import Control
+from bench_config._errors import InputError
 from drivers import DeviceInfo, ImuSample, MotorFeedback
 from service.control._algebra import ZERO
 from service.control._law import Law
@@ -131,7 +132,7 @@ class Pipeline:
             if before is _ARMED:
                 self.law.disarm()
         if self.state is not before:
-            self.announce("state", "info", f"The rig is now {self.state}.", data={"state": self.state.value})
+            self.announce("state", "info", f"State: {self.state}.", data={"state": self.state.value})
 
     def finish_starting(self) -> None:
         if self.state is _STARTING and not any(readiness(self).values()):
@@ -181,7 +182,7 @@ class Pipeline:
         pilot = self.pilot
         if fault := (
             self.overruns.problem()
-            or self.imu.problem(time)
+            or self.imu.problem(time, self.control.use_compass)
             or self.motors.problem(time)
             or self.limits.rate_problem(estimate)
             or self.limits.tilt_problem(estimate)
@@ -206,7 +207,7 @@ class Pipeline:
             self.move(Trigger.DISARM)
         elif worse := self.probation.judge(time, dt, pilot, self.rig.saturated):
             self._roll_back(worse)
-        return torques
+        return torques if self.state is _ARMED else None
 
     def _rig_problem(self) -> Notice | None:
         # Slowing the wheels is the cure for this fault, so it must not prevent it.
@@ -216,7 +217,11 @@ class Pipeline:
     def _roll_back(self, reason: str) -> None:
         if fallback := self.probation.fallback:
             self.probation.end()
-            self.law.retune(fallback)
+            try:
+                self.law.retune(fallback)
+            except InputError as error:
+                self.latch(Notice("controller_failed", f"The old parameters could not be restored. {error}"))
+                return
             self.control = fallback
             message = f"The last parameter change was taken back: {reason}."
             self.announce("parameters", "warning", message, "rollback", fallback.model_dump(mode="json"))

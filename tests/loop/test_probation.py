@@ -16,7 +16,9 @@ def bench():
     return bench
 
 
-@pytest.mark.parametrize("patch", [{"k_w": 40.0, "k_c": 0.001}, {"k_w": 300.0, "k_c": 30.0}])
+@pytest.mark.parametrize(
+    "patch", [{"observer_bandwidth": 30.0, "heading_bandwidth": 20.0}, {"k_w": 300.0, "k_c": 30.0}]
+)
 def test_a_change_that_makes_the_rig_worse_is_taken_back_before_any_fault(bench, patch):
     before = bench.pipeline.control
     bench.do("set_parameters", patch)

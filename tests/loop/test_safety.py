@@ -124,6 +124,17 @@ def test_a_device_that_returns_is_connected_but_not_armed():
     assert bench.state == "disarmed"
 
 
+def test_a_rig_with_nothing_to_see_its_heading_arms_only_when_told_to():
+    no_compass = connected("imu", DeviceInfo(identity="MPU-6500", accel_hz=200, gyro_hz=200))
+    bench = Bench()
+    bench.pipeline.apply(no_compass)
+    bench.spoil(imu=lambda sample: sample._replace(mag=None))
+    with pytest.raises(RefusedError, match="no compass readings"):
+        bench.do("arm")
+    bench.do("set_parameters", {"use_compass": False})
+    assert None not in bench.armed().run(1.0)
+
+
 def test_a_driver_can_forbid_arming():
     bench = Bench()
     bench.pipeline.apply(connected("actuator", DeviceInfo(identity="motors", blockers=("No watchdog.",))))

@@ -23,6 +23,7 @@ ACTUATORS = {
 
 def rig_config(imu="bno055", actuator="link", profile="air-bearing", overrides=(), **port_options):
     table = load_config(profile, overrides).model_dump(mode="json", exclude_unset=True)
+    table.setdefault("twin", {})["simplefoc_watchdog"] = True
     table["imu"] = {"driver": imu, "port": "virtual", **port_options}
     table["actuator"] = {"driver": actuator, **ACTUATORS[actuator], **port_options}
     return validate(Config, table)

@@ -100,7 +100,7 @@ class VirtualSimpleFoc(VirtualDevice):
         """`watchdog` makes it our own sketch instead of a stock one."""
         super().__init__(world)
         self._indices, self._is_2_4 = motors, version >= (2, 4, 0)
-        self._has_watchdog = watchdog
+        self._has_watchdog = watchdog or world.config.twin.simplefoc_watchdog
         self._start()
 
     def _start(self) -> None:
