@@ -239,4 +239,4 @@ class Pipeline:
 def _total(groups: tuple[Any, ...]) -> float:
     """Not finite if any of the values is not."""
     first, second, third = groups
-    return sum(first or ()) + sum(second or ()) + sum(third or ())  # type: ignore[no-any-return]
+    return sum(first or ()) + sum(second or ()) + sum(third or ())

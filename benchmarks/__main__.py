@@ -1,0 +1,25 @@
+"""Runs the benchmarks one after another, each in its own process."""
+
+import argparse
+import subprocess
+import sys
+
+USUAL = ("step_cost", "footprint", "timing", "faults")
+LONG = ("api", "control", "controllers", "preflight", "identify", "records", "fuzz", "soak")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: {' '.join(USUAL)}")
+    parser.add_argument("--all", action="store_true", help=f"also {' '.join(LONG)}; about two hours")
+    options = parser.parse_args()
+    failed = []
+    for name in options.names or (USUAL + LONG if options.all else USUAL):
+        print(f"\n== {name}", flush=True)
+        if subprocess.run([sys.executable, "-u", "-m", f"benchmarks.{name}"]).returncode:
+            failed.append(name)
+    sys.exit(f"These did not finish: {', '.join(failed)}" if failed else 0)
+
+
+if __name__ == "__main__":
+    main()
