@@ -13,6 +13,7 @@ from service.lab._identification import STANDARD_GRAVITY, identify_rig
 from service.lab._motion import ArmedLog, CannotTellError
 from service.lab._series import Series
 from service.lab._stage import TwinStage
+from service.twin._jointed import FRAME_SHARE
 
 
 def unknown_rig(config: Config, seed: int) -> Config:
@@ -42,7 +43,9 @@ def drop_gyro(log: ArmedLog) -> None:
 def errors(log: ArmedLog, config: Config) -> tuple[np.ndarray, np.ndarray]:
     """Errors and stated half-widths of: three principal inertias (%), offset x, y, z (µm), delay (ms)."""
     found, twin, mass = identify_rig(log, config), config.twin, config.body.mass or 1.0
-    principal = np.linalg.eigvalsh(twin.inertia)
+    # A gimbal's motors turn its frames too, so they belong to the inertia that there is to find.
+    frames = FRAME_SHARE * min(np.diag(twin.inertia)) if config.rig.kind == "gimbal" else 0.0
+    principal = np.linalg.eigvalsh(twin.inertia) + frames
     truth = np.array([*principal, *twin.imbalance, twin.delay])
     units = np.array([*(100 / principal), *[1e6 / (mass * STANDARD_GRAVITY)] * 3, 1e3])
     value, doubt = (

@@ -74,7 +74,7 @@ def publish(log: ArmedLog, notes: list[str], config: Config, trim_mass: float | 
         return
     result: dict[str, Any] = {
         "seconds": found.seconds,
-        "used_gyro": found.used_gyro,
+        "rate_source": found.rate_source,
         "notes": notes + found.notes,
     }
     for key, measured in {
@@ -94,8 +94,9 @@ def publish(log: ArmedLog, notes: list[str], config: Config, trim_mass: float | 
 def _show(
     found: Identification, offset: Measured | None, trim: Measured | None, trim_mass: float | None
 ) -> None:
-    sensors = "gyro" if found.used_gyro else "accelerometer and compass"
-    out.print(f"From {found.seconds:.0f} s of motion seen by the {sensors}. Each ± is a 95 % interval.\n")
+    out.print(
+        f"From {found.seconds:.0f} s of motion seen by the {found.rate_source}. Each ± is a 95 % interval.\n"
+    )
     _row("Principal inertias, kg m²", found.principal)
     for axis, *row in zip("xyz", *found.inertia, strict=True):
         _row(f"Inertia matrix, row {axis}", Measured(*row))

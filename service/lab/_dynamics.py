@@ -7,8 +7,7 @@ With wheels, h comes from their speeds and τ is zero, so the friction in their 
 import numpy as np
 
 from bench_config._config import Config
-from service.control._rigs import build_rig
-from service.lab._motion import GRID_HZ, Motion
+from service.lab._motion import Motion, derivative
 from service.lab._regression import Window
 from service.lab._series import Array
 
@@ -27,7 +26,7 @@ def inertia_matrix(entries: Array) -> Array:
 class Dynamics:
     def __init__(self, motion: Motion, config: Config, window: Window) -> None:
         self._motion, self._rig, self._window = motion, config.rig, window
-        self._levers = levers = _levers(motion, config)
+        self._levers = levers = motion.levers
         rate, up = motion.rate, motion.up
         self._view: Array = np.eye(3)
         if config.rig.kind == "gimbal":
@@ -50,7 +49,7 @@ class Dynamics:
         else:
             commands = self._motion.readings.commands.at(self._motion.times - delay)
             torque = np.einsum("tij,tj->ti", self._levers, commands)
-        both = self._window.mean(self._view @ np.dstack([_derivative(torque), torque]))
+        both = self._window.mean(self._view @ np.dstack([derivative(torque), torque]))
         return np.dstack([self._columns, both[..., 0]]), both[..., 1]
 
     def wheel_momentum(self, delay: float = 0.0) -> Array:
@@ -74,23 +73,4 @@ class Dynamics:
         return np.asarray(self._motion.readings.speeds.at(times) - self._motion.rate @ self._levers[0])
 
     def _torque_for(self, momentum: Array) -> Array:
-        return _derivative(momentum) + np.cross(self._motion.rate, momentum)
-
-
-def _derivative(signal: Array) -> Array:
-    return np.gradient(signal, 1.0 / GRID_HZ, axis=0)
-
-
-def _levers(motion: Motion, config: Config) -> Array:
-    """Body torque for each N·m of each motor, as [time, axis, motor]."""
-    rig, units = build_rig(config), np.eye(config.rig.motor_count).tolist()
-
-    def at(positions: list[float] | None) -> list[tuple[float, ...]]:
-        rig.update(None, None if positions is None else tuple(positions))
-        return [rig.body_torque(tuple(unit)) for unit in units]
-
-    if config.rig.kind == "gimbal":
-        return np.array([at(each) for each in motion.readings.positions.at(motion.times).tolist()]).transpose(
-            0, 2, 1
-        )
-    return np.broadcast_to(np.transpose(at(None)), (len(motion.times), 3, len(units)))
+        return derivative(momentum) + np.cross(self._motion.rate, momentum)

@@ -15,6 +15,8 @@ from service.lab._motion import (
     ArmedLog,
     CannotTellError,
     Motion,
+    RateSource,
+    best_rate_source,
     calibrate_gyro,
     has_plenty,
     motion_of,
@@ -26,9 +28,13 @@ STANDARD_GRAVITY = 9.80665
 _LEAST_SECONDS = 12.0
 _WINDOWS_IN_RUN, _SHORTEST_WINDOW = 30, 1.2
 # The compass's noise, differentiated twice, needs windows this much longer.
-_NO_GYRO_WINDOWS = 2
+_COMPASS_WINDOWS = 2
+# The steady error, rad/s, that rates from the compass act as if they had. Found on the twin.
+_COMPASS_RATE_DOUBT = 1e-3
 # RMS about each axis. The compass is far noisier than a gyro, and its noise drives the loop.
-_LEAST_SWING_DEG = {True: 0.7, False: 2.5}
+_LEAST_SWING_DEG = {"gyro": 0.7, "encoders": 0.7, "compass": 2.5}
+# Sticking joints and moving frames are modelled only roughly. Also found on the twin.
+_GIMBAL_DOUBT = 0.02
 _MOST_DOUBT = 0.1
 # A difference from the accelerometer is taken to be all the gyro's error, and is itself only an estimate.
 _GYRO_MARGIN = 1.5
@@ -48,7 +54,7 @@ class Identification:
     imbalance: Measured  # N·m
     delay: Measured
     seconds: float
-    used_gyro: bool
+    rate_source: RateSource
     notes: list[str]
 
     def travel(self, mass: float) -> Measured:
@@ -66,12 +72,13 @@ def require_three_axes(config: Config) -> None:
 
 def identify_rig(log: ArmedLog, config: Config) -> Identification:
     require_three_axes(config)
-    motions, window, used_gyro = _usable_motions(log, config)
-    bias, bias_doubt, gyro_error = calibrate_gyro(motions, window) if used_gyro else (0.0, 0.0, 0.0)
+    motions, window, source = _usable_motions(log, config)
+    no_gyro = (0.0, _COMPASS_RATE_DOUBT, 0.0)
+    bias, bias_doubt, gyro_error = calibrate_gyro(motions, window) if source == "gyro" else no_gyro
     motions = [each._replace(rate=each.rate - bias) for each in motions]
-    _require_swing(motions, window, used_gyro)
-    if not used_gyro:
-        window = Window(_NO_GYRO_WINDOWS * window.seconds, GRID_HZ)
+    _require_swing(motions, window, source)
+    if source == "compass":
+        window = Window(_COMPASS_WINDOWS * window.seconds, GRID_HZ)
     if _GYRO_MARGIN * gyro_error > _MOST_DOUBT:
         raise CannotTellError(
             f"The gyro and the accelerometer differ by {gyro_error:.0%}. Check the gyro's scale and axes."
@@ -80,7 +87,7 @@ def identify_rig(log: ArmedLog, config: Config) -> Identification:
     body = _solve([part.body for part in parts])
     matrix = inertia_matrix(body.values[INERTIA])
     unexplained = _unexplained_share(body)
-    share = np.hypot(_GYRO_MARGIN * gyro_error, unexplained)
+    share = hypot(_GYRO_MARGIN * gyro_error, unexplained, _GIMBAL_DOUBT * (config.rig.kind == "gimbal"))
     principal = _measure(body, _principal_inertias, share)
     _require_confidence(principal)
     scales = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
@@ -99,10 +106,10 @@ def identify_rig(log: ArmedLog, config: Config) -> Identification:
     blur = np.hypot(unexplained * window.seconds / 2, 0.25 / config.loop.rate_hz)
     delay, notes = _total_delay([body, wheels] if wheels else [body], blur), _caveats(wheels, config)
     seconds = sum(len(each.times) for each in motions) / GRID_HZ
-    return Identification(inertia, principal, imbalance, delay, seconds, used_gyro, notes)
+    return Identification(inertia, principal, imbalance, delay, seconds, source, notes)
 
 
-def _usable_motions(log: ArmedLog, config: Config) -> tuple[list[Motion], Window, bool]:
+def _usable_motions(log: ArmedLog, config: Config) -> tuple[list[Motion], Window, RateSource]:
     stretches = log.stretches()
     spans = [float(np.ptp(each.commands.times)) for each in stretches]
     window = max(_SHORTEST_WINDOW, max(spans, default=0.0) / _WINDOWS_IN_RUN)
@@ -114,16 +121,16 @@ def _usable_motions(log: ArmedLog, config: Config) -> tuple[list[Motion], Window
     needed = {"wheels": "speeds", "gimbal": "positions"}.get(config.rig.kind)
     if needed and not all(has_plenty(each, needed) for each in stretches):
         raise CannotTellError(f"The motors did not report their {needed}. Run `attbench check`.")
-    use_gyro = all(has_plenty(each, "gyro") for each in stretches)
-    return [motion_of(each, use_gyro) for each in stretches], Window(window, GRID_HZ), use_gyro
+    source = best_rate_source(stretches, config)
+    return [motion_of(each, source, config) for each in stretches], Window(window, GRID_HZ), source
 
 
-def _require_swing(motions: list[Motion], window: Window, used_gyro: bool) -> None:
+def _require_swing(motions: list[Motion], window: Window, source: RateSource) -> None:
     """Holding still, or turning steadily, says nothing of inertia: the rate has to change."""
     slopes = np.vstack([window.slope(each.rate) for each in motions])
     reach = (window.seconds / 2) ** 2
     spreads, axes = np.linalg.eigh(slopes.T @ slopes / len(slopes))
-    if np.degrees(np.sqrt(max(spreads[0], 0.0)) * reach) < _LEAST_SWING_DEG[used_gyro]:
+    if np.degrees(np.sqrt(max(spreads[0], 0.0)) * reach) < _LEAST_SWING_DEG[source]:
         axis = "xyz"[np.argmax(abs(axes[:, 0]))]
         raise CannotTellError(
             f"The body hardly swung about its {axis} axis, so the data cannot tell. {_EXCITE}"

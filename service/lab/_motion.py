@@ -3,13 +3,14 @@
 The controller's own estimate is no use here: it leans on the very inertia that is being sought.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from bench_config import BenchError
 from bench_config._config import Config
+from service.control._rigs import build_rig
 from service.lab._regression import Window
 from service.lab._series import Array, Readings, attitudes, unit
 from service.loop._imu_input import ImuInput
@@ -21,7 +22,9 @@ MOST_SECONDS = 900.0
 _LONGEST_GAP = 0.25
 _SHORTEST_STRETCH = 3.0
 _LEAST_READINGS_HZ = 5.0
-_VECTOR_CUTOFF_HZ = 2.0
+_VECTOR_CUTOFF_HZ, _ENCODER_CUTOFF_HZ = 2.0, 10.0
+
+RateSource = Literal["gyro", "encoders", "compass"]
 
 
 class CannotTellError(BenchError):
@@ -35,6 +38,7 @@ class Motion(NamedTuple):
     rate: Array
     up: Array
     field: Array | None  # its direction
+    levers: Array  # body torque for each N·m of each motor, as [time, axis, motor]
     readings: Readings
 
 
@@ -75,22 +79,36 @@ def has_plenty(readings: Readings, sensor: str) -> bool:
     return bool(len(getattr(readings, sensor)) >= _LEAST_READINGS_HZ * np.ptp(readings.commands.times))
 
 
-def motion_of(readings: Readings, use_gyro: bool) -> Motion:
+def best_rate_source(stretches: list[Readings], config: Config) -> RateSource:
+    if all(has_plenty(each, "gyro") for each in stretches):
+        return "gyro"
+    return "encoders" if config.rig.kind == "gimbal" else "compass"
+
+
+def motion_of(readings: Readings, source: RateSource, config: Config) -> Motion:
     start, end = readings.commands.times[[0, -1]]
     edges = np.arange(start, end, 1.0 / GRID_HZ)
     times = (edges[1:] + edges[:-1]) / 2
     has_compass = has_plenty(readings, "mag")
-    if not has_plenty(readings, "accel") or not (use_gyro or has_compass):
+    if not has_plenty(readings, "accel") or (source == "compass" and not has_compass):
         raise CannotTellError("The IMU's readings cannot show how the body turned. Run `attbench check`.")
-    up = unit(readings.accel.means(edges))
+    up, levers = unit(readings.accel.means(edges)), _levers(readings, times, config)
     field = unit(readings.mag.means(edges)) if has_compass else None
-    if use_gyro or field is None:
-        return Motion(times, readings.gyro.means(edges), up, field, readings)
-    # Filtered forwards and backwards, which adds no delay.
-    smooth = butter(4, _VECTOR_CUTOFF_HZ, fs=GRID_HZ, output="sos")
-    attitude = attitudes(*(sosfiltfilt(smooth, each, axis=0, padtype="even") for each in (up, field)))
-    rate = (attitude[:-2].inv() * attitude[2:]).as_rotvec() * GRID_HZ / 2
-    return Motion(times[1:-1], rate, up[1:-1], field[1:-1], readings)
+    if source == "compass" and field is not None:
+        attitude = attitudes(_smooth(up, _VECTOR_CUTOFF_HZ), _smooth(field, _VECTOR_CUTOFF_HZ))
+        rate = np.pad(
+            (attitude[:-2].inv() * attitude[2:]).as_rotvec() * GRID_HZ / 2, ((1, 1), (0, 0)), "edge"
+        )
+    elif source == "encoders":
+        speeds = derivative(_smooth(readings.positions.means(edges), _ENCODER_CUTOFF_HZ))
+        rate = np.einsum("tji,tj->ti", np.linalg.inv(levers), speeds)
+    else:
+        rate = readings.gyro.means(edges)
+    return Motion(times, rate, up, field, levers, readings)
+
+
+def derivative(signal: Array) -> Array:
+    return np.gradient(signal, 1.0 / GRID_HZ, axis=0)
 
 
 def calibrate_gyro(motions: list[Motion], window: Window) -> GyroErrors:
@@ -99,7 +117,7 @@ def calibrate_gyro(motions: list[Motion], window: Window) -> GyroErrors:
     def equations(vector: Array, rate: Array, swaying: bool) -> Array:
         """Columns for the gyro's scale and bias and the sensor's distance from the pivot; then v̇."""
         turning = np.dstack([np.cross(vector, rate), *(np.cross(axis, vector) for axis in np.eye(3))])
-        acceleration = np.gradient(rate, 1.0 / GRID_HZ, axis=0)
+        acceleration = derivative(rate)
         sway = np.dstack([np.cross(acceleration, axis) * swaying for axis in np.eye(3)])
         return np.dstack([window.mean(turning), window.slope(sway), window.slope(vector)])
 
@@ -111,3 +129,22 @@ def calibrate_gyro(motions: list[Motion], window: Window) -> GyroErrors:
     both = gravity + [equations(each.field, each.rate, False) for each in motions if each.field is not None]
     early, late = (solve([np.array_split(table, 2)[half] for table in both])[1:4] for half in (0, 1))
     return GyroErrors(solve(both)[1:4], float(np.linalg.norm(late - early)), abs(solve(gravity)[0] - 1.0))
+
+
+def _smooth(signal: Array, cutoff_hz: float) -> Array:
+    """Filtered forwards and backwards, which adds no delay."""
+    return np.asarray(
+        sosfiltfilt(butter(4, cutoff_hz, fs=GRID_HZ, output="sos"), signal, axis=0, padtype="even")
+    )
+
+
+def _levers(readings: Readings, times: Array, config: Config) -> Array:
+    rig, units = build_rig(config), np.eye(config.rig.motor_count).tolist()
+
+    def at(positions: list[float] | None) -> list[tuple[float, ...]]:
+        rig.update(None, None if positions is None else tuple(positions))
+        return [rig.body_torque(tuple(torques)) for torques in units]
+
+    if config.rig.kind == "gimbal":
+        return np.array([at(each) for each in readings.positions.at(times).tolist()]).transpose(0, 2, 1)
+    return np.broadcast_to(np.transpose(at(None)), (len(times), 3, len(units)))

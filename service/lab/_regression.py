@@ -15,6 +15,7 @@ from service.lab._series import Array
 BLOCKS = 10
 # Student's t at 95 %, with BLOCKS − 1 degrees of freedom.
 _T_95 = 2.262
+_OVERLAP = 4
 _DELAY_ROUNDS = 3
 _LONGEST_DELAY = 0.5
 
@@ -36,7 +37,7 @@ class Window:
         return self._pieces(signal) @ -self._derivative
 
     def _pieces(self, signal: Array) -> Array:
-        return sliding_window_view(signal, self._length, axis=0)[:: self._length // 4]
+        return sliding_window_view(signal, self._length, axis=0)[:: self._length // _OVERLAP]
 
 
 class Solution(NamedTuple):
@@ -53,7 +54,9 @@ class Solution(NamedTuple):
         Unlike the textbook covariance, it allows for errors that are neither white nor modelled.
         """
         estimates = np.array([quantity(replica) for replica in self.replicas])
-        return np.asarray(_T_95 * np.sqrt((BLOCKS - 1) * estimates.var(axis=0)))
+        # Windows overlap, so some of a block's data stays in with its neighbours.
+        overlap = 1.0 + (_OVERLAP - 1) * BLOCKS / len(self.columns)
+        return np.asarray(_T_95 * np.sqrt(overlap * (BLOCKS - 1) * estimates.var(axis=0)))
 
 
 def solve_with_delay(equations: Callable[[float], tuple[Array, Array]]) -> Solution:

@@ -111,10 +111,12 @@ def test_rigs_without_wheels_are_found_from_their_torques(kind):
     config = unknown_rig(
         rig(kind, limits={"max_rate_deg_s": 180}, rig={"max_torque": 0.15, **wiring}), seed=2
     )
-    error, _ = errors(swing(config), config)
+    error, _ = errors(log := swing(config), config)
     assert error[:3].max() < 5
     assert hypot(*error[3:5]) < 2
     assert error[6] < 3
+    drop_gyro(log)
+    assert errors(log, config)[0][:3].max() < 5
 
 
 def test_too_little_motion_is_refused_naming_the_axis():
