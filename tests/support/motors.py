@@ -1,8 +1,11 @@
 """Real drivers wired to virtual devices at wire speed, on a clock that moves only when somebody waits."""
 
+import fcntl
 import importlib
 import os
 import re
+import sys
+import termios
 import tomllib
 from collections import defaultdict
 from contextlib import suppress
@@ -17,7 +20,7 @@ from drivers._registry import build_actuator, build_imu
 from service.twin._virtual_rig_line import Line
 from service.twin.devices._device import VirtualDevice, World
 from tests.support.configs import REAL_RIG
-from tests.support.tools import ROOT
+from tests.support.tools import ROOT, wait_for
 
 _KEEP_TIME = ("port", "boards", "link_session", "link_imu", "odrive_setup", "simplefoc_setup")
 PYRAMID = {"axes": [[1, 0, 1], [0, 1, 1], [-1, 0, 1], [0, -1, 1]]}
@@ -55,15 +58,15 @@ class Desk:
         for name in _KEEP_TIME:
             monkeypatch.setattr(importlib.import_module(f"drivers._{name}"), "time", self)
         monkeypatch.setattr("drivers._link_session._sessions", {})
-        self._masters = {}
+        self._ptys = {}
         for name in () if real_ports else ("open", "close", "read", "write", "wait"):
             method = getattr(self, f"_{name}")
             monkeypatch.setattr(Port, name, lambda port, *a, method=method, **k: method(port, *a, **k))
 
-    def plug(self, url, device, pty_master=None):
-        if pty_master is not None:
-            os.set_blocking(pty_master, False)
-            self._masters[url] = pty_master
+    def plug(self, url, device, pty=None):
+        if pty is not None:
+            os.set_blocking(pty[0], False)
+            self._ptys[url] = pty
         self.lines[url] = Line(device, self.config.actuator.options.get("baud", 115200))
         return device
 
@@ -108,17 +111,18 @@ class Desk:
     def sleep(self, seconds):
         end = self.now + seconds
         while self.now < end:
-            for url, master in self._masters.items():
+            for url, (master, _) in self._ptys.items():
                 with suppress(BlockingIOError):
-                    self.lines[url].write(os.read(master, 4096), self.now)
+                    while True:  # only a read that finds nothing waits for the kernel's worker
+                        self.lines[url].write(os.read(master, 4096), self.now)
             due = min((line.due for line in self.lines.values()), default=end)
             later = max(self.now + 1e-6, min(end, due, self.now + 0.002))
             self.world.plant.advance(later - self.now)
             self.now = later
             for line in self.lines.values():
                 line.step(later)
-            for url, master in self._masters.items():
-                os.write(master, self.lines[url].read(later)[0])
+            for url, (master, slave) in self._ptys.items():
+                _pass_through(master, slave, self.lines[url].read(later)[0])
 
     def _line(self, port):
         if port.url in self.unplugged or port not in self.opened:
@@ -146,6 +150,17 @@ class Desk:
         while not (data := self._read(port)) and self.now < deadline:
             self.sleep(0.001)
         return data
+
+
+def _pass_through(master, slave, data):
+    """A kernel worker carries bytes across a pty, and the fake clock must not run ahead of it."""
+
+    def readable():
+        return int.from_bytes(fcntl.ioctl(slave, termios.FIONREAD, bytes(4)), sys.byteorder)
+
+    if data:
+        expected = readable() + os.write(master, data)
+        wait_for(lambda: readable() >= expected, interval=0)
 
 
 def shared_link(port="a", baud=115200, **tables):
