@@ -109,7 +109,7 @@ def _devices_are_back(status):
 
 
 def campaign(folder, setup, harms, seed):
-    """The outcome of each harm. Afterwards, every recording made meanwhile must open."""
+    """The outcome of each harm."""
     with virtual_devices(rig_config(*setup)) as (wired, rig):
         scene = Scene(folder, wired, rig, random.Random(seed))
         try:
@@ -117,8 +117,22 @@ def campaign(folder, setup, harms, seed):
                 yield inject(scene, harm)
         finally:
             scene.service.close()
+
+
+def longest_blind_spell(folder):
+    """The longest that any recording shows the rig armed with no new sample. Every one must open."""
+    longest = 0.0
     for path in (folder / "recordings").glob("*.mcap"):
-        assert any(kind == "sample" for kind, _ in list(Recording(path).messages())), path
+        samples = [message for kind, message in Recording(path).messages() if kind == "sample"]
+        assert samples, path
+        reading, read_at = None, 0.0
+        for sample in samples:
+            accel = [sample.get(f"accel_{axis}") for axis in "xyz"]
+            if any(accel) and accel != reading:
+                reading, read_at = accel, sample["time"] - sample["imu_age"]
+            if sample["state"] == "armed":
+                longest = max(longest, sample["time"] - read_at)
+    return longest
 
 
 def main():
@@ -126,7 +140,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=8, help=f"each injects all {len(HARMS)} kinds once")
     options = parser.parse_args()
-    dice, outcomes = random.Random(options.seed), []
+    dice, outcomes, blind = random.Random(options.seed), [], 0.0
     for number in range(options.rounds):
         setup, harms = SETUPS[number % len(SETUPS)], dice.sample(list(HARMS), len(HARMS))
         with tempfile.TemporaryDirectory() as folder:
@@ -134,7 +148,9 @@ def main():
                 outcomes.append(outcome)
                 if outcome.wrong or outcome.seconds > DEADLINE:
                     print(f"MISSED with {' and '.join(setup)}: {outcome}", flush=True)
+            blind = max(blind, longest_blind_spell(Path(folder)))
     _summarise(outcomes)
+    print(f"every recording opened; no torque came of a sample older than {blind * 1e3:.0f} ms")
 
 
 def _summarise(outcomes):
@@ -149,7 +165,7 @@ def _summarise(outcomes):
     missed = sum(bool(outcome.wrong) or outcome.seconds > DEADLINE for outcome in outcomes)
     print(
         f"{len(outcomes)} injections: control went on in {len(outcomes) - len(stops)}; {len(stops)} stopped, "
-        f"the slowest in {max(stops) * 1e3:.0f} ms (target: 150); {missed} missed; every recording opened"
+        f"the slowest in {max(stops) * 1e3:.0f} ms (target: 150); {missed} missed"
     )
 
 

@@ -41,9 +41,7 @@ def demo_memory():
             process.memory_info().rss
             for process in (psutil.Process(service.process.pid), *service.children())
         ]
-        print(
-            f"the demo's {len(sizes)} processes: {sum(sizes) / 1e6:.0f} MB resident in all (target: under 300)"
-        )
+        print(f"the demo's {len(sizes)} processes: {sum(sizes) / 1e6:.0f} MB resident (target: under 300)")
 
 
 def hold_at(rate):

@@ -48,13 +48,13 @@ def live(folder, seconds):
         status = service.status()
         for process, sizes in zip(processes, zip(*memory, strict=True), strict=True):
             name = next((word for word in process.cmdline() if word.startswith("service.")), "API process")
-            print(f"{name:<36} MB: {' '.join(f'{size:.1f}' for size in sizes)}")
+            print(f"{name:<36} MB: {_listed(sizes)}")
     messages = Recording(min((folder / "recordings").glob("*.mcap"))).messages()
     quaternions = (
         [m[f"q_{part}"] for part in "wxyz"] for kind, m in messages if kind == "sample" and m.get("q_w")
     )
     print(
-        f"live, {seconds / 60:g} min: ended {status['state']} {[fault['name'] for fault in status['faults']]}; "
+        f"live, {seconds / 60:g} min: ended {status['state']} {status['faults']}; "
         f"tick number {drift:+.1f} from the clock; {status['loop']['missed']} of {status['loop']['ticks']} "
         f"missed; |q| within {max(abs(hypot(*q) - 1) for q in quaternions):.0e} of 1"
     )
@@ -80,10 +80,14 @@ def simulated(seconds):
             fastest = max(fastest, *(abs(pipeline.sample()[f"wheel_{n}_rpm"]) for n in range(3)))
         memory.append(psutil.Process().memory_info().rss / 1e6)
     print(
-        f"simulated, {seconds / 3600:g} h: armed throughout; MB: {' '.join(f'{size:.1f}' for size in memory)}; "
-        f"tick number {pipeline.number - plant.time * RATE_HZ:+.3f} from the clock; |q| within {off_unit:.0e} of 1; "
-        f"largest true error {error:.1f}°, fastest wheel {fastest:.0f} rpm (looked at once a second)"
+        f"simulated, {seconds / 3600:g} h: armed throughout; MB: {_listed(memory)}; "
+        f"tick number {pipeline.number - plant.time * RATE_HZ:+.3f} from the clock; "
+        f"|q| within {off_unit:.0e} of 1; largest true error {error:.1f}°; fastest wheel {fastest:.0f} rpm"
     )
+
+
+def _listed(sizes):
+    return " ".join(f"{size:.1f}" for size in sizes)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,22 @@
 """The entry point: the table of commands, and errors as messages and exit codes."""
 
-import importlib
-import importlib.util
 import os
 import sys
 
 import typer
 
 from bench_config._errors import BenchError, InputError
+from service.cli._calibrate import calibrate
+from service.cli._check import check
 from service.cli._common import err, printable
+from service.cli._experiment import experiment
+from service.cli._export import export
+from service.cli._identify import identify
+from service.cli._init import init
+from service.cli._replay import replay
+from service.cli._report import report
+from service.cli._run import run
+from service.cli._simulate import simulate
 
 app = typer.Typer(
     name="attbench",
@@ -18,18 +26,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for _name in ["run", "simulate", "init", "check", "calibrate", "identify", "experiment", "replay", "report", "export"]:
-    if importlib.util.find_spec(f"service.cli._{_name}"):
-        _command = getattr(importlib.import_module(f"service.cli._{_name}"), _name)
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name)
-        else:
-            app.command(_name)(_command)
-
-
-@app.callback()
-def _root() -> None:
-    pass
+for command in (run, simulate, init, check, identify, experiment, replay, report, export):
+    app.command()(command)
+app.add_typer(calibrate, name="calibrate")
 
 
 def main() -> None:

@@ -97,9 +97,10 @@ class Monitor:
             verdict = f"Checks that fail: {', '.join(failed)}." if failed else "Every check passes."
             return f"State: {status['state']}. {verdict}"
         attitude = " ".join(f"{axis} {sample[f'{axis}_deg']:+6.1f}°" for axis in ("roll", "pitch", "yaw"))
+        timing = f"late p99 {status['loop']['late_p99_us']:.0f} µs  missed {sample['missed']}"
         return (
             f"{sample['time']:6.0f} s  {attitude}  error {sample['tracking_error_deg']:4.2f}°"
-            f"{self._true_error(sample)}  late p99 {status['loop']['late_p99_us']:.0f} µs  missed {sample['missed']}"
+            f"{self._true_error(sample)}  {timing}"
         )
 
     def _true_error(self, sample: Sample) -> str:

@@ -16,6 +16,7 @@ from service.cli._monitor import Monitor
 from service.loop._client import TickClient
 from service.loop._messages import Command, Event
 from service.loop._telemetry import Sample
+from service.records._format import TRUTH_KEYS
 from service.records._recorder import Recorder
 from service.twin._virtual_rig import virtual_devices
 
@@ -41,7 +42,7 @@ async def _serve_until_ended(config: Config, path: Path | None, arm: bool) -> No
         def on_truth(truth: dict[str, Any]) -> None:
             monitor.add_truth(truth)
             if recorder:
-                recorder.add_truth(truth)
+                recorder.add_truth({key: truth[key] for key in ("timestamp", *TRUTH_KEYS) if key in truth})
 
         try:
             if recorder:

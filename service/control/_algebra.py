@@ -125,7 +125,12 @@ def integrate(q: Quaternion, rate: Vector, dt: float) -> Quaternion:
     x, y, z = rate[0] * dt, rate[1] * dt, rate[2] * dt
     angle = hypot(x, y, z)
     factor = sin(0.5 * angle) / angle if angle > 1e-12 else 0.5
-    w, x, y, z = multiply(q, (cos(0.5 * angle), x * factor, y * factor, z * factor))
+    pw, px, py, pz = q
+    qw, qx, qy, qz = cos(0.5 * angle), x * factor, y * factor, z * factor
+    w = pw * qw - px * qx - py * qy - pz * qz
+    x = pw * qx + px * qw + py * qz - pz * qy
+    y = pw * qy - px * qz + py * qw + pz * qx
+    z = pw * qz + px * qy - py * qx + pz * qw
     factor = 1.0 / hypot(w, x, y, z)
     return (w * factor, x * factor, y * factor, z * factor)
 

@@ -7,7 +7,6 @@ from service.control._algebra import (
     ZERO,
     Vector,
     add,
-    cross,
     integrate,
     inverse,
     relative,
@@ -22,7 +21,7 @@ from service.control._gyro_filter import GyroFilter
 from service.control._gyro_judge import LARGEST_BIAS, GyroJudge
 from service.control._model import RigModel
 from service.control._signals import Estimate, Measurement, Notice
-from service.control._updates import accumulate, plus
+from service.control._updates import accumulate
 
 # With no compass, only VQF's rest detection can find the bias about the vertical, and it takes longer.
 _WARM_UP_SECONDS, _BLIND_WARM_UP_SECONDS = 1.0, 3.0
@@ -30,6 +29,7 @@ _LONGEST_WARM_UP = 8.0
 _RETRY_SECONDS = 2.0
 _SILENT_SECONDS, _SILENT_SAMPLES = 0.1, 4.0
 _ATTITUDE_FADE, _RATE_FADE = 0.3, 0.04
+_FADED = 1e-5  # rad: two seconds of arc
 _TORQUE_BANDWIDTH = 5.0
 # No body gains this share of the rate limit between two readings.
 _JUMP_SHARE = 0.4
@@ -125,11 +125,14 @@ class GyroAid:
             return
         inertia = self._model.inertia
         wheels = free.wheel_momentum if self._control.compensate_wheels else ZERO
-        torque = add(add(applied, self._disturbance), cross(accumulate(wheels, 1.0, inertia, rate), rate))
-        predicted = accumulate(self._modelled_rate, dt, self._inverse, torque)
-        error = subtract(rate, predicted)
+        (ax, ay, az), (dx, dy, dz), (wx, wy, wz) = applied, self._disturbance, rate
+        hx, hy, hz = accumulate(wheels, 1.0, inertia, rate)
+        torque = (ax + dx + hy * wz - hz * wy, ay + dy + hz * wx - hx * wz, az + dz + hx * wy - hy * wx)
+        px, py, pz = accumulate(self._modelled_rate, dt, self._inverse, torque)
+        error = ex, ey, ez = wx - px, wy - py, wz - pz
         speed = _TORQUE_BANDWIDTH if _TORQUE_BANDWIDTH * dt < 0.3 else 0.3 / dt
-        self._modelled_rate = plus(predicted, 2.0 * speed * dt, error)
+        share = 2.0 * speed * dt
+        self._modelled_rate = (px + share * ex, py + share * ey, pz + share * ez)
         self._disturbance = accumulate(self._disturbance, speed * speed * dt, inertia, error)
 
     def _fail(self, reason: str) -> None:
@@ -157,6 +160,6 @@ class GyroAid:
             scale(self._torque_offset, quick),
         )
         self._attitude_offset = scale(self._attitude_offset, exp(-dt / _ATTITUDE_FADE))
-        if hypot(*self._attitude_offset, *self._rate_offset) < 1e-7:
+        if hypot(*self._attitude_offset, *self._rate_offset) < _FADED:
             self._attitude_offset = ZERO
         return faded

@@ -10,12 +10,10 @@ from service.control._algebra import (
     ZERO,
     Quaternion,
     Vector,
-    add,
     conjugate,
     from_rotation_vector,
     multiply,
     rotate,
-    scale,
     subtract,
 )
 from service.control._estimator import Estimator
@@ -77,8 +75,8 @@ class GyroFilter:
         self.seconds += dt
         # VQF's step is fixed, so a longer or shorter one is passed as a faster or slower turn.
         self.rate = subtract(gyro, self.bias)
-        turn = scale(self.rate, dt / self._period)
-        _fill(self._bytes, 0, *(turn if self._close else add(turn, self.bias)))
+        x, y, z = plus(ZERO if self._close else self.bias, dt / self._period, self.rate)
+        _fill(self._bytes, 0, x, y, z)
         vqf.updateGyr(buffer)
         if accel is not None:
             _fill(self._bytes, 0, *accel)

@@ -14,22 +14,10 @@ from service.control._algebra import (
 from service.control._signals import Estimate
 from service.loop._telemetry import keys
 from service.records._csv import WriteRow
+from service.twin._score import Rms
 
 SETTLING_SECONDS = 5.0
 _COLUMNS = ("time", *keys("q_{}"), *keys("{}_deg"), *keys("rate_{}"), "estimate_error_deg")
-
-
-class Rms:
-    def __init__(self) -> None:
-        self._squares, self.count = 0.0, 0
-
-    def add(self, angle: float) -> None:
-        self._squares += angle * angle
-        self.count += 1
-
-    @property
-    def degrees(self) -> float | None:
-        return degrees(sqrt(self._squares / self.count)) if self.count else None
 
 
 class Outcome:

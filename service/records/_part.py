@@ -11,12 +11,23 @@ from pydantic_core import to_json
 
 from bench_config._secrets import redact
 from service.loop._messages import Event
-from service.records._format import FRAMES, METADATA_NAME, TOPICS, Header, Schema, frame_transform, pose
+from service.records._format import (
+    FRAMES,
+    METADATA_NAME,
+    TOPICS,
+    TRUTH_KEYS,
+    Header,
+    Schema,
+    frame_transform,
+    pose,
+)
 
 # About half a second of samples, and small enough to checksum and copy without a pause that shows.
 _CHUNK_BYTES = 1 << 18
 # Degrees and rpm only restate other keys for reading, and their last digits are a sixth of the file.
 _RESTATED_DECIMALS = 4
+# A fifth of a second of arc. Replay does not need truth, so it need not be exact.
+_TRUTH_DECIMALS = 6
 _FRAME_PERIOD_NS = 1_000_000_000 // 30
 
 
@@ -53,6 +64,8 @@ class Part:
             self._write(TOPICS[kind], redact(_as_json(message)))
             return
         known = {key: value for key, value in message.items() if value is not None}
+        if kind == "truth":
+            known |= {key: round(known[key], _TRUTH_DECIMALS) for key in TRUTH_KEYS if key in known}
         for key in self._restated:
             if key in known:
                 known[key] = round(known[key], _RESTATED_DECIMALS)

@@ -10,15 +10,15 @@ _CONVERGED = radians(5.0)
 
 class Rms:
     def __init__(self) -> None:
-        self._sum, self._count = 0.0, 0
+        self._sum, self.count = 0.0, 0
 
     def add(self, value: float) -> None:
         self._sum += value * value
-        self._count += 1
+        self.count += 1
 
     @property
     def value(self) -> float | None:
-        return sqrt(self._sum / self._count) if self._count else None
+        return sqrt(self._sum / self.count) if self.count else None
 
     @property
     def degrees(self) -> float | None:

@@ -42,7 +42,9 @@ def test_the_loop_closes_through_the_core_on_a_pty(monkeypatch, core):
     tty.setraw(slave)
     desk = Desk(monkeypatch, shared_link(os.ttyname(slave)), real_ports=True)
     # Its microsecond clock wraps in the middle of the run.
-    desk.plug("pty", CompiledLink(desk.world, core, True, True, clock_us=2**32 - 1_006_000_000), (master, slave))
+    desk.plug(
+        "pty", CompiledLink(desk.world, core, True, True, clock_us=2**32 - 1_006_000_000), (master, slave)
+    )
     imu, motors, pipeline = desk.imu(), desk.actuator(), Pipeline(desk.config)
     pipeline.apply(connected("imu", desk.sensor_info))
     pipeline.apply(connected("actuator", desk.info))

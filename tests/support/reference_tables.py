@@ -26,7 +26,9 @@ def _config_tables():
     yield from _model_tables(Config, "", "Top level")
     for role, names in _BUILT_IN.items():
         for name in names:
-            yield from _model_tables(driver_table(role)[name].load().Options, role, f'`[{role}]` with `driver = "{name}"`')
+            yield from _model_tables(
+                driver_table(role)[name].load().Options, role, f'`[{role}]` with `driver = "{name}"`'
+            )
 
 
 def _model_tables(model, prefix, title):

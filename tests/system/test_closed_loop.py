@@ -1,4 +1,4 @@
-"""The live service against the virtual rig's truth. TCP stands in for ptys, which a busy kernel can hold up."""
+"""The live service against the virtual rig's truth. It uses TCP, since a busy kernel holds up ptys."""
 
 import json
 import re

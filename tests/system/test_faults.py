@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.faults import campaign
+from benchmarks.faults import campaign, longest_blind_spell
 
 
 @pytest.mark.parametrize(
@@ -16,3 +16,4 @@ def test_each_fault_ends_in_control_or_in_a_named_stop(tmp_path, setup, harms):
     outcomes = list(campaign(tmp_path, setup, harms, seed=1))
     assert [outcome for outcome in outcomes if outcome.wrong] == []
     assert all(outcome.fault for outcome in outcomes if outcome.harm in {"imu reboot", "motor fault"})
+    assert 0 < longest_blind_spell(tmp_path) <= 0.1 + 1e-9  # in the loop's own time, so load cannot move it
