@@ -26,7 +26,7 @@ SETUPS = [
 ]
 DEADLINE = 0.150
 WATCH_SECONDS = 0.6
-IN_CONTROL_DEG = 10.0
+IN_CONTROL_DEG = 5.0
 
 
 class Outcome(NamedTuple):
@@ -51,7 +51,7 @@ class Scene:
 
         def armed_and_moving():
             self.service.arm()
-            wait_for(lambda: abs(self.service.telemetry()["rate_z"]) < 0.3 or not self.is_armed())
+            wait_for(self._has_caught_the_body)
             yaw = self.service.telemetry()["yaw_deg"] + self.dice.choice((-40, 40))
             self.service.api.put("/reference", json={"kind": "hold", "euler_deg": [0, 0, yaw]})
             time.sleep(self.dice.uniform(0.2, 0.5))
@@ -59,6 +59,13 @@ class Scene:
 
         wait_for(armed_and_moving, timeout=90)
         self.rig.torque_log()
+
+    def _has_caught_the_body(self):
+        """The last fault may have left it spinning, and that error is not the next fault's doing."""
+        sample = self.service.telemetry()
+        if sample["tracking_error_deg"] is None:
+            return True
+        return sample["tracking_error_deg"] < 2 and abs(sample["rate_z"] - sample["desired_rate_z"]) < 0.05
 
     def is_armed(self):
         return self.service.status()["state"] == "armed"
