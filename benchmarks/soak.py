@@ -34,7 +34,8 @@ def main():
 
 
 def live(folder, seconds):
-    with running_service(folder) as service:
+    # An open MCAP file keeps its index in memory, so short parts are what shows whether anything else grows.
+    with running_service(folder, "air-bearing", "--set=recording.split_mb=10") as service:
         service.api.put("/reference", content=json.dumps(tour()))
         service.arm()
         processes = [psutil.Process(service.process.pid), *service.children()]
@@ -46,6 +47,9 @@ def live(folder, seconds):
             memory.append([process.memory_info().rss / 1e6 for process in processes])
         drift = service.telemetry()["tick"] - first_tick - (time.monotonic() - began) * RATE_HZ
         status = service.status()
+        for event in service.api.get("/events").json()["events"]:
+            if event["level"] != "info":
+                print(f"at {event['tick'] / RATE_HZ:.0f} s: {event['message']}")
         for process, sizes in zip(processes, zip(*memory, strict=True), strict=True):
             name = next((word for word in process.cmdline() if word.startswith("service.")), "API process")
             print(f"{name:<36} MB: {_listed(sizes)}")

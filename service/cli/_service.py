@@ -95,9 +95,17 @@ def _cancel_on_signals() -> None:
 
 async def _arm_when_ready(tick: TickClient) -> None:
     deadline = time.monotonic() + _ARM_WITHIN_SECONDS
+    kinds: set[str] = set()
+    unsubscribe = tick.subscribe(on_event=lambda event: kinds.add(event.kind))
     while tick.status["state"] == "starting" and time.monotonic() < deadline:
         await asyncio.sleep(0.02)
+    unsubscribe()
     try:
+        if kinds & {"stop", "disarm"}:
+            raise BenchError("Somebody sent Stop or Disarm first.")
+        if time.monotonic() >= deadline:
+            failed = " ".join(check["message"] for check in tick.status["checks"] if not check["ok"])
+            raise BenchError(f"It was not ready within {_ARM_WITHIN_SECONDS:g} s. {failed}")
         await tick.command(Command("arm", origin="command line"))
     except BenchError as refusal:
-        tick.note("arm", "warning", f"--arm was refused, so the rig stays disarmed. {refusal}")
+        tick.note("arm", "warning", f"--arm did not arm the rig. {refusal}")

@@ -47,6 +47,12 @@ def caveats(control: Control, estimator: Estimator) -> list[str]:
 
 
 def sensor_problem(control: Control, estimator: Estimator) -> Notice | None:
+    if not (estimator.has_compass or estimator.aided) and (control.use_compass or control.use_gyro):
+        return Notice(
+            "heading_unseen",
+            "With no compass readings and no working gyro, nothing sees the rig spin about the vertical. "
+            "Repair one, set control.use_gyro = true, or accept it with use_compass and use_gyro both false.",
+        )
     if not control.reject_outliers:
         return None
     if estimator.tilt.distrust > _TILT_PATIENCE:

@@ -161,10 +161,14 @@ class Estimator:
     def _follow_hand(self, dt: float, q: Quaternion, accel: Vector | None, mag: Vector | None) -> None:
         observer = self.observer
         observer.frame = None
-        if self.is_deaf:
-            # The body may be anywhere by the time the IMU is back, so the estimate must settle anew.
+        lacks_heading = self.has_compass and self.heading.waited > _LONGEST_SILENCE
+        if self.is_deaf or lacks_heading:
+            # The body may be anywhere by the time the sensor is back, so the estimate must start anew.
             observer.rate = self._hand.unlearnt_rate = ZERO
             self.seconds = 0.0
+            if self._accel and (mag if lacks_heading else accel):
+                field = self._mag if self.has_compass else None
+                observer.q = q = level_first(self._accel, field, self.survey.declination)
         self._hand.follow(q, accel, mag)
         if not self.has_compass:
             # Nothing measures the turn about the vertical, and a body left alone is taken to be still.

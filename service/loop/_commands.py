@@ -50,6 +50,8 @@ def _spin_down(pipeline: "Pipeline", _: None) -> Record:
     if pipeline.config.rig.kind != "wheels":
         raise RefusedError([Check("rig", False, "This rig has no wheels to spin down. Disarm it instead.")])
     _require_checks(pipeline, waived=("rig", "reference"))
+    if pipeline.motors.speeds is None:
+        raise RefusedError([Check("rig", False, "The motors report no speeds. Let the wheels coast.")])
     pipeline.law.disarm()
     pipeline.probation.end()
     pipeline.pilot.release()
@@ -67,8 +69,13 @@ def _require_checks(pipeline: "Pipeline", waived: tuple[str, ...] = ()) -> Estim
     return pipeline.estimate
 
 
+def _refuse_in_spin_down(pipeline: "Pipeline") -> None:
+    if pipeline.pilot.spinning_down:
+        raise RefusedError([Check("rig", False, "The wheels are spinning down. Arm or disarm first.")])
+
+
 def _disarm(pipeline: "Pipeline", _: None) -> Record:
-    if pipeline.state is not State.ARMED and pipeline.pilot.reference is None:
+    if pipeline.state in (State.DISARMED, State.FAULT) and pipeline.pilot.reference is None:
         return None
     pipeline.move(Trigger.DISARM)
     return "disarm", "info", "Disarmed."
@@ -93,6 +100,7 @@ def _reset(pipeline: "Pipeline", _: None) -> Record:
 
 def _set_parameters(pipeline: "Pipeline", value: Any) -> Record:
     previous, control = pipeline.control, validate(Control, value)
+    _refuse_in_spin_down(pipeline)
     pipeline.law.retune(control)
     pipeline.control = control
     if pipeline.setpoint is not None:
@@ -113,8 +121,7 @@ def _set_reference(pipeline: "Pipeline", value: Any) -> Record:
     pilot, estimate = pipeline.pilot, pipeline.estimate
     reference = parse_reference(value)
     pilot.check(reference, estimate)
-    if pilot.spinning_down:
-        raise RefusedError([Check("rig", False, "The wheels are spinning down. Arm or disarm first.")])
+    _refuse_in_spin_down(pipeline)
     if pipeline.state is State.ARMED and estimate is not None:
         pilot.follow(reference, estimate)
         pipeline.law.restart_funnels()

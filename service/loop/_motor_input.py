@@ -11,6 +11,7 @@ class MotorInput:
     def __init__(self, config: Config) -> None:
         self._max_age = config.limits.max_sample_age
         self.heard_at = -inf
+        self._given_at: dict[str, float] = {}
         self.torques: tuple[float, ...] | None = None
         self.speeds: tuple[float, ...] | None = None
         self.positions: tuple[float, ...] | None = None
@@ -19,14 +20,20 @@ class MotorInput:
         self.absence = "The actuator is not connected yet."
 
     def take(self, time: float, feedback: MotorFeedback) -> None:
-        self.heard_at = time
-        self.torques = feedback.torques or self.torques
-        self.speeds = feedback.speeds or self.speeds
-        self.positions = feedback.positions or self.positions
+        """A report may leave a field out, but one that has come before must keep coming."""
+        torques, speeds, positions, _ = feedback
+        if torques:
+            self.torques, self._given_at["torques"] = torques, time
+        if speeds:
+            self.speeds, self._given_at["speeds"] = speeds, time
+        if positions:
+            self.positions, self._given_at["positions"] = positions, time
+        self.heard_at = min(self._given_at.values()) if self._given_at else time
 
     def disconnect(self, reason: str) -> None:
         self.info, self.absence = None, reason
         self.torques = self.speeds = self.positions = self.fault = None
+        self._given_at.clear()
 
     def problem(self, time: float) -> Notice | None:
         if self.info is None:
@@ -36,6 +43,6 @@ class MotorInput:
         if time - self.heard_at > self._max_age:
             return Notice(
                 "actuator_silent",
-                f"No report from the motors for {self._max_age * 1000:.0f} ms. Check their cable and power.",
+                f"No full report from the motors for {self._max_age * 1000:.0f} ms. Check their cable.",
             )
         return None

@@ -18,7 +18,7 @@ from service.loop._devices import Devices
 from service.loop._messages import Command
 from service.loop._pilot import parse_reference
 from service.loop._pipeline import ControllerHung, Pipeline, trip
-from service.loop._realtime import claim_realtime
+from service.loop._realtime import claim_realtime, end_with_parent
 from service.loop._schedule import Schedule
 
 _STATUS_SECONDS = 0.1
@@ -46,7 +46,9 @@ class TickProcess:
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._end)
-        signal.signal(signal.SIGUSR1, self._interrupt_controller)
+        for number in (signal.SIGUSR1, signal.SIGALRM):
+            signal.signal(number, self._interrupt_controller)
+        end_with_parent()
         parse_reference({"kind": "hold"})  # builds the validator now rather than on a tick
         gc.collect()
         gc.freeze()
@@ -62,6 +64,7 @@ class TickProcess:
             self._pipeline.apply(Command("disarm", origin="shutdown"))
             self._tick(*schedule.wait())
         finally:
+            signal.signal(signal.SIGALRM, signal.SIG_IGN)
             self._devices.write(time.monotonic(), None)
             self._devices.close()
             self._channel.flush()
@@ -151,7 +154,8 @@ class TickProcess:
 
     def _end(self, _number: int, _frame: FrameType | None) -> None:
         self._ending = True
-        self._interrupt_controller(_number, _frame)
+        # Nobody may be left to interrupt a controller that has hung.
+        signal.setitimer(signal.ITIMER_REAL, _HUNG_SECONDS, _HUNG_SECONDS)
 
     def _interrupt_controller(self, _number: int, _frame: FrameType | None) -> None:
         if self._pipeline.pilot.in_controller and time.monotonic() - self._woke_at > _HUNG_SECONDS:

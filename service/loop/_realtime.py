@@ -1,14 +1,15 @@
-"""Asking the operating system for punctuality, and reporting what it granted."""
+"""What the tick asks of the operating system."""
 
 import ctypes
 import os
 import resource
+import signal
 import sys
 
 from bench_config._config import Loop
 
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
-_PR_SET_TIMERSLACK = 29
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 
 
 def claim_realtime(loop: Loop) -> dict[str, bool]:
@@ -36,3 +37,9 @@ def claim_realtime(loop: Loop) -> dict[str, bool]:
     if resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY:
         libc.mlockall(_MCL_FUTURE | _MCL_ONFAULT)
     return granted
+
+
+def end_with_parent() -> None:
+    """A signal reaches the tick even when it is too stuck to see its channel close."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM), 0, 0, 0)

@@ -27,7 +27,7 @@ def arming_checks(pipeline: "Pipeline") -> list[Check]:
     problems = {
         "faults": f"Latched: {latched}. Remove the cause, then reset." if latched else None,
         **readiness(pipeline),
-        "setup": " ".join(_blockers(pipeline)) or None,
+        "setup": " ".join(blocker for info in _devices(pipeline) for blocker in info.blockers) or None,
         "sensors": _message(pipeline.law.problem),
         "tilt": _message(estimate and pipeline.limits.tilt_problem(estimate)),
         "rate": _message(estimate and pipeline.limits.rate_problem(estimate)),
@@ -51,17 +51,6 @@ def status_of(pipeline: "Pipeline") -> dict[str, Any]:
         "warnings": warnings,
         "control": pipeline.law.describe(),
     }
-
-
-def _blockers(pipeline: "Pipeline") -> list[str]:
-    blockers = [blocker for info in _devices(pipeline) for blocker in info.blockers]
-    imu, control = pipeline.imu.info, pipeline.control
-    if imu and not imu.mag_hz and control.use_compass and not (control.use_gyro and imu.gyro_hz):
-        blockers.append(
-            "The IMU gives no compass readings, so nothing would see the rig spin about the vertical. "
-            "Set control.use_gyro = true, or accept that with control.use_compass = false."
-        )
-    return blockers
 
 
 def _unreachable(pipeline: "Pipeline") -> str | None:

@@ -8,6 +8,7 @@ import pytest
 from bench_config import BenchError
 from bench_config._errors import InputError
 from drivers import DeviceInfo
+from service.control._algebra import angle_between
 from service.loop._messages import Command, RefusedError
 from service.loop._pipeline import connected
 from service.loop._safety import TRANSITIONS, State, Trigger
@@ -59,6 +60,7 @@ CAUSES = [
     ("non_finite", reading(accel=(math.nan, 0.0, 9.8))),
     ("non_finite", report(speeds=(math.inf, 0.0, 0.0))),
     ("actuator_silent", lambda bench: bench.spoil(feedback=lambda _: None)),
+    ("actuator_silent", report(speeds=None)),
     ("wheel_speed", report(speeds=(0.0, 0.0, 530.0))),
     ("motor_fault", lambda bench: bench.do("motor_fault", "Motor 1 is too hot.")),
     ("imu_lost", lambda bench: bench.do("lost", {"role": "imu", "reason": "Unplugged."})),
@@ -133,6 +135,37 @@ def test_a_rig_with_nothing_to_see_its_heading_arms_only_when_told_to():
         bench.do("arm")
     bench.do("set_parameters", {"use_compass": False})
     assert None not in bench.armed().run(1.0)
+
+
+def test_with_no_compass_a_failed_gyro_is_a_fault():
+    bench = Bench("control.use_gyro=true", "control.use_compass=false").armed()
+    bench.do("inject", {"fault": "gyro_frozen"})
+    bench.run(0.15)
+    assert bench.faults == ["heading_unseen"]
+
+
+@pytest.mark.parametrize("outage", [lambda sample: sample._replace(mag=None), lambda _: None])
+def test_a_body_that_turned_during_an_outage_cannot_be_armed_until_it_is_found_again(outage):
+    bench = Bench()
+    bench.spoil(imu=outage)
+    push = bench.plant.set_torques
+    for torque in (0.03, -0.03):
+        bench.plant.set_torques = lambda _, torque=torque: push((0.0, 0.0, torque))
+        bench.run(1.8)
+    bench.plant.set_torques = push
+    bench.spoil()
+    assert math.degrees(angle_between(bench.pipeline.estimate.q, bench.plant.q)) > 40
+    bench.run(0.05)
+    while not all(check.ok for check in bench.pipeline.checks()):
+        bench.run(0.005)
+    assert math.degrees(angle_between(bench.pipeline.estimate.q, bench.plant.q)) < 3
+
+
+def test_nothing_is_retuned_while_the_wheels_spin_down():
+    bench = Bench("twin.start_wheel_rpm=[0, 0, 1000]")
+    bench.do("spin_down")
+    with pytest.raises(RefusedError, match="spinning down"):
+        bench.do("set_parameters", {"use_gyro": True})
 
 
 def test_a_driver_can_forbid_arming():
