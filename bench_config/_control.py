@@ -38,6 +38,13 @@ class Funnel(Table):
     delta: Annotated[Number, Field(gt=1, le=LARGEST)] = 1.7
     """Where the barrier becomes infinite, as a multiple of the width; above 1."""
 
+    @field_validator("xi_inf")
+    @classmethod
+    def _can_be_reached(cls, width: float | None) -> float | None:
+        if width is not None and width > 1.0:
+            raise ValueError("it is not in degrees, and 1 is already a half turn; for degrees, use final_deg")
+        return width
+
     def final_width(self, default_deg: float) -> float:
         if self.final_deg is None and self.xi_inf is not None:
             return self.xi_inf

@@ -1,8 +1,10 @@
 """From a file or profile name, and `--set` overrides, to a checked `Config`."""
 
 import codecs
+import json
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ DEFAULT_PROFILE = "air-bearing"
 MAX_FILE_BYTES = 1 << 20
 # Text even when they look like a number or a date.
 _TEXT_KEYS = ("name", "recording.folder", "mqtt.username")
+_DATA_SUFFIXES = (".csv", ".tsv", ".log", ".mcap")
 _PROFILES = Path(__file__).with_name("profiles")
 
 
@@ -29,12 +32,19 @@ def config_file(source: str | Path) -> Path | None:
 
 def load_config(source: str | Path = DEFAULT_PROFILE, overrides: Iterable[str] = ()) -> Config:
     path = config_file(source) or _PROFILES / f"{source}.toml"
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        raise InputError(
+            f"{path} looks like data where a config is expected. "
+            "`replay` takes it as it is; `calibrate` and `identify` take it after --from."
+        )
     try:
         data = read_toml(path)
     except InputError as error:
         if not isinstance(error.__context__, FileNotFoundError):
             raise
         raise InputError(f"{error} Or name a profile: {', '.join(profile_names())}.") from None
+    if "steps" in data:
+        raise InputError(f"{path} is an experiment, not a config. Run it with `attbench experiment`.")
     return validate(Config, apply_overrides(data, overrides))
 
 
@@ -44,21 +54,28 @@ def amended(config: Config, patch: dict[str, Any]) -> Config:
 
 
 def apply_overrides(data: dict[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
-    """Each override is `dotted.key=value`; a value that is not TOML is taken as text."""
+    """Each override is `dotted.key=value`; a value that is not TOML, JSON or a number is taken as text."""
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals or not all(key.strip().split(".")):
             raise InputError(f"--set {override!r}: write it as dotted.key=value, such as loop.rate_hz=100")
-        try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            value = text.strip()
+        value = _typed(text.strip())
         if key.strip() in _TEXT_KEYS and not isinstance(value, str):
             value = text.strip()
         for part in reversed(key.strip().split(".")):
             value = {part: value}
         data = merge(data, value)
     return data
+
+
+def _typed(text: str) -> Any:
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
+    with suppress(ValueError, RecursionError):
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    with suppress(ValueError):
+        return float(text)
+    return text
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -68,7 +85,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply. Check for unclosed ones.") from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+        hint = "" if path.suffix == ".toml" else " If this is a log, it goes after --from or to `replay`."
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from None
 
 
 def read_text(path: Path) -> str:

@@ -34,8 +34,8 @@ def validate(model: type[T], data: object, prefix: str = "") -> T:
         # Each arm of a union complains; the arm of the wrong shape has the least to say.
         details = sorted(error.errors(), key=lambda detail: detail["type"].endswith("_type"))
         for detail in details[:MOST_PROBLEMS]:
-            key = ".".join(filter(None, [prefix, *_keys(detail, data)]))
-            problems.setdefault(key, _explain(detail, model))
+            keys = list(_keys(detail, data))
+            problems.setdefault(".".join(filter(None, [prefix, *keys])), _explain(detail, keys, model))
         raise InvalidValuesError(problems) from None
 
 
@@ -74,13 +74,14 @@ def _keys(detail: ErrorDetails, data: object) -> Iterator[str]:
             yield step
 
 
-def _explain(detail: ErrorDetails, model: object) -> str:
+def _explain(detail: ErrorDetails, keys: list[str], model: object) -> str:
     kind, last = detail["type"], detail["loc"][-1] if detail["loc"] else ""
     if kind == "extra_forbidden":
-        close = difflib.get_close_matches(str(last), sorted(set(_field_names(model)) - {last}), n=1)
-        return f"unknown key; did you mean '{close[0]}'?" if close else "unknown key; remove it or move it"
-    if kind == "missing":
-        return "this key is required; add it" if isinstance(last, str) else "the list is too short"
+        return f"unknown key; {_place_for(keys or [str(last)], model)}"
+    if kind == "missing" and isinstance(last, str):
+        return "this key is required; add it"
+    if kind in ("missing", "too_short"):
+        return f"the list is too short with {len(detail['input'])} values; add the rest"
     if kind == "value_error":
         return detail["msg"].removeprefix("Value error, ")
     if kind == "union_tag_invalid":
@@ -93,11 +94,24 @@ def _explain(detail: ErrorDetails, model: object) -> str:
     return f"{message}, but got {seen if len(seen) <= 60 else seen[:57] + '...'}"
 
 
-def _field_names(annotation: object) -> Iterator[str]:
+def _place_for(keys: list[str], model: object) -> str:
+    """Advice on a key that its table does not have."""
+    table, name = [key for key in keys[:-1] if not key.isdigit()], keys[-1]
+    paths = list(_paths(model))
+    siblings = sorted({path[-1] for path in paths if path[:-1] == table})
+    if name in siblings:
+        return "it belongs to another kind; remove it"
+    if homes := sorted({".".join(path) for path in paths if path[-1] == name}):
+        return f"did you mean '{' or '.join(homes)}'?" if len(homes) < 3 else "it belongs in another table"
+    close = difflib.get_close_matches(name, siblings, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"the keys here are {', '.join(siblings) or 'none'}"
+
+
+def _paths(annotation: object) -> Iterator[list[str]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield name
-            yield from _field_names(field.annotation)
+            yield [name]
+            yield from ([name, *path] for path in _paths(field.annotation))
     else:
         for argument in get_args(annotation):
-            yield from _field_names(argument)
+            yield from _paths(argument)

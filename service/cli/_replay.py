@@ -52,6 +52,8 @@ def replay(
         gyro_unit=gyro_unit,
         mag_unit=mag_unit,
     )
+    if any(file.suffix == ".toml" for file in files):
+        raise InputError("Name a recording or a log to replay. A config goes after --config.")
     is_ours = sum(map(is_mcap, files)) == len(files)
     if output == STDOUT or (output and output.exists() and any(output.samefile(file) for file in files)):
         raise InputError(f"--output {output}: name a file other than the input.")

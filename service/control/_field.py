@@ -68,6 +68,6 @@ class MotorField:
         self._with_horizontal = kept * self._with_horizontal + span * effort * horizontal
         self._with_down = kept * self._with_down + span * effort * down
         coupling = hypot(self._with_horizontal, self._with_down) / (self._power + _LEAST_EVIDENCE)
-        by_chance = 5.0 * noise * sqrt(span * self._power) / (self._power + _LEAST_EVIDENCE)
+        by_chance = 6.0 * noise * sqrt(span * self._power) / (self._power + _LEAST_EVIDENCE)
         least = max(_LEAST_COUPLING, by_chance) * (0.5 if self.coupling else 1.0)
         self.coupling = coupling if coupling > least else 0.0

@@ -12,10 +12,11 @@ from service.loop._pilot import Torques
 from service.loop._telemetry import Sample, keys
 from service.records._csv import WriteRow
 from service.records._format import TRUE_Q, this_build
-from service.records._outcome import Outcome, Rms
+from service.records._outcome import Outcome
 from service.records._reader import Recording
 from service.records._replayer import Replayer
 from service.records._ticks import ticks
+from service.twin._score import Rms
 
 _Q = keys("q_{}")
 _ESTIMATE = _Q + keys("rate_{}") + keys("disturbance_{}")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bench_config._config import Config
-from bench_config._errors import BenchError
+from bench_config._errors import BenchError, InputError
 from drivers import DeviceInfo, ImuSample, MotorFeedback
 from service.loop._pipeline import Pipeline, connected
 from service.twin._plant import Plant
@@ -53,11 +53,15 @@ class Simulation:
             after_tick()
             if self.pipeline.state == "starting" and self.plant.time < gives_up:
                 continue
-            failed = [check.message for check in self.pipeline.checks() if not check.ok]
+            failed = {check.name: check.message for check in self.pipeline.checks() if not check.ok}
             if not failed:
                 return
+            if failed.keys() == {"reference"}:
+                raise InputError(failed["reference"])
             if self.plant.time >= gives_up:
-                raise BenchError(f"The twin could not be armed in {patience:g} s. {' '.join(failed)}")
+                raise BenchError(
+                    f"The twin could not be armed in {patience:g} s. {' '.join(failed.values())}"
+                )
 
     def truth(self) -> dict[str, Any]:
         values = dict(zip(_TRUTH_KEYS, self.plant.q + self.plant.rate, strict=True))

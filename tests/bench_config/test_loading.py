@@ -26,6 +26,9 @@ def test_every_profile_loads_and_listens_on_loopback(name):
     ("override", "expected"),
     [
         ("rig.max_torqe=1", "rig.max_torqe: unknown key; did you mean 'max_torque'?"),
+        ("k_w=1", "did you mean 'control.k_w'?"),
+        ("rig.kind=direct", "rig.axes: unknown key; it belongs to another kind"),
+        ("control.tracking_funnel.xi_inf=5", "use final_deg"),
         ("limts.max_tilt_deg=1", "did you mean 'limits'?"),
         ("body.inertia=[1, -1, 1]", "body.inertia: it is not positive definite"),
         ("body.inertia=[[1, 2, 0], [2, 1, 0], [0, 0, 1]]", "not positive definite"),
@@ -67,6 +70,26 @@ def test_a_bad_file_is_refused_with_the_cause(tmp_path, content, expected):
     (tmp_path / "rig.toml").write_bytes(content)
     with pytest.raises(InputError, match=expected):
         load_config(tmp_path / "rig.toml")
+
+
+def test_overrides_may_be_typed_as_python_or_json():
+    reference = 'reference={"kind": "hold", "euler_deg": [0, 0, 90]}'
+    config = load_config("air-bearing", ["control.use_gyro=True", "control.k_w=.5", reference])
+    assert (config.control.use_gyro, config.control.k_w, config.reference.euler_deg) == (
+        True,
+        0.5,
+        (0, 0, 90),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "expected"),
+    [("a.csv", "", "--from"), ("a.txt", "1,2,3", "--from"), ("a.toml", "[[steps]]", "attbench experiment")],
+)
+def test_another_kind_of_file_is_sent_to_its_command(tmp_path, name, content, expected):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=expected):
+        load_config(tmp_path / name)
 
 
 def test_a_missing_file_lists_the_profiles():

@@ -57,7 +57,9 @@ def _files(path: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the folder.") from None
     if not files:
-        raise InputError(f"{path} holds no file that ends in {', '.join(_SUFFIXES)}. Name the log itself.")
+        raise InputError(
+            f"{path} holds no file that ends in {', '.join(_SUFFIXES)}. Name the log or recording itself."
+        )
     return files
 
 
