@@ -145,7 +145,8 @@ def test_every_driver_is_in_this_suite():
 @pytest.mark.parametrize("name", TABLES)
 def test_a_misspelt_key_is_refused_by_the_drivers_own_model(name):
     role = TABLES[name][0]
-    with pytest.raises(InputError, match=f"{role}.prot: unknown key; did you mean 'port'"):
+    advice = "the keys here are .*motors" if "motors" in TABLES[name][1] else "did you mean 'port'"
+    with pytest.raises(InputError, match=f"{role}.prot: unknown key; {advice}"):
         BUILDERS[role](config_for(name, prot="x"))
 
 
