@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import socket
 import sys
@@ -9,7 +10,7 @@ import threading
 from typing import Any
 
 from bench_config._config import Config
-from bench_config._control import Control
+from bench_config._control import BUILT_IN_CONTROLLER, Control
 from bench_config._errors import BenchError
 from bench_config._validation import InvalidValuesError, validate
 from service.api._json import encode
@@ -19,6 +20,8 @@ from service.twin._preflight import predict
 
 # The service kills a hung worker sooner. This is for one that holds the GIL after the service has died.
 _ORPHAN_CPU_SECONDS = 10.0
+# Long enough to stay out of the service's start.
+_IDLE_SECONDS = 3.0
 
 
 def _answer(config: Config, job: str, table: dict[str, Any], reference: object = None) -> dict[str, Any]:
@@ -42,7 +45,7 @@ def _end_with_parent() -> None:
 
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    config = None
+    config, cold = None, True
     with socket.socket(fileno=int(sys.argv[1])) as connection, connection.makefile("rb") as lines:
         for line in lines:
             signal.setitimer(signal.ITIMER_PROF, _ORPHAN_CPU_SECONDS)
@@ -53,6 +56,11 @@ def main() -> None:
             else:
                 answer = _answer(config, *json.loads(line))
             connection.sendall(encode(answer) + b"\n")
+            if cold and not select.select([connection], [], [], _IDLE_SECONDS)[0]:
+                # A refusal is measured against this flight, so have it ready. A plug-in runs only when asked.
+                cold = False
+                if config.control.controller == BUILT_IN_CONTROLLER:
+                    _answer(config, "fly", config.control.model_dump(mode="json"))
 
 
 if __name__ == "__main__":

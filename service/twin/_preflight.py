@@ -52,8 +52,7 @@ def predict(config: Config, control: Control, reference: Reference | None) -> di
         reference.kind in ("spin", "sinusoid") or not getattr(reference, "shaped", True)
     )
     extra = reference.model_dump_json() if reference and moving else None
-    present = config.model_dump_json(exclude_unset=True)
-    patched = config.model_copy(update={"control": control}).model_dump_json(exclude_unset=True)
+    present, patched = _spelt_out(config, config.control), _spelt_out(config, control)
     flight = _fly(patched, extra, hardened=True)
     reason = _objection(config, flight, None)
     if reason:
@@ -65,6 +64,11 @@ def predict(config: Config, control: Control, reference: Reference | None) -> di
         if reason and yardstick.fault:
             reason += " The config file's own parameters fail there too, so check [twin] and the limits."
     return {"ok": reason is None, "reason": reason, **flight.figures}
+
+
+def _spelt_out(config: Config, control: Control) -> str:
+    """Equal tables give equal text, whichever of their defaults were written down."""
+    return json.dumps(config.model_dump(mode="json", exclude_unset=True) | {"control": control.model_dump()})
 
 
 def _objection(config: Config, flight: Flight, yardstick: Flight | None) -> str | None:
