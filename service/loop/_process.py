@@ -41,7 +41,7 @@ class TickProcess:
         self._woke_at = self._api_heard_at = time.monotonic()
         self._status_due = 0.0
         self._published: tuple[object, object] | None = None
-        self._ending = False
+        self._ending = self._orphaned = False
 
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -68,7 +68,7 @@ class TickProcess:
             self._devices.write(time.monotonic(), None)
             self._devices.close()
             self._channel.flush()
-        if self._channel.closed:
+        if self._channel.closed or self._orphaned:
             with suppress(OSError):
                 print("service_ended: the API process has gone, so the motors are off.", file=sys.stderr)
 
@@ -152,8 +152,8 @@ class TickProcess:
         }
         self._channel.post(("status", status), routine=not pipeline.events)
 
-    def _end(self, _number: int, _frame: FrameType | None) -> None:
-        self._ending = True
+    def _end(self, number: int, _frame: FrameType | None) -> None:
+        self._ending, self._orphaned = True, number == signal.SIGHUP
         # Nobody may be left to interrupt a controller that has hung.
         signal.setitimer(signal.ITIMER_REAL, _HUNG_SECONDS, _HUNG_SECONDS)
 

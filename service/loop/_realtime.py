@@ -40,6 +40,6 @@ def claim_realtime(loop: Loop) -> dict[str, bool]:
 
 
 def end_with_parent() -> None:
-    """A signal reaches the tick even when it is too stuck to see its channel close."""
+    """Ask for SIGHUP, which reaches the tick even when it is too stuck to see its channel close."""
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM), 0, 0, 0)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGHUP), 0, 0, 0)

@@ -30,5 +30,6 @@ def test_a_signal_ends_the_torque_and_every_process(tmp_path, target, number, ex
         wait_for(lambda: all_gone(children) and not any(rig.truth()["torques"]))
         assert zero_since(rig.torque_log())
         assert "Traceback" not in service.output
+        assert exit_code == 0 or {"api": "service_ended", "tick": "tick_ended"}[target] in service.output
     (path,) = (tmp_path / "recordings").iterdir()
     assert "sample" in {kind for kind, _ in Recording(path).messages()}
