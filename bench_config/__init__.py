@@ -1,5 +1,5 @@
 """The configuration file: its models, loading, and the shipped profiles."""
 
-from bench_config._errors import BenchError
+from bench_config._errors import BenchError, InputError
 
-__all__ = ["BenchError"]
+__all__ = ["BenchError", "InputError"]

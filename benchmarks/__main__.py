@@ -3,9 +3,16 @@
 import argparse
 import subprocess
 import sys
+from pathlib import Path
 
 USUAL = ("step_cost", "footprint", "timing", "faults")
 LONG = ("api", "control", "controllers", "preflight", "identify", "records", "fuzz", "soak")
+
+
+def module_of(name):
+    for path in Path(__file__).parent.glob(f"*/{name}.py"):
+        return f"benchmarks.{path.parent.name}.{name}"
+    sys.exit(f"There is no benchmark named {name!r}; --help lists them.")
 
 
 def main():
@@ -16,7 +23,7 @@ def main():
     failed = []
     for name in options.names or (USUAL + LONG if options.all else USUAL):
         print(f"\n== {name}", flush=True)
-        if subprocess.run([sys.executable, "-u", "-m", f"benchmarks.{name}"]).returncode:
+        if subprocess.run([sys.executable, "-u", "-m", module_of(name)]).returncode:
             failed.append(name)
     sys.exit(f"These did not finish: {', '.join(failed)}" if failed else 0)
 

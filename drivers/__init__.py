@@ -1,6 +1,6 @@
 """What a driver plug-in needs: the two device interfaces, their messages, and a serial port."""
 
-from drivers._interfaces import Actuator, Bench, DeviceError, DeviceInfo, Imu, ImuSample, MotorFeedback
-from drivers._port import Port
+from drivers.interfaces import Actuator, Bench, DeviceError, DeviceInfo, Imu, ImuSample, MotorFeedback
+from drivers.ports import Port
 
 __all__ = ["Actuator", "Bench", "DeviceError", "DeviceInfo", "Imu", "ImuSample", "MotorFeedback", "Port"]

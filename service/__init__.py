@@ -1,3 +1,1 @@
 """The attbench application. Only `service.control` exports names for outside use."""
-
-__all__: list[str] = []

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from bench_config._loading import load_config
+from bench_config.loading import load_config
 from tests.support.reference_tables import pages
 from tests.support.tools import ROOT
 

@@ -8,12 +8,11 @@ from random import Random
 
 import pytest
 
-from bench_config._loading import load_config
+from bench_config.loading import load_config
 from drivers import DeviceInfo, ImuSample
-from service.control._algebra import IDENTITY, integrate, unrotate
-from service.loop._messages import Command
-from service.loop._pipeline import Pipeline, connected
-from service.twin._simulation import Simulation
+from service.loop.core import Command, Pipeline, connected
+from service.maths import IDENTITY, integrate, unrotate
+from service.twin.simulation import Simulation
 
 RECORDED = Path(__file__).with_name("traces.json")
 GYRO = "control.use_gyro=true"

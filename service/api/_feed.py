@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from math import floor
 from typing import Any
 
-from bench_config._secrets import redact
-from service.api import _limits as limits
-from service.api._json import encode
-from service.api._outbox import DropCounter, Outbox
-from service.loop._messages import Event
-from service.loop._telemetry import Sample
+from bench_config.secrets import redact
+from service.api import limits
+from service.api.codec import encode
+from service.api.outbox import DropCounter, Outbox
+from service.loop.core import Event
+from service.loop.telemetry import Sample
 
 # Rides out a pause of this process without loss, yet a reader that catches up is soon live again.
 _BACKLOG_SAMPLES = 128

@@ -1,3 +1,1 @@
 """The `attbench` command."""
-
-__all__: list[str] = []

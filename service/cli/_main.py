@@ -5,18 +5,10 @@ import sys
 
 import typer
 
-from bench_config._errors import BenchError, InputError
-from service.cli._calibrate import calibrate
-from service.cli._check import check
-from service.cli._common import err, printable
-from service.cli._experiment import experiment
-from service.cli._export import export
-from service.cli._identify import identify
-from service.cli._init import init
-from service.cli._replay import replay
-from service.cli._report import report
-from service.cli._run import run
-from service.cli._simulate import simulate
+from bench_config import BenchError, InputError
+from service.cli.common import err, printable
+from service.cli.results import experiment, export, replay, report, simulate
+from service.cli.rig import calibrate, check, identify, init, run
 
 app = typer.Typer(
     name="attbench",

@@ -3,10 +3,11 @@
 The names exported here are what a plug-in controller needs.
 """
 
-from service.control._algebra import Quaternion, Vector, relative, to_rotation_vector, transform, unrotate
 from service.control._interface import Controller
-from service.control._model import RigModel
-from service.control._signals import Estimate, Setpoint
+from service.control._quest import level_first
+from service.control.model import RigModel
+from service.control.signals import Estimate, Setpoint
+from service.maths import Quaternion, Vector, relative, to_rotation_vector, transform, unrotate
 
 __all__ = [
     "Controller",
@@ -15,6 +16,7 @@ __all__ = [
     "RigModel",
     "Setpoint",
     "Vector",
+    "level_first",
     "relative",
     "to_rotation_vector",
     "transform",

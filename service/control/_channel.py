@@ -2,7 +2,7 @@
 
 from math import dist, exp, hypot, radians, sqrt
 
-from service.control._algebra import ZERO, Vector
+from service.maths import ZERO, Vector
 
 _NOISE_SAMPLES, _FIRST_SAMPLES = 100, 10
 _NOISE_FLOOR = radians(0.02)

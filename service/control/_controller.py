@@ -2,25 +2,25 @@
 
 from math import hypot, sqrt
 
-from bench_config._control import Control
-from service.control._algebra import (
+from bench_config.models import Control
+from service.control.funnel import Funnel, short_way
+from service.control.gains import Gains, diagonal
+from service.control.model import RigModel
+from service.control.signals import Estimate, Setpoint
+from service.maths import (
     IDENTITY,
     ZERO,
     Quaternion,
     Vector,
     cross,
     integrate,
+    plus,
     relative,
     scale,
     subtract,
     transform,
     unrotate,
 )
-from service.control._funnel import Funnel, short_way
-from service.control._gains import Gains, diagonal
-from service.control._model import RigModel
-from service.control._signals import Estimate, Setpoint
-from service.control._updates import plus
 
 # The shares of the rate limit and of the motors' torque that closing an error may count on.
 _RATE_SHARE = 0.5

@@ -3,12 +3,10 @@
 from math import hypot
 from typing import TYPE_CHECKING
 
-from bench_config._config import Config
-from bench_config._control import Control
-from service.control._algebra import ZERO
+from bench_config.models import Config, Control
 from service.control._estimator import Estimator
-from service.control._signals import Estimate, Notice
-from service.control._updates import blend
+from service.control.signals import Estimate, Notice
+from service.maths import ZERO, blend
 
 if TYPE_CHECKING:
     from service.control._gyro import GyroAid

@@ -2,9 +2,17 @@
 
 from math import hypot, inf, sqrt
 
-from bench_config._config import Config
-from bench_config._control import Control
-from service.control._algebra import (
+from bench_config.models import Config, Control
+from service.control._channel import Channel
+from service.control._hand import HandFollower
+from service.control._inertia import InertiaLearner
+from service.control._observer import Observer
+from service.control._quest import UP, Quest, field_direction, level_first, vertical
+from service.control._screening import Screening
+from service.control.funnel import Funnel, short_way, to_error
+from service.control.gains import Gains, SensorRates, diagonal
+from service.control.signals import Measurement
+from service.maths import (
     ZERO,
     Quaternion,
     Vector,
@@ -19,15 +27,6 @@ from service.control._algebra import (
     to_rotation_vector,
     unrotate,
 )
-from service.control._channel import Channel
-from service.control._funnel import Funnel, short_way, to_error
-from service.control._gains import Gains, SensorRates, diagonal
-from service.control._hand import HandFollower
-from service.control._inertia import InertiaLearner
-from service.control._observer import Observer
-from service.control._quest import UP, Quest, field_direction, level_first, vertical
-from service.control._screening import Screening
-from service.control._signals import Measurement
 
 _DEFAULT_FUNNEL_DEG = 10.0
 # In rad/s. Tilt stays under the pendulum frequency of an IMU some way off the pivot.

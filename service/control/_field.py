@@ -2,9 +2,8 @@
 
 from math import atan2, cos, degrees, hypot, radians, sin, sqrt
 
-from bench_config._devices import MagneticField
-from service.control._algebra import Vector, subtract
-from service.control._updates import blend
+from bench_config.models import MagneticField
+from service.maths import Vector, blend, subtract
 
 _DISARMED_MEMORY = 3.0
 _ARMED_MEMORY = 30.0

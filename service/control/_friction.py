@@ -2,7 +2,7 @@
 
 from math import hypot
 
-from service.control._algebra import ZERO, Vector, scale
+from service.maths import ZERO, Vector, scale
 
 # Long enough to smooth a coarse encoder, or speeds that are reported less often than the loop ticks.
 _SMOOTHING = 0.2

@@ -2,10 +2,17 @@
 
 from math import dist, exp, hypot
 
-from bench_config._control import Control
-from service.control._algebra import (
+from bench_config.models import Control
+from service.control._estimator import Estimator
+from service.control._gyro_filter import GyroFilter
+from service.control._gyro_judge import LARGEST_BIAS, GyroJudge
+from service.control.gains import Gains, SensorRates
+from service.control.model import RigModel
+from service.control.signals import Estimate, Measurement, Notice
+from service.maths import (
     ZERO,
     Vector,
+    accumulate,
     add,
     integrate,
     inverse,
@@ -15,13 +22,6 @@ from service.control._algebra import (
     to_rotation_vector,
     transform,
 )
-from service.control._estimator import Estimator
-from service.control._gains import Gains, SensorRates
-from service.control._gyro_filter import GyroFilter
-from service.control._gyro_judge import LARGEST_BIAS, GyroJudge
-from service.control._model import RigModel
-from service.control._signals import Estimate, Measurement, Notice
-from service.control._updates import accumulate
 
 # With no compass, only VQF's rest detection can find the bias about the vertical, and it takes longer.
 _WARM_UP_SECONDS, _BLIND_WARM_UP_SECONDS = 1.0, 3.0

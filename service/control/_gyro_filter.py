@@ -6,22 +6,23 @@ from struct import Struct
 import numpy as np
 from vqf import VQF
 
-from service.control._algebra import (
+from service.control._estimator import Estimator
+from service.control._quest import vertical
+from service.control._screening import heading_error, tilt_error
+from service.control.gains import SensorRates
+from service.control.signals import Measurement
+from service.maths import (
     ZERO,
     Quaternion,
     Vector,
+    blend,
     conjugate,
     from_rotation_vector,
     multiply,
+    plus,
     rotate,
     subtract,
 )
-from service.control._estimator import Estimator
-from service.control._gains import SensorRates
-from service.control._quest import vertical
-from service.control._screening import heading_error, tilt_error
-from service.control._signals import Measurement
-from service.control._updates import blend, plus
 
 _PUBLISHED_TAU_ACC, _PUBLISHED_TAU_MAG = 3.0, 9.0
 _PUBLISHED_BIAS_LIMIT = radians(2.0)

@@ -6,10 +6,9 @@ the other two, and a shove sideways sets the accelerometer against them. Only a 
 
 from math import dist, hypot, inf, radians
 
-from service.control._algebra import ZERO, Vector, subtract
 from service.control._estimator import Estimator
 from service.control._gyro_filter import GyroFilter
-from service.control._updates import blend
+from service.maths import ZERO, Vector, blend, subtract
 
 LARGEST_BIAS = radians(15.0)
 _RATE_DISAGREEMENT = radians(3.0)

@@ -7,11 +7,10 @@ field is. The compass can thus delay tilt, but never push it.
 
 from math import acos, hypot
 
-from service.control._algebra import ZERO, Quaternion, Vector, dot, rotate, scale
 from service.control._observer import Observer
 from service.control._quest import vertical
 from service.control._screening import GRAVITY, Screening
-from service.control._updates import blend
+from service.maths import ZERO, Quaternion, Vector, blend, dot, rotate, scale
 
 # Gains of angle and rate, as multiples of the bandwidth and of its square.
 _TILT_GAINS = (21.0, 3.5)

@@ -5,8 +5,8 @@ changes. But that torque is a fixed share of the planned one, and one number can
 recursive least squares on the heading error, with the observer's own dynamics as the regressor's filter.
 """
 
-from service.control._algebra import ZERO, Matrix, Vector, add, dot, scale, transform
 from service.control._observer import Observer
+from service.maths import ZERO, Matrix, Vector, add, dot, scale, transform
 
 _FIRST_VARIANCE = 0.15**2
 # Friction and a change of attitude make the share wander, so certainty fades with use.

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel
 
-from service.control._algebra import Vector
-from service.control._model import RigModel
-from service.control._signals import Estimate, Setpoint
+from service.control.model import RigModel
+from service.control.signals import Estimate, Setpoint
+from service.maths import Vector
 
 
 class NoOptions(BaseModel):

@@ -1,21 +1,22 @@
 """The gyro-free observer: Algorithm 1, lines 16-19, with a third state for the outside torque."""
 
-from service.control._algebra import (
+from service.control.gains import ObserverGains
+from service.maths import (
     IDENTITY,
     ZERO,
     Matrix,
     Quaternion,
     Vector,
+    accumulate,
     add,
     cross,
     integrate,
     inverse,
+    plus,
     rotate,
     transform,
     unrotate,
 )
-from service.control._gains import ObserverGains
-from service.control._updates import accumulate, plus
 
 
 class Observer:

@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from bench_config._table import Flag, Positive, Table
-from service.control._algebra import ZERO, Vector, add, cross, relative, scale, subtract, transform, unrotate
-from service.control._gains import default_control_bandwidth
+from bench_config.models import Flag, Positive, Table
 from service.control._interface import Controller
-from service.control._signals import Estimate, Setpoint
+from service.control.gains import default_control_bandwidth
+from service.control.signals import Estimate, Setpoint
+from service.maths import ZERO, Vector, add, cross, relative, scale, subtract, transform, unrotate
 
 _USUAL_DELAY = 0.01
 

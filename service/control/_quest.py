@@ -2,7 +2,7 @@
 
 from math import atan2, cos, hypot, sin, sqrt
 
-from service.control._algebra import Quaternion, Vector, from_rotation_vector, multiply, normalise, rotate
+from service.maths import Quaternion, Vector, from_rotation_vector, multiply, normalise, rotate
 
 UP: Vector = (0.0, 0.0, 1.0)
 # Directions closer than about 0.06° to parallel span no plane.

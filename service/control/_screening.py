@@ -2,11 +2,10 @@
 
 from math import atan2, cos, hypot, radians, remainder, tau
 
-from bench_config._config import Config
-from bench_config._control import Control
-from service.control._algebra import Vector
+from bench_config.models import Config, Control
 from service.control._channel import Channel
 from service.control._field import FieldSurvey, MotorField
+from service.maths import Vector
 
 GRAVITY = 9.81
 # Leaves room for the offsets of an uncalibrated accelerometer.

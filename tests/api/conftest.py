@@ -1,3 +1,3 @@
-from tests.support.api import rig
+from tests.support.network.api import rig
 
 __all__ = ["rig"]

@@ -7,8 +7,8 @@ from contextlib import ExitStack, suppress
 import httpx
 import psutil
 
-from tests.support.api import PATIENCE, Mosquitto, Watcher
-from tests.support.service import Service
+from tests.support.network.api import PATIENCE, Mosquitto, Watcher
+from tests.support.network.service import Service
 from tests.support.tools import ROOT, wait_for
 
 NAMES = ("table", "table2", "tisch-ä")
@@ -40,7 +40,7 @@ def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(tmp_path))
         shared = ["mqtt.host=127.0.0.1", f"mqtt.port={broker.port}", "mqtt.allow_commands=true"]
-        shared += ["control.controller=tests.support.api_controllers:Moody"]
+        shared += ["control.controller=tests.support.network.api_controllers:Moody"]
         environment = os.environ | {"PYTHONPATH": str(ROOT)}
         rigs, watchers = {}, {}
         for name in NAMES:

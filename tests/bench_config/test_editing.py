@@ -3,8 +3,8 @@ import os
 import pytest
 
 from bench_config import BenchError
-from bench_config._editing import update_file
-from bench_config._loading import load_config
+from bench_config.editing import update_file
+from bench_config.loading import load_config
 from tests.support.configs import REAL_RIG
 
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench_config._errors import InputError
-from bench_config._loading import MAX_FILE_BYTES, load_config, profile_names
+from bench_config import InputError
+from bench_config.loading import MAX_FILE_BYTES, load_config, profile_names
 from tests.support.configs import REAL_RIG
 
 

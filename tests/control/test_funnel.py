@@ -2,8 +2,8 @@ from math import cos, radians, sin
 
 import pytest
 
-from bench_config._control import Funnel as Settings
-from service.control._funnel import Funnel, short_way, to_degrees, to_error
+from bench_config.models import Funnel as Settings
+from service.control.funnel import Funnel, short_way, to_degrees, to_error
 from tests.support.flights import armed
 
 

@@ -1,4 +1,4 @@
-"""The full law on the twin's air-bearing table. `benchmarks.control` flies more seeds for longer."""
+"""The full law on the twin's air-bearing table. `benchmarks.accuracy.control` flies more seeds for longer."""
 
 from functools import cache
 from math import hypot
@@ -6,10 +6,10 @@ from random import Random
 
 import pytest
 
-from bench_config._loading import load_config
+from bench_config.loading import load_config
 from drivers import ImuSample, MotorFeedback
-from service.control._algebra import angle_between
-from service.twin._trial import run_trial
+from service.maths import angle_between
+from service.twin.simulation import run_trial
 from tests.support.flights import GYRO, armed, random_start, scaled
 
 LEVEL = {"kind": "hold", "euler_deg": [0, 0, 0]}

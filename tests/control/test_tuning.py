@@ -2,11 +2,11 @@ from math import dist
 
 import pytest
 
-from bench_config._control import Control
-from bench_config._errors import InputError
-from bench_config._loading import load_config
-from bench_config._validation import validate
-from service.control._law import Law
+from bench_config import InputError
+from bench_config.loading import load_config
+from bench_config.models import Control
+from bench_config.validation import validate
+from service.control.law import Law
 from tests.support.flights import armed
 
 PAPER_GAINS = ["k_o=10.0", "gamma_o=0.1", "k_w=1.0", "k_c=0.1", "k_beta=0.1"]

@@ -11,8 +11,15 @@ from types import SimpleNamespace
 import aiomqtt
 import pytest
 
-from tests.support.deploy import SERVICES, environment, interpolate, make_secrets, read_env, shipped_broker
-from tests.support.service import running_service
+from tests.support.network.deploy import (
+    SERVICES,
+    environment,
+    interpolate,
+    make_secrets,
+    read_env,
+    shipped_broker,
+)
+from tests.support.network.service import running_service
 from tests.support.tools import ROOT, wait_for
 
 

@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
-from bench_config._loading import load_config
-from tests.support.deploy import SERVICES, environment, interpolate, make_secrets, read_env
+from bench_config.loading import load_config
+from tests.support.network.deploy import SERVICES, environment, interpolate, make_secrets, read_env
 from tests.support.tools import ROOT
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

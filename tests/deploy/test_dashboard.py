@@ -5,10 +5,10 @@ import subprocess
 import pytest
 import yaml
 
-from bench_config._loading import load_config
-from service.loop._safety import STATE_CODES
-from service.loop._telemetry import columns
-from tests.support.deploy import SERVICES, environment, make_secrets, read_env
+from bench_config.loading import load_config
+from service.loop.core import STATE_CODES
+from service.loop.telemetry import columns
+from tests.support.network.deploy import SERVICES, environment, make_secrets, read_env
 from tests.support.tools import ROOT
 
 FOLDER = ROOT / "deploy/grafana"

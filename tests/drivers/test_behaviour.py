@@ -10,13 +10,13 @@ from math import dist
 
 import pytest
 
-from bench_config._errors import InputError
-from bench_config._loading import amended
+from bench_config import InputError
+from bench_config.loading import amended
 from drivers import DeviceError, Port
-from drivers._registry import build_actuator, build_imu, driver_table
-from service.twin._virtual_rig import virtual_devices
-from service.twin._virtual_rig_wiring import ports_of, with_ports
-from tests.support.imus import TRUE_ACCEL, TRUE_GYRO, TRUE_MAG, still_config
+from drivers.registry import build_actuator, build_imu, driver_table
+from service.twin.virtual.rig import virtual_devices
+from service.twin.virtual.wiring import ports_of, with_ports
+from tests.support.devices.imus import TRUE_ACCEL, TRUE_GYRO, TRUE_MAG, still_config
 from tests.support.tools import ROOT, wait_for
 
 PLUG_IN = "acme"

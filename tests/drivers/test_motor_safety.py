@@ -8,11 +8,11 @@ from random import Random
 import pytest
 
 from drivers import DeviceError
-from drivers._registry import build_actuator
+from drivers.registry import build_actuator
 from service.twin.devices._link import VirtualLink
 from service.twin.devices._odrive import VirtualODrive
 from service.twin.devices._simplefoc import VirtualSimpleFoc
-from tests.support.motors import GIMBAL, Desk, Parrot, rig_config
+from tests.support.devices.motors import GIMBAL, Desk, Parrot, rig_config
 from tests.support.tools import ROOT
 
 TORQUES = (0.02, -0.01, 0.005)
@@ -259,7 +259,7 @@ def test_an_adapter_that_holds_replies_for_16_ms_works_and_is_named(monkeypatch,
 @pytest.mark.parametrize(("answer", "shown"), [(b"", "stayed silent"), (b"\xff\xff", "FF FF")])
 def test_a_stranger_is_shown_and_sent_nothing_that_could_move_it(monkeypatch, name, answer, shown):
     desk = wired(monkeypatch, name)
-    monkeypatch.setattr("drivers._simplefoc_setup.MOTOR_BOOT_SECONDS", 1.0)
+    monkeypatch.setattr("drivers.simplefoc._setup.MOTOR_BOOT_SECONDS", 1.0)
     desk.lines.clear()
     for url in "abc":
         desk.plug(url, Parrot(answer))

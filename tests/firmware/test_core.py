@@ -11,15 +11,14 @@ from random import Random
 import pytest
 
 from drivers import DeviceError
-from protocols._link import Kind, Setup, State, Status, Torque
-from protocols._link_frames import FrameParser, encode_frame
-from service.loop._messages import Command
-from service.loop._pipeline import Pipeline, connected
-from service.twin.devices._device import World
+from protocols.link import Kind, Setup, State, Status, Torque
+from protocols.link_frames import FrameParser, encode_frame
+from service.loop.core import Command, Pipeline, connected
+from service.twin.devices import World
 from service.twin.devices._link import VirtualLink
 from service.twin.devices._mpu9250_i2c import VirtualMpu9250I2c
-from tests.support.firmware import CompiledLink, compile_core
-from tests.support.motors import Desk, documented_frames, rig_config, shared_link
+from tests.support.devices.firmware import CompiledLink, compile_core
+from tests.support.devices.motors import Desk, documented_frames, rig_config, shared_link
 
 STEPS = Setup(2e-6, 0.02, 1e-3).pack()
 

@@ -3,7 +3,7 @@
 import re
 import subprocess
 
-from tests.support.firmware import LIBRARY
+from tests.support.devices.firmware import LIBRARY
 from tests.support.tools import require
 
 UNO_RAM = 2048

@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocols import _bno055, _bno055_stick, _i2c_tunnel
-from protocols._bno055 import Status
-from protocols._text import LineParser
-from tests.support.imus import chunked
+from protocols import bno055 as _bno055
+from protocols import bno055_stick as _bno055_stick
+from protocols import i2c_tunnel as _i2c_tunnel
+from protocols.bno055 import Status
+from protocols.text import LineParser
+from tests.support.devices.imus import chunked
 
 # Holds each protocol's markers, to tempt a parser that searches for them.
 DATA = bytes.fromhex("BB 12 EE 07 AA 1F 0D 0A 00 01 02 03 AA 06 06 00 0D 0B")

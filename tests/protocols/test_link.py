@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocols._link import Identity, Kind, Sample, Sensor, Setup, Status, Torque
-from protocols._link_frames import MAX_PAYLOAD, Frame, FrameParser, encode_frame
-from tests.support.motors import documented_frames, in_pieces, noise
+from protocols.link import Identity, Kind, Sample, Sensor, Setup, Status, Torque
+from protocols.link_frames import MAX_PAYLOAD, Frame, FrameParser, encode_frame
+from tests.support.devices.motors import documented_frames, in_pieces, noise
 
 EXAMPLES = {
     "HELLO": (1, b"\1"),

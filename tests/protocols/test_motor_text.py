@@ -4,10 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocols import _odrive as odrive
-from protocols import _simplefoc as simplefoc
-from protocols._reply_lines import LONGEST_LINE, ReplyLines, decimals_for
-from tests.support.motors import in_pieces, noise
+from protocols import ReplyLines, decimals_for, odrive, simplefoc
+from protocols._reply_lines import LONGEST_LINE
+from tests.support.devices.motors import in_pieces, noise
 
 
 def test_odrive_commands_carry_the_checksum_of_the_firmware():

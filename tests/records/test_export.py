@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench_config._errors import InputError
-from service.records._csv import as_text
-from service.records._export import export_csv
-from service.records._reader import Recording
+from bench_config import InputError
+from service.records.export import export_csv
+from service.records.mcap import Recording
+from service.records.spreadsheet import as_text
 from tests.support.logs import as_text as log_text
 from tests.support.logs import motion, written
 from tests.support.recordings import SLEW, messages, record

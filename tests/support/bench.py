@@ -1,8 +1,8 @@
 """The simulation with a hand on its wires: readings can be spoilt and ticks skipped."""
 
-from bench_config._loading import load_config
-from service.loop._messages import Command
-from service.twin._simulation import Simulation
+from bench_config.loading import load_config
+from service.loop.core import Command
+from service.twin.simulation import Simulation
 
 
 def _unchanged(value):

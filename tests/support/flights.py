@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from math import degrees, hypot, sqrt
 from random import Random
 
-from bench_config._loading import load_config
-from service.control._algebra import IDENTITY, ZERO, add, angle_between, normalise
-from service.loop._messages import Command
-from service.twin._simulation import Simulation
+from bench_config.loading import load_config
+from service.loop.core import Command
+from service.maths import IDENTITY, ZERO, add, angle_between, normalise
+from service.twin.simulation import Simulation
 
 SLEW = {"kind": "hold", "euler_deg": [10, 0, 90]}
 GYRO = ["control.use_gyro=true"]

@@ -15,23 +15,29 @@ from pathlib import Path
 
 from mcap.writer import CompressionType, Writer
 
-from bench_config._errors import BenchError, InputError
-from bench_config._loading import _PROFILES, load_config
-from protocols import _bno055, _bno055_stick, _i2c_tunnel, _link, _mpu9250, _odrive, _simplefoc
-from protocols._link_frames import FrameParser, encode_frame
-from protocols._reply_lines import ReplyLines
-from protocols._text import LineParser
-from service.records._export import export_csv
-from service.records._format import METADATA_NAME
-from service.records._reader import Recording, _records
-from service.records._replay_log import replay_log
-from service.records._replay_recording import replay_recording
-from service.records.logs._log import Log
-from service.records.logs._options import LogOptions
+from bench_config import BenchError, InputError
+from bench_config.loading import _PROFILES, load_config
+from protocols import ReplyLines
+from protocols import bno055 as _bno055
+from protocols import bno055_stick as _bno055_stick
+from protocols import i2c_tunnel as _i2c_tunnel
+from protocols import link as _link
+from protocols import mpu9250 as _mpu9250
+from protocols import odrive as _odrive
+from protocols import simplefoc as _simplefoc
+from protocols.link_frames import FrameParser, encode_frame
+from protocols.text import LineParser
+from service.records.export import export_csv
+from service.records.logs import Log, LogOptions
+from service.records.mcap import Recording
+from service.records.mcap._format import METADATA_NAME
+from service.records.mcap._reader import _records
+from service.records.replay.log import replay_log
+from service.records.replay.recording import replay_recording
 from tests.support.logs import NAMES, as_text, motion
 from tests.support.tools import ROOT
 
-FORMAT_1 = ROOT / "tests" / "records" / "format-1.mcap"
+FORMAT_1 = ROOT / "tests" / "records" / "mcap" / "format-1.mcap"
 _CONFIG = load_config()
 
 

@@ -1,13 +1,11 @@
 """Drivers that sit straight on the twin, with a clock that only moves when somebody sleeps."""
 
-from bench_config._config import Config
-from bench_config._loading import amended, load_config
-from bench_config._validation import merge, validate
+from bench_config.loading import amended, load_config
+from bench_config.models import Config
+from bench_config.validation import merge, validate
 from drivers import DeviceInfo, ImuSample, MotorFeedback
-from service.lab._check import check_rig
-from service.lab._probe import Probe
-from service.twin._plant import Plant
-from service.twin._sensors import Sensors
+from service.lab.check import Probe, check_rig
+from service.twin.model import Plant, Sensors
 
 PYRAMID = [[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]
 SHORT_EXPERIMENT = {

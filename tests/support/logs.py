@@ -6,8 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from service.records.logs._log import Log
-from service.records.logs._options import LogOptions
+from service.records.logs import Log, LogOptions
 
 GRAVITY = 9.80665
 FIELD = np.array([0.0, 20.0, -44.0])

@@ -1,10 +1,9 @@
 """Recordings of the simulator."""
 
-from bench_config._loading import load_config
-from service.loop._messages import Command
-from service.records._reader import Recording
-from service.records._recorder import Recorder
-from service.twin._simulation import Simulation
+from bench_config.loading import load_config
+from service.loop.core import Command
+from service.records.mcap import Recorder, Recording
+from service.twin.simulation import Simulation
 
 EPOCH = 1.8e9
 SLEW = [Command("arm"), Command("set_reference", {"kind": "slew", "euler_deg": [5, 0, 40]})]

@@ -7,9 +7,9 @@ from typing import get_args
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from bench_config._config import Config
-from drivers._registry import _BUILT_IN, driver_table
-from service.loop._telemetry import groups
+from bench_config.models import Config
+from drivers.registry import _BUILT_IN, driver_table
+from service.loop.telemetry._columns import groups
 from tests.support.tools import ROOT
 
 MARK = "<!-- The rest of this page is written by `make docs`. -->\n"

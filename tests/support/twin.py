@@ -4,14 +4,14 @@ import random
 from contextlib import suppress
 from math import degrees, hypot
 
-from bench_config._config import Config
-from bench_config._errors import InputError
-from bench_config._loading import load_config
-from bench_config._validation import merge, validate
-from service.control._algebra import angle_between, from_euler_deg
-from service.control._law import Law
-from service.loop._messages import Command
-from service.twin._simulation import Simulation
+from bench_config import InputError
+from bench_config.loading import load_config
+from bench_config.models import Config
+from bench_config.validation import merge, validate
+from service.control.law import Law
+from service.loop.core import Command
+from service.maths import angle_between, from_euler_deg
+from service.twin.simulation import Simulation
 
 PYRAMID = [[1, 0, 0.7], [0, 1, 0.7], [-1, 0, 0.7], [0, -1, 0.7]]
 LOSSLESS = {"drag": 0, "friction": 0, "viscous_friction": 0, "imbalance": [0, 0, 0], "delay": 0}

@@ -3,9 +3,9 @@ import socket
 import pytest
 import serial
 
-from service.twin._virtual_rig import virtual_devices
+from service.twin.virtual.rig import virtual_devices
+from tests.support.devices.wired import rig_config
 from tests.support.tools import attbench, free_port
-from tests.support.wired import rig_config
 
 
 def refusal(folder, *settings):

@@ -8,13 +8,13 @@ from math import hypot
 
 import pytest
 
-from bench_config._loading import load_config
-from service.control._algebra import from_euler_deg
-from service.twin._manoeuvres import tour
-from service.twin._virtual_rig import with_virtual_ports
+from bench_config.loading import load_config
+from service.maths import from_euler_deg
+from service.twin.simulation._manoeuvres import tour
+from service.twin.virtual.rig import with_virtual_ports
 from tests.support.configs import REAL_RIG
+from tests.support.devices.wired import rig_config, true_error_deg, wired_service
 from tests.support.tools import ROOT, attbench, require, wait_for
-from tests.support.wired import rig_config, true_error_deg, wired_service
 
 TCP = ["twin.transport=tcp"]
 

@@ -1,13 +1,13 @@
-"""However the service ends, the torque ends and no process stays. `benchmarks.faults` times it."""
+"""However the service ends, the torque ends and no process stays. `benchmarks.robustness.faults` times it."""
 
 import os
 import signal
 
 import pytest
 
-from service.records._reader import Recording
+from service.records.mcap import Recording
+from tests.support.devices.wired import all_gone, rig_config, wired_service, zero_since
 from tests.support.tools import wait_for
-from tests.support.wired import all_gone, rig_config, wired_service, zero_since
 
 
 @pytest.mark.parametrize(

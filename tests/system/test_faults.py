@@ -1,8 +1,8 @@
-"""A short fault campaign. It judges how each fault ends; `benchmarks.faults` also judges how soon."""
+"""A short fault campaign. It judges how each fault ends; the benchmark also judges how soon."""
 
 import pytest
 
-from benchmarks.faults import campaign, longest_blind_spell
+from benchmarks.robustness.faults import campaign, longest_blind_spell
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from tests.support.service import running_service
+from tests.support.network.service import running_service
 from tests.support.tools import ROOT
 
 

@@ -1,7 +1,7 @@
 """A researcher's controller, found in the folder that the service starts from, that goes wrong."""
 
+from tests.support.devices.wired import rig_config, wired_service
 from tests.support.tools import wait_for
-from tests.support.wired import rig_config, wired_service
 
 PLUGIN = """
 import time

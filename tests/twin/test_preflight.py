@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from bench_config._loading import amended
-from service.twin._preflight import predict
+from bench_config.loading import amended
+from service.twin.preflight import predict
 from tests.support.twin import random_patch, rig_config, worst_rate_deg_s
 
 TABLE, PAPER = rig_config(), rig_config("paper", control={"barrier_cap": 1e9})

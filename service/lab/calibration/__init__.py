@@ -1,3 +1,20 @@
 """Fits the compass and the accelerometer, live or from a file."""
 
-__all__: list[str] = []
+from service.lab.calibration._accelerometer import Accelerometer
+from service.lab.calibration._compass import Compass
+from service.lab.calibration._from_file import feed_from_file
+from service.lab.calibration._live import collect, has_virtual_imu, opened_imu
+from service.lab.calibration._readings import Procedure, Progress, Result, in_config_units
+
+__all__ = [
+    "Accelerometer",
+    "Compass",
+    "Procedure",
+    "Progress",
+    "Result",
+    "collect",
+    "feed_from_file",
+    "has_virtual_imu",
+    "in_config_units",
+    "opened_imu",
+]

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from bench_config._errors import BenchError
-from service.control._algebra import Vector
+from bench_config import BenchError
 from service.lab.calibration._readings import Progress, Readings, Result, rounded
-from service.records.logs._names import GRAVITY
-from service.records.logs._table import Array
+from service.maths import Vector
+from service.records.logs import GRAVITY, Array
 
 _WINDOW = 20
 # Above the noise of an unfiltered sensor and the tremor of a hand.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bench_config._errors import BenchError
-from service.control._algebra import Vector
+from bench_config import BenchError
 from service.lab.calibration._coverage import CELLS, Coverage, measure_coverage, side_towards
 from service.lab.calibration._ellipsoid import Ellipsoid, fit_ellipsoid, fit_round
 from service.lab.calibration._readings import Progress, Readings, Result, rounded
-from service.records.logs._table import Array
+from service.maths import Vector
+from service.records.logs import Array
 
 FEWEST_READINGS = 100
 # What a fit needs, and what a live calibration waits for. Half a sphere leaves a gap of 90°.

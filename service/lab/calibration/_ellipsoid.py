@@ -8,8 +8,7 @@ from scipy.linalg import expm
 from scipy.optimize import least_squares
 
 from service.lab.calibration._coverage import cell_of
-from service.records.logs._physics import fit_sphere
-from service.records.logs._table import Array
+from service.records.logs import Array, fit_sphere
 
 # A stretch that the readings cannot show stays near none: 10 % costs as much as a misfit of 0.3 % in all.
 _STRETCH_PENALTY = 0.03

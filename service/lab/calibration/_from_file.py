@@ -4,13 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.lab.calibration._readings import Procedure
-from service.loop._telemetry import keys
-from service.records._reader import Recording, is_mcap
-from service.records.logs._files import find_sources
-from service.records.logs._options import LogOptions
-from service.records.logs._units import Scale, accel_scale, mag_scale
+from service.loop.telemetry import keys
+from service.records.logs import LogOptions, Scale, accel_scale, find_sources, mag_scale
+from service.records.mcap import Recording, is_mcap
 
 FindUnit = Callable[[dict[str, Any]], Scale]
 _RECORDED = {"accel": "accel_{}", "mag": "mag_{}_ut"}

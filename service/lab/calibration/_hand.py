@@ -4,8 +4,9 @@ import csv
 from math import asin, cos, degrees, pi
 from pathlib import Path
 
-from bench_config._config import Config
-from service.control._algebra import (
+from bench_config.models import Config
+from service.control import level_first
+from service.maths import (
     IDENTITY,
     Quaternion,
     Vector,
@@ -16,9 +17,7 @@ from service.control._algebra import (
     scale,
     to_rotation_vector,
 )
-from service.control._quest import level_first
-from service.twin._plant import Plant
-from service.twin._sensors import Sensors, world_field
+from service.twin.model import Plant, Sensors, world_field
 
 _RATE_HZ, _SECONDS = 100, 60
 _SIDES_UP = [(0, 0), (90, 0), (180, 0), (270, 0), (360, 90), (360, -90), (360, 0)]

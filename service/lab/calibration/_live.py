@@ -7,15 +7,15 @@ from contextlib import contextmanager, suppress
 from math import isfinite
 from pathlib import Path
 
-from bench_config._config import Config
-from bench_config._errors import BenchError, InputError
-from bench_config._loading import amended
+from bench_config import BenchError, InputError
+from bench_config.loading import amended
+from bench_config.models import Config
 from drivers import DeviceError, Imu
-from drivers._registry import build_imu
+from drivers.registry import build_imu
 from service.lab.calibration._hand import write_handling
 from service.lab.calibration._readings import Procedure, Progress
-from service.twin._virtual_rig import virtual_devices, with_virtual_ports
-from service.twin._virtual_rig_wiring import is_virtual, ports_of
+from service.twin.virtual.rig import virtual_devices, with_virtual_ports
+from service.twin.virtual.wiring import is_virtual, ports_of
 
 _POLL_SECONDS, _SHOW_SECONDS, _SILENCE_SECONDS = 0.005, 0.25, 5.0
 

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from service.control._algebra import Vector
-from service.records.logs._table import Array
+from service.maths import Vector
+from service.records.logs import Array
 
 MOST_KEPT = 20_000
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from math import isnan
 from typing import NamedTuple
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._lines import Line
 from service.records.logs._names import meaning
 from service.records.logs._numbers import or_nan

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._names import is_derived, sensor_named
 from service.records.logs._options import LogOptions
 from service.records.logs._source import VECTORS, Source

@@ -8,8 +8,8 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from bench_config._errors import InputError
-from bench_config._loading import detect_encoding
+from bench_config import InputError
+from bench_config.loading import detect_encoding
 
 MOST_FILE_BYTES = 4 << 30
 MOST_LINE_CHARACTERS = 1 << 16

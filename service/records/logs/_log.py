@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._files import find_sources
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import Turning, fit_turning, length_and_spread

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import isfinite
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._names import UNITS, unit_named
 
 RATE_RANGE_HZ = (0.5, 100_000.0)

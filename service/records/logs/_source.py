@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._columns import find_channels
 from service.records.logs._physics import whole_rows
 from service.records.logs._table import Array, Table

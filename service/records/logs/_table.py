@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._delimited import MOST_COLUMNS, Delimited, find_dialect
 from service.records.logs._keyed import Keyed, find_keyed
 from service.records.logs._lines import HEAD_LINES, Line, read_head, read_lines

@@ -3,7 +3,7 @@
 from math import log
 from typing import NamedTuple
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._names import UNITS
 from service.records.logs._options import RATE_RANGE_HZ, LogOptions
 from service.records.logs._physics import Turning

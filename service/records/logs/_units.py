@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._names import GRAVITY, UNITS
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import length_and_spread

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.report._charts import chart_data
 from service.records.report._markup import tag
 from service.records.report._run import JudgedRecording, Run

@@ -6,13 +6,11 @@ from math import degrees, hypot
 from pathlib import Path
 from typing import Any
 
-from bench_config._errors import InputError
-from service.control._algebra import Quaternion, angle_between, integrate, to_euler_deg
-from service.loop._messages import Event
-from service.loop._telemetry import Sample, keys
-from service.records._format import TRUE_Q
-from service.records._reader import Recording
-from service.records._ticks import ticks
+from bench_config import InputError
+from service.loop.core import Event
+from service.loop.telemetry import Sample, keys
+from service.maths import Quaternion, angle_between, integrate, to_euler_deg
+from service.records.mcap import TRUE_Q, Recording, ticks
 from service.records.report._envelope import Envelope
 from service.records.report._figures import Histogram, Rises, Spread
 

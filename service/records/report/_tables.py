@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from service.loop._messages import Event
+from service.loop.core import Event
 from service.records.report._markup import Markup, row, tag
 from service.records.report._run import Run
 

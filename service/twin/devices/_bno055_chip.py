@@ -6,7 +6,7 @@ The numbers here are the data sheet's own rather than the driver's names, so the
 from math import degrees, inf, radians
 from struct import Struct
 
-from service.control._algebra import Vector
+from service.maths import Vector
 from service.twin.devices._device import World
 
 _BOOT_SECONDS, _TO_CONFIG_SECONDS, _FROM_CONFIG_SECONDS = 0.65, 0.019, 0.007

@@ -1,6 +1,6 @@
 """Bosch's BNO055 USB stick: a microcontroller that passes register access on to the chip over I2C."""
 
-from protocols._bno055_stick import FrameParser, frame
+from protocols.bno055_stick import FrameParser, frame
 from service.twin.devices._bno055_chip import Bno055Chip
 from service.twin.devices._device import VirtualDevice, World
 

@@ -2,9 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from bench_config._config import Config
-from service.twin._plant import Plant
-from service.twin._sensors import Sensors
+from bench_config.models import Config
+from service.twin.model import Plant, Sensors
 
 
 class World:

@@ -2,7 +2,7 @@
 
 from math import inf, radians
 
-from protocols._link import (
+from protocols.link import (
     BOOTED,
     CLOCK_STEP,
     HEARTBEAT,
@@ -20,7 +20,7 @@ from protocols._link import (
     to_counts,
     wrapped,
 )
-from protocols._link_frames import DELIMITER, Frame, FrameParser, encode_frame
+from protocols.link_frames import DELIMITER, Frame, FrameParser, encode_frame
 from service.twin.devices._device import VirtualDevice, World
 
 _ACCEL_STEP = 9.80665 / 8192  # ±4 g

@@ -6,7 +6,7 @@ The numbers here are the data sheets' own rather than the driver's names, so the
 import struct
 from math import degrees, inf
 
-from protocols._i2c_tunnel import SCHEME, TunnelParser, encode
+from protocols.i2c_tunnel import SCHEME, TunnelParser, encode
 from service.twin.devices._device import VirtualDevice, World
 
 _START_SECONDS = 0.011

@@ -2,8 +2,8 @@
 
 from math import ceil, log10
 
-from bench_config._validation import validate
-from drivers._text import SENSORS, TextOptions
+from bench_config.validation import validate
+from drivers.text import SENSORS, TextOptions
 from service.twin.devices._device import VirtualDevice, World
 
 _BANNER = b"\r\nIMU sketch 1.2\r\nCalibrating, keep still...\r\n"

@@ -12,9 +12,9 @@ import pytest
 from playwright.sync_api import expect
 from scipy.spatial.transform import Rotation
 
-from bench_config._loading import amended, load_config
-from tests.support.browser import chromium, watched_page
-from tests.support.service import running_service
+from bench_config.loading import amended, load_config
+from tests.support.network.browser import chromium, watched_page
+from tests.support.network.service import running_service
 from tests.support.tools import wait_for
 
 TOKEN = "a/token+with=signs?"

@@ -6,12 +6,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
 
-from bench_config._errors import BenchError, InputError
-from bench_config._loading import load_config
+from bench_config import BenchError, InputError
+from bench_config.loading import load_config
 from drivers import ImuSample
-from service.cli._calibrate import calibrate
-from service.lab.calibration import _live
-from service.lab.calibration._accelerometer import Accelerometer
+from service.cli.rig import calibrate
+from service.lab.calibration import Accelerometer, _live
 from service.lab.calibration._hand import write_handling
 from tests.support.configs import REAL_RIG
 from tests.support.logs import as_text, written

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bench_config._errors import BenchError
-from service.lab.calibration._accelerometer import Accelerometer
-from service.lab.calibration._compass import Compass
+from bench_config import BenchError
+from service.lab.calibration import Accelerometer, Compass
 from service.lab.calibration._readings import MOST_KEPT, Readings
 
 OFFSET = np.array([120.0, -35.0, 60.0])

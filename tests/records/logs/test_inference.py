@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from service.records.logs._numbers import to_number
 from tests.support.logs import GRAVITY, NAMES, as_text, assert_same, in_units, motion, read, written
 

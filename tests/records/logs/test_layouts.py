@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from bench_config._errors import InputError
+from bench_config import InputError
 from tests.support.logs import GRAVITY, NAMES, as_text, assert_same, in_units, motion, read, written
 
 TABLE = motion().table

@@ -9,14 +9,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from bench_config._errors import InputError
-from bench_config._loading import amended, load_config
-from service.loop._messages import Event
-from service.records._recorder import Recorder
+from bench_config import InputError
+from bench_config.loading import amended, load_config
+from service.loop.core import Event
+from service.records.mcap import Recorder
+from service.records.report import Run, open_runs, page
 from service.records.report._charts import chart_data
-from service.records.report._page import open_runs, page
-from service.records.report._run import Run
-from tests.support.browser import chromium, watched_page
+from tests.support.network.browser import chromium, watched_page
 from tests.support.tools import attbench
 
 MARKUP = "</script><img src=x onerror=alert(1)>"

@@ -1,0 +1,40 @@
+"""The tables of the configuration file, as pydantic models."""
+
+from bench_config.models._body import Body
+from bench_config.models._config import Config, Loop
+from bench_config.models._control import BUILT_IN_CONTROLLER, Control, Funnel, Gain
+from bench_config.models._devices import Calibration, Device, MagneticField
+from bench_config.models._network import Mqtt
+from bench_config.models._reference import Hold, Reference, Sinusoid, Slew, Spin, Waypoints
+from bench_config.models._rig import Direct, Gimbal, Wheels, wiring_problem
+from bench_config.models._table import Flag, NonNegative, Number, Positive, Table, Whole
+
+__all__ = [
+    "BUILT_IN_CONTROLLER",
+    "Body",
+    "Calibration",
+    "Config",
+    "Control",
+    "Device",
+    "Direct",
+    "Flag",
+    "Funnel",
+    "Gain",
+    "Gimbal",
+    "Hold",
+    "Loop",
+    "MagneticField",
+    "Mqtt",
+    "NonNegative",
+    "Number",
+    "Positive",
+    "Reference",
+    "Sinusoid",
+    "Slew",
+    "Spin",
+    "Table",
+    "Waypoints",
+    "Wheels",
+    "Whole",
+    "wiring_problem",
+]

@@ -1,0 +1,49 @@
+"""The body being controlled, and the limits that end a run."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from bench_config.models._table import Positive, Rows, Table, Triple
+
+
+class Body(Table):
+    inertia: Triple | Rows
+    """Inertia about the pivot, kg m²: three principal values or a 3×3 matrix."""
+    mass: Positive | None = None
+    """Floating mass, kg. `identify` needs it to turn imbalance into a centre-of-mass offset."""
+
+    @field_validator("inertia")
+    @classmethod
+    def _is_positive_definite(cls, inertia: Triple | Rows) -> Triple | Rows:
+        (a, b, c), (d, e, f), (g, h, i) = rows = _as_rows(inertia)
+        if max(abs(b - d), abs(c - g), abs(f - h)) > 1e-6 * max(abs(a), abs(e), abs(i)):
+            raise ValueError("the matrix is not symmetric; give each product of inertia twice")
+        if min(a, a * e - b * d, determinant(rows)) <= 0:
+            raise ValueError("it is not positive definite; every principal inertia must be above zero")
+        return inertia
+
+    @property
+    def matrix(self) -> Rows:
+        return _as_rows(self.inertia)
+
+
+class Limits(Table):
+    max_tilt_deg: Annotated[Positive, Field(le=180)] = 30.0
+    """Tilt of the body's z axis from vertical that latches a fault. 180 allows any attitude."""
+    max_rate_deg_s: Positive = 90.0
+    """Body rate that latches a fault."""
+    max_sample_age: Annotated[Positive, Field(le=1)] = 0.1
+    """Seconds without new sensor data or motor feedback that latch a fault."""
+
+
+def determinant(rows: Rows) -> float:
+    (a, b, c), (d, e, f), (g, h, i) = rows
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+
+
+def _as_rows(inertia: Triple | Rows) -> Rows:
+    x, y, z = inertia
+    if isinstance(x, tuple):
+        return inertia  # type: ignore[return-value]
+    return ((x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z))  # type: ignore[return-value]

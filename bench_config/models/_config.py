@@ -1,0 +1,66 @@
+"""The whole file."""
+
+import re
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from bench_config.models._body import Body, Limits
+from bench_config.models._control import Control
+from bench_config.models._devices import Calibration, Device, ImuDevice, MagneticField
+from bench_config.models._network import Http, Mqtt
+from bench_config.models._recording import Recording
+from bench_config.models._reference import Reference
+from bench_config.models._rig import Rig
+from bench_config.models._table import Number, Table, Whole
+from bench_config.models._twin import Twin
+
+FORMAT_VERSION = 1
+
+
+class Loop(Table):
+    rate_hz: Annotated[Number, Field(ge=20, le=2000)] = 200.0
+    """Ticks per second."""
+    priority: Annotated[Whole, Field(ge=0, le=99)] = 50
+    """SCHED_FIFO priority to ask for. 0 asks for no real-time rights."""
+    cpu: Annotated[Whole, Field(ge=0)] | None = None
+    """Core to pin the tick to. Worth setting only for a core that is kept free of other work."""
+
+
+class Config(Table):
+    version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
+    """Format version of the file."""
+    name: str = "rig"
+    """The rig's name in MQTT topics and file names: up to 64 letters, digits, `-`, `_` and `.`."""
+    body: Body
+    imu: ImuDevice
+    calibration: Calibration = Field(default_factory=Calibration)
+    field: MagneticField = Field(default_factory=MagneticField)
+    rig: Rig
+    actuator: Device
+    limits: Limits = Field(default_factory=Limits)
+    loop: Loop = Field(default_factory=Loop)
+    control: Control = Field(default_factory=Control)
+    reference: Reference | None = None
+    """What to follow on the first arming. Left out, the present attitude is held."""
+    http: Http = Field(default_factory=Http)
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    recording: Recording = Field(default_factory=Recording)
+    twin: Twin = Field(default_factory=Twin)
+
+    @field_validator("version")
+    @classmethod
+    def _is_known(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this attbench reads format {FORMAT_VERSION} at most; upgrade attbench")
+        return version
+
+    @field_validator("name")
+    @classmethod
+    def _is_safe_in_topics_and_paths(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+            raise ValueError(
+                "it goes into MQTT topics and file names, so use up to 64 letters, digits, '-', '_' and '.', "
+                "starting with a letter or digit"
+            )
+        return name

@@ -1,0 +1,1 @@
+"""How well the rig points, estimates and identifies."""

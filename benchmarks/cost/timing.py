@@ -1,0 +1,139 @@
+"""The tick's punctuality, and the time that Stop takes, under load. Needs wrk, cyclictest and Mosquitto."""
+
+import argparse
+import json
+import random
+import socket
+import tempfile
+import time
+from bisect import bisect
+from contextlib import ExitStack
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.cost._load import PERIOD, cyclictest, cyclictest_lateness_us, helper, started
+from service.records.mcap import Recording
+from service.twin.simulation import tour
+from tests.support.devices.wired import rig_config, wired_service, zero_since
+from tests.support.network.api import Mosquitto
+from tests.support.tools import require
+
+WARM_UP_SECONDS = 12
+STOPS = 60
+# No torque frame crosses a 115200 baud wire faster, so a reply later than this before it was not used.
+TORQUE_FRAME_SECONDS = 0.001
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--priority", type=int, action="append", help="default: 50, then 0 (no rights)")
+    options = parser.parse_args()
+    require("wrk"), require("cyclictest")
+    for priority in options.priority or (50, 0):
+        with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
+            measure(Path(folder), broker, options.seconds, priority)
+
+
+def measure(folder, broker, seconds, priority):
+    settings = [
+        f"loop.priority={priority}",
+        "mqtt.host=127.0.0.1",
+        f"mqtt.port={broker.port}",
+        "mqtt.rate_hz=200",
+    ]
+    with ExitStack() as load:
+        service, rig = load.enter_context(
+            wired_service(folder, rig_config(), *(f"--set={item}" for item in settings))
+        )
+        longest = WARM_UP_SECONDS + seconds + 60
+        stream_url = f"ws://127.0.0.1:{service.port}/api/v1/stream"
+        load.enter_context(helper("streams", stream_url, longest))
+        load.enter_context(started("wrk", "-t1", "-c32", f"-d{longest}", f"{service.url}/api/v1/telemetry"))
+        service.api.put("/reference", content=json.dumps(tour()))
+        service.arm()
+        time.sleep(WARM_UP_SECONDS)
+        span = _watch(service, rig, seconds, priority)
+        stops = _time_stops(service, rig)
+    samples = [
+        message
+        for kind, message in Recording(min((folder / "recordings").glob("*.mcap"))).messages()
+        if kind == "sample" and span["first"] <= message["tick"] < span["last"]
+    ]
+    _report(span, [sample["late_us"] for sample in samples], stops)
+
+
+def _watch(service, rig, seconds, priority):
+    before = service.status()
+    tick, api = psutil.Process(before["loop"]["pid"]), psutil.Process(service.process.pid)
+    memory = [process.memory_info().rss for process in (tick, api)]
+    rig.torque_log(), rig.reply_log(), tick.cpu_percent()
+    first = service.telemetry()["tick"]
+    with cyclictest(seconds, priority) as reference, helper("plain", seconds) as plain:
+        time.sleep(seconds)
+        span = {"first": first, "last": service.telemetry()["tick"], "cpu": tick.cpu_percent()}
+        span |= {"before": before, "after": service.status(), "seconds": seconds}
+        span["grown"] = [p.memory_info().rss - was for p, was in zip((tick, api), memory, strict=True)]
+        span["commands"], span["replies"] = [when for when, _ in rig.torque_log()], rig.reply_log()
+        span["cyclictest"] = cyclictest_lateness_us(reference)
+        span["plain"] = list(map(int, plain.stdout.read().split()))
+    return span
+
+
+def _time_stops(service, rig):
+    dice, seconds = random.Random(1), []
+    request = f"POST /api/v1/stop HTTP/1.1\r\nHost: 127.0.0.1:{service.port}\r\nContent-Length: 0\r\n\r\n"
+    with socket.create_connection(("127.0.0.1", service.port)) as connection:
+        for _ in range(STOPS):
+            service.arm()
+            time.sleep(dice.uniform(0.1, 0.2))
+            rig.torque_log()
+            sent = time.monotonic()
+            connection.sendall(request.encode())
+            time.sleep(0.15)
+            connection.recv(1 << 16)
+            seconds.append(zero_since(rig.torque_log()) - sent)
+    return seconds
+
+
+def _report(span, lateness, stops):
+    before, after = span["before"], span["after"]
+    print(f"\n{span['seconds']} s with {after['loop']['realtime']}; the rig ended {after['state']}")
+    rate = (after["mqtt"]["published"] - before["mqtt"]["published"]) / span["seconds"]
+    print(f"load: {after['stream']['clients']} stream clients, {rate:.0f} MQTT messages/s, wrk -c32")
+    for name, values in [
+        ("tick", lateness),
+        ("cyclictest", span["cyclictest"]),
+        ("plain asyncio", span["plain"]),
+    ]:
+        median, p99, most = np.percentile(values, [50, 99, 100])
+        missed = sum(int(value / 1e6 / PERIOD) for value in values)
+        print(f"{name:<14} lateness median {median:.0f}, p99 {p99:.0f}, most {most:.0f} µs; {missed} missed")
+    ratio = np.percentile(lateness, 99) / np.percentile(span["cyclictest"], 99)
+    print(f"tick p99 is {ratio:.2f} × cyclictest's (target: 2 at most, and no more missed)")
+    commands, replies = span["commands"], span["replies"]
+    spacing = [later - earlier for earlier, later in pairwise(commands)]
+    delays = [when - replies[bisect(replies, when - TORQUE_FRAME_SECONDS) - 1] for when in commands[2:]]
+    print("torque spacing at the device, p1 / median / p99 / most:", _milliseconds(spacing, 1, 50, 99, 100))
+    print("sensor reply to torque, median / p99:", _milliseconds(delays, 50, 99), "(target: median under 5)")
+    print(
+        "Stop sent to zero at the motors, median / p90 / most:",
+        _milliseconds(stops, 50, 90, 100),
+        "(target: 10)",
+    )
+    collections = after["loop"]["gc_runs"] - before["loop"]["gc_runs"]
+    print(
+        f"tick process: {span['cpu']:.1f} % of a core (target: under 15), {collections} garbage collections"
+    )
+    print("memory growth: tick {:+.2f} MB, API {:+.2f} MB".format(*(grown / 1e6 for grown in span["grown"])))
+
+
+def _milliseconds(values, *percentiles):
+    return " / ".join(f"{value * 1e3:.2f}" for value in np.percentile(values, percentiles)) + " ms"
+
+
+if __name__ == "__main__":
+    main()

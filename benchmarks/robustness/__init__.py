@@ -1,0 +1,1 @@
+"""Faults, fuzzing and long runs."""

@@ -1,0 +1,222 @@
+"""One `link` port, which an IMU driver and an actuator driver may hold at the same time.
+
+Each is opened and closed on a thread of its own while the tick uses the other. So whoever reads the port
+sorts the frames for both, and the tick only ever tries the lock.
+"""
+
+import os
+import random
+import threading
+import time
+from collections import Counter, deque
+from math import inf
+
+from bench_config.models import Table
+from drivers.common import (
+    BOOT_SECONDS,
+    MOTOR_BOOT_SECONDS,
+    Baud,
+    PortName,
+    check_wire_load,
+    printable,
+    unexpected_answer,
+)
+from drivers.interfaces import DeviceError
+from drivers.ports import Port
+from protocols.link import BOOTED, VERSION, Identity, Kind
+from protocols.link_frames import DELIMITER, Frame, FrameParser, encode_frame
+
+_RESEND_SECONDS = 0.2
+QUEUED_FRAMES = 64
+
+
+class LinkOptions(Table):
+    port: PortName
+    """Serial port or pyserial URL. An IMU and an actuator may name the same one."""
+    baud: Baud = 115200
+    """Bits per second, as in the sketch."""
+
+
+class LinkSession:
+    def __init__(self, options: LinkOptions, role: str) -> None:
+        self.port = Port(options.port, options.baud, role)
+        self.name = self.port.url
+        self.inbox: dict[int, deque[Frame]] = {
+            kind: deque(maxlen=QUEUED_FRAMES)
+            for kind in (Kind.IDENTITY, Kind.STATUS, Kind.SENSOR, Kind.SAMPLE)
+        }
+        self.boots = 0
+        self.failure: str | None = None
+        self.loads: dict[str, float] = {}  # bytes per second from the device, by role
+        self.lock = threading.Lock()
+        self.parser = FrameParser()
+        self.first_bytes = b""
+
+    def pump(self) -> None:
+        if not self.lock.acquire(blocking=False):
+            return
+        try:
+            while not self.failure and (data := self.port.read()):
+                self.first_bytes += data[: 32 - len(self.first_bytes)]
+                for frame in self.parser.feed(data):
+                    if frame.kind == Kind.IDENTITY and frame.sequence == BOOTED:
+                        self.boots += 1
+                    elif frame.kind in self.inbox:
+                        self.inbox[frame.kind].append(frame)
+                # A full read means a backlog, whose newest frames are the ones that matter.
+                if len(data) < 1024:
+                    break
+        except DeviceError as error:
+            self.failure = str(error).partition(": ")[2]
+        finally:
+            self.lock.release()
+
+    def send(self, data: bytes, urgent: bool) -> bool:
+        if not self.lock.acquire(blocking=False):
+            return False
+        try:
+            return not self.failure and self.port.write(data, urgent=urgent)
+        except DeviceError as error:
+            self.failure = str(error).partition(": ")[2]
+            return False
+        finally:
+            self.lock.release()
+
+    def shut(self) -> None:
+        with self.lock:
+            self.failure = self.failure or f"{self.name} was closed."
+            self.port.close()
+
+
+_sessions: dict[str, LinkSession] = {}
+_sessions_lock = threading.Lock()
+# Two hellos at once would take each other's answers.
+_hello_lock = threading.Lock()
+
+
+class LinkEnd:
+    """One driver's share of a session."""
+
+    def __init__(self, options: LinkOptions, role: str, counters: Counter[str]) -> None:
+        self._options, self._role, self._counters = options, role, counters
+        self._session = LinkSession(options, role)
+        self._boots: int | None = None
+        self._rejected = 0
+        self.name = self._session.name
+        self.round_trip = inf  # the shortest seen
+        # A random start keeps answers to an earlier run from being taken for ours.
+        self.sequence = random.randrange(1, 0x8000)
+
+    @property
+    def port(self) -> Port:
+        return self._session.port
+
+    def open(self, bytes_per_second: float) -> Identity:
+        self._join(bytes_per_second)
+        with _hello_lock:
+            frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, BOOT_SECONDS)
+            if frame is None and self._session.boots:
+                frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, MOTOR_BOOT_SECONDS)
+            # The first answer may have waited for a boot, so a second one times the link.
+            frame = frame and self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY)
+        if frame is None or (identity := Identity.unpack(frame.payload)) is None:
+            # This ends the other driver's hold too: only a new connection cures a dead one.
+            self._session.failure = (
+                f"{self.name} {unexpected_answer(self._session.first_bytes)} where a `link` device says "
+                f"hello. Check that it runs an attbench sketch at {self._options.baud} baud."
+            )
+            raise self.error(self._session.failure)
+        if identity.version != VERSION:
+            raise self.error(
+                f"{self.name} speaks version {identity.version} of `link`, and this attbench speaks "
+                f"{VERSION}. Upload the sketch that came with it."
+            )
+        self._boots, self._rejected = self._session.boots, self._session.parser.rejected
+        return identity
+
+    def describe(self, identity: Identity) -> str:
+        return f"{printable(identity.name)} (link {identity.version})"
+
+    def reserve(self, bytes_per_second: float) -> float:
+        """Claim a share of the baud rate, and return the share that both drivers use together."""
+        self._session.loads[self._role] = bytes_per_second
+        total = sum(list(self._session.loads.values()))
+        return check_wire_load(self._role, self.name, total, self._options.baud)
+
+    def request(self, kind: Kind, payload: bytes, answer: Kind, patience: float = 1.0) -> Frame | None:
+        """Ask until the answer comes. For `open` and `close`, never for the tick."""
+        sent_at: dict[int, float] = {}
+        resend_at = now = time.monotonic()
+        deadline = now + patience
+        while True:
+            # The clock is read first, so that a pause of this process cannot hide an answer that is waiting.
+            expired = time.monotonic() > deadline
+            for frame in self.take(answer):
+                if frame.sequence in sent_at:
+                    self.round_trip = min(self.round_trip, time.monotonic() - sent_at[frame.sequence])
+                    return frame
+            if expired and sent_at:
+                return None
+            if (now := time.monotonic()) >= resend_at and self.send(kind, payload, resync=True):
+                sent_at[self.sequence], resend_at = now, now + _RESEND_SECONDS
+            elif expired and now > deadline + patience:
+                return None
+            time.sleep(0.0005)
+
+    def send(self, kind: Kind, payload: bytes = b"", resync: bool = False, urgent: bool = False) -> bool:
+        """`resync` first ends whatever half a frame the device holds. False if nothing was sent."""
+        sequence = self.sequence + 1 & 0xFFFF
+        frame = encode_frame(kind, sequence, payload)
+        if self._session.send(DELIMITER + frame if resync or urgent else frame, urgent):
+            self.sequence = sequence
+            return True
+        if self._session.failure:
+            raise self.error(self._session.failure)
+        self._counters["unsent"] += 1
+        return False
+
+    def take(self, kind: Kind) -> list[Frame]:
+        session = self._session
+        session.pump()
+        if session.failure:
+            raise self.error(session.failure)
+        if self._boots is not None:
+            if session.boots != self._boots:
+                raise self.restarted()
+            if (rejected := session.parser.rejected) != self._rejected:
+                self._counters["bad_frames"] += rejected - self._rejected
+                self._rejected = rejected
+        queue = session.inbox[kind]
+        return [queue.popleft() for _ in range(len(queue))]
+
+    def restarted(self) -> DeviceError:
+        return self.error(f"the device on {self.name} restarted. Check that its supply holds under load.")
+
+    def error(self, text: str) -> DeviceError:
+        return DeviceError(f"{self._role}: {text}")
+
+    def close(self) -> None:
+        session, self._session = self._session, LinkSession(self._options, self._role)
+        self._session.failure = f"{self.name} is not open."
+        with _sessions_lock:
+            session.loads.pop(self._role, None)
+            if session.failure or not session.loads:
+                session.shut()
+
+    def _join(self, bytes_per_second: float) -> None:
+        url, baud = self._options.port, self._options.baud
+        check_wire_load(self._role, self.name, bytes_per_second, baud)
+        place = url if "://" in url else os.path.realpath(url)
+        with _sessions_lock:
+            for known, session in list(_sessions.items()):
+                if session.failure:
+                    _sessions.pop(known).shut()
+            shared = _sessions.get(place)
+            if shared is None or self._role in shared.loads:
+                shared = LinkSession(self._options, self._role)
+                shared.port.open()
+                _sessions[place] = shared
+            elif shared.port.baud != baud:
+                raise self.error(f"{self.name} is shared, so imu.baud and actuator.baud must be the same.")
+            self._session = shared
+            self.reserve(bytes_per_second)

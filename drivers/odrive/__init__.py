@@ -1,0 +1,5 @@
+"""ODrive motor controllers."""
+
+from drivers.odrive._driver import ODrive
+
+__all__ = ["ODrive"]

@@ -1,0 +1,5 @@
+"""SimpleFOC boards."""
+
+from drivers.simplefoc._driver import SimpleFoc
+
+__all__ = ["SimpleFoc"]

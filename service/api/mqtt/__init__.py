@@ -1,0 +1,1 @@
+"""The MQTT connection, its commands, and the embedded broker."""

@@ -1,0 +1,102 @@
+"""The `command` topic. Commands run in the order they came, but Stop and Disarm pass the queue."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any
+
+from bench_config import BenchError, InputError
+from bench_config.models import Flag, Table
+from bench_config.validation import InvalidValuesError, validate
+from service.api import limits
+from service.api.actions import ACTIONS, URGENT, Order, admit
+from service.api.codec import decode
+from service.api.refusals import RequestError, refusal
+from service.api.running_rig import Bench
+
+_LONGEST_ID = 256
+
+
+class _Envelope(Table):
+    id: Any = None
+    action: str
+    value: Any = None
+    if_match: str | None = None
+    dry_run: Flag = False
+
+
+class Commands:
+    def __init__(self, bench: Bench, send_reply: Callable[[dict[str, Any]], None]) -> None:
+        self._bench, self._send_reply = bench, send_reply
+        self._allowance = limits.Allowance()
+        self._queue: asyncio.Queue[tuple[object, Order]] = asyncio.Queue(limits.COMMAND_BURST)
+        self._urgent: set[asyncio.Task[None]] = set()
+
+    def receive(self, payload: bytes) -> None:
+        if not payload:
+            return  # somebody is clearing a retained command
+        identity = None
+        try:
+            message = decode(payload)
+            identity = _identity(message)
+            order = self._order(message)
+            admit(order.action, self._allowance)
+            if order.action in URGENT:
+                task = asyncio.create_task(self._obey(identity, order))
+                self._urgent.add(task)
+                task.add_done_callback(self._urgent.discard)
+            elif self._queue.full():
+                raise BenchError(
+                    f"{limits.COMMAND_BURST} commands are already waiting. Wait for their replies."
+                )
+            else:
+                self._queue.put_nowait((identity, order))
+        except BenchError as error:
+            self._reply(identity, refusal(error))
+
+    async def run(self) -> None:
+        while True:
+            await self._obey(*await self._queue.get())
+
+    def _order(self, message: Any) -> Order:
+        if not self._bench.mqtt.commands:
+            reason = (
+                "Commands over MQTT are off, Stop included. Set mqtt.allow_commands = true in the config."
+            )
+            raise RequestError(HTTPStatus.FORBIDDEN, reason)
+        if not isinstance(message, dict):
+            raise InputError('A command is a JSON object, such as {"id": "1", "action": "stop"}.')
+        if message.get("action") in URGENT:
+            return Order(message["action"], None, "mqtt", time.monotonic())
+        if _identity(message) is None and message.get("id") is not None:
+            raise InvalidValuesError({"id": f"should be a number, or text of up to {_LONGEST_ID} characters"})
+        sent = validate(_Envelope, message)
+        if sent.action not in ACTIONS:
+            choices = ", ".join(ACTIONS)
+            raise InvalidValuesError({"action": f"there is no {sent.action[:40]!r}; choose from {choices}"})
+        return Order(sent.action, sent.value, "mqtt", time.monotonic(), sent.if_match, sent.dry_run)
+
+    async def _obey(self, identity: object, order: Order) -> None:
+        try:
+            if time.monotonic() - order.received > limits.COMMAND_WAIT_SECONDS:
+                raise BenchError(
+                    f"This waited over {limits.COMMAND_WAIT_SECONDS} s behind others. Send it again."
+                )
+            outcome = await self._bench.actions.perform(order)
+        except BenchError as error:
+            self._reply(identity, refusal(error))
+        except Exception as error:
+            # A bug in one command must not leave the topic deaf to the next.
+            self._reply(identity, refusal(BenchError(f"The command failed: {error!r:.300}")))
+        else:
+            self._reply(identity, {"ok": True, "reason": None} | outcome._asdict())
+
+    def _reply(self, identity: object, answer: dict[str, Any]) -> None:
+        state = {"state": self._bench.tick.status["state"], "etag": self._bench.tuning.etag}
+        self._send_reply({"id": identity, "timestamp": time.time()} | answer | state)
+
+
+def _identity(message: object) -> object:
+    identity = message.get("id") if isinstance(message, dict) else None
+    return identity if isinstance(identity, str | int | float) and len(str(identity)) <= _LONGEST_ID else None

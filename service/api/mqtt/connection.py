@@ -1,0 +1,160 @@
+"""The connection to the broker. Whatever the broker does, it costs only dropped and counted messages."""
+
+import asyncio
+import random
+import time
+from contextlib import suppress
+from typing import Any
+
+import aiomqtt
+
+from service.api.codec import encode
+from service.api.credentials import Credentials
+from service.api.mqtt._client import Client, advice, connect
+from service.api.mqtt._commands import Commands
+from service.api.mqtt.broker import EmbeddedBroker
+from service.api.outbox import Outbox
+from service.api.running_rig import Bench
+from service.loop.telemetry import Sample
+
+_FIRST_RETRY_SECONDS = 0.25
+_LONGEST_RETRY_SECONDS = 5.0
+# A broker that accepts and then drops us, as it does two rigs of one name, must not reset the back-off.
+_STEADY_SECONDS = 10.0
+_STATUS_SECONDS = 1.0
+_GOODBYE_SECONDS = 0.5
+_BACKLOG_MESSAGES = 256
+
+
+class MqttLink:
+    def __init__(self, bench: Bench, credentials: Credentials, broker: EmbeddedBroker | None) -> None:
+        self._bench, self._credentials, self._broker = bench, credentials, broker
+        self._state = bench.mqtt
+        self._prefix = f"attbench/{bench.config.name}/"
+        self._offline = {"name": bench.config.name, "state": "offline", "state_code": -1}
+        self._messages: Outbox[tuple[str, bytes]] = Outbox(_BACKLOG_MESSAGES, self._state)
+        self._changed = asyncio.Event()
+        self._commands = Commands(bench, lambda reply: self._messages.put(("reply", encode(reply))))
+        self._connections = 0
+        bench.events.listeners.append(self._add_event)
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        obeying = asyncio.create_task(self._commands.run())
+        delay, jitter = _FIRST_RETRY_SECONDS, random.Random()
+        try:
+            with self._bench.samples.tap(self._bench.config.mqtt.rate_hz, self._state) as samples:
+                while True:
+                    began = time.monotonic()
+                    try:
+                        await self._session(samples)
+                    except Exception as error:
+                        self._report(error)
+                    if time.monotonic() - began > _STEADY_SECONDS:
+                        delay = _FIRST_RETRY_SECONDS
+                    await asyncio.sleep(delay * jitter.uniform(0.8, 1.0))
+                    delay = min(2 * delay, _LONGEST_RETRY_SECONDS)
+        finally:
+            obeying.cancel()
+
+    async def _session(self, samples: Outbox[Sample]) -> None:
+        if self._broker:
+            self._broker.revive()
+        will = aiomqtt.Will(self._prefix + "status", encode(self._offline), qos=1, retain=True)
+        async with connect(self._bench.config, self._credentials, will, self._receive) as client:
+            # QoS 1 would add nothing to a clean session, but its window would hold a Stop at the broker.
+            await client.subscribe(self._prefix + "command", qos=0)
+            samples.drop_all()
+            self._note_connection()
+            jobs = self._send_samples(client, samples), self._send_messages(client), self._send_state(client)
+            tasks = [asyncio.create_task(job) for job in (*jobs, _until_lost(client))]
+            try:
+                try:
+                    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                finally:
+                    self._state.connected = False
+                    await _end(tasks)
+            except asyncio.CancelledError:
+                await self._say_goodbye(client)
+                raise
+            done.pop().result()
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        # A retained command is an old one, and would move the rig at every reconnection.
+        if not message.retain and message.topic.value == self._prefix + "command":
+            self._commands.receive(message.payload)
+
+    def _add_event(self, event: dict[str, Any]) -> None:
+        self._messages.put(("events", _without_nulls(event)))
+        self._changed.set()
+
+    async def _send_samples(self, client: Client, samples: Outbox[Sample]) -> None:
+        # One at a time: paho would queue any number of QoS 0 messages.
+        while True:
+            await self._send(client, "telemetry", _without_nulls(await samples.get()), qos=0)
+            self._state.published += 1
+
+    async def _send_messages(self, client: Client) -> None:
+        while True:
+            await self._send(client, *await self._messages.get(), qos=1)
+
+    async def _send(self, client: Client, topic: str, payload: bytes, qos: int) -> None:
+        try:
+            await client.publish(self._prefix + topic, payload, qos)
+        except BaseException:
+            self._state.dropped += 1
+            raise
+
+    async def _send_state(self, client: Client) -> None:
+        published = None
+        while True:
+            self._changed.clear()
+            if published != self._bench.tuning.etag:
+                published = self._bench.tuning.etag
+                await self._retain(client, "parameters", encode(self._bench.tuning.table))
+            await self._retain(client, "status", _without_nulls(self._bench.status()))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_STATUS_SECONDS):
+                    await self._changed.wait()
+
+    async def _retain(self, client: Client, topic: str, payload: bytes) -> None:
+        await client.publish(self._prefix + topic, payload, qos=1, retain=True)
+
+    async def _say_goodbye(self, client: Client) -> None:
+        """If the broker is too slow for this, the will says the same."""
+        with suppress(aiomqtt.MqttError, TimeoutError):
+            async with asyncio.timeout(_GOODBYE_SECONDS):
+                await self._retain(client, "status", encode(self._offline | {"timestamp": time.time()}))
+                await client.__aexit__(None, None, None)
+
+    def _note_connection(self) -> None:
+        state = self._state
+        recovered = state.problem is not None
+        state.connected, state.problem, state.reconnects = True, None, self._connections
+        self._connections += 1
+        if recovered:
+            self._bench.tick.note("mqtt", "info", "mqtt: connected to the broker.")
+
+    def _report(self, error: Exception) -> None:
+        problem = advice(self._bench.config, error)
+        if problem != self._state.problem:
+            self._state.problem = problem
+            self._bench.tick.note("mqtt", "warning", f"{problem} Control goes on; trying again.")
+
+
+def _without_nulls(message: dict[str, Any]) -> bytes:
+    """Grafana's MQTT data source mishandles a null, but not an absent key."""
+    return encode({key: value for key, value in message.items() if value is not None})
+
+
+async def _until_lost(client: Client) -> None:
+    with suppress(aiomqtt.MqttError):
+        await anext(client.messages)  # messages go to the callback, so only the connection's end ends this
+    raise aiomqtt.MqttError("the connection was closed, as it also is when another rig has the same name")
+
+
+async def _end(tasks: list[asyncio.Task[None]]) -> None:
+    # Before Python 3.12, the wait_for in aiomqtt can swallow a cancellation.
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=0.05)
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,81 @@
+"""The routes that only look."""
+
+from http import HTTPStatus
+from typing import Annotated
+
+from fastapi import FastAPI, Query, Response, WebSocket
+
+from bench_config import BenchError
+from bench_config.secrets import redact
+from service.api.refusals import RequestError
+from service.api.rest._metrics import CONTENT_TYPE, Metrics
+from service.api.rest._openapi import named, replies
+from service.api.rest._replies import reply
+from service.api.rest._stream import stream
+from service.api.running_rig import Bench
+
+
+def add_read_routes(app: FastAPI, bench: Bench) -> None:
+    tick, metrics = bench.tick, Metrics(bench)
+    resolved = redact(bench.config.model_dump(mode="json"))
+
+    @app.get("/api/v1/status", summary="State, faults, checks and timing", responses=replies(named("Status")))
+    async def status() -> Response:
+        return reply(bench.status())
+
+    @app.get("/api/v1/telemetry", summary="The newest sample", responses=replies(named("Sample"), 503))
+    async def telemetry() -> Response:
+        """The WebSocket `/api/v1/stream?rate_hz=` sends the same objects as they come."""
+        if tick.newest is None:
+            raise BenchError("There is no sample yet. Ask again in a moment.")
+        return Response(bench.samples.text(tick.newest), media_type="application/json")
+
+    @app.websocket("/api/v1/stream")
+    async def samples(socket: WebSocket) -> None:
+        await stream(bench, socket)
+
+    @app.get("/api/v1/parameters", summary="The [control] table", responses=replies(named("Control")))
+    async def parameters() -> Response:
+        """A null gain is derived; `control.gains` in the status has its value. The reply has an ETag."""
+        return reply(bench.tuning.table, {"ETag": bench.tuning.etag})
+
+    @app.get(
+        "/api/v1/parameters/schema",
+        summary="JSON schema of the table, with the controller's own parameters",
+        responses=replies({"type": "object"}, 422, 503),
+    )
+    async def parameters_schema() -> Response:
+        return reply(await bench.tuning.schema())
+
+    @app.get(
+        "/api/v1/reference",
+        summary="What the body follows, or null",
+        responses=replies({"anyOf": [named("Reference"), {"type": "null"}]}),
+    )
+    async def reference() -> Response:
+        return reply(tick.reference)
+
+    @app.get("/api/v1/events", summary="Recent events, oldest first", responses=replies(named("Events"), 422))
+    async def events(after: Annotated[int, Query(description="The last id that you have")] = 0) -> Response:
+        return reply({"events": bench.events.after(after), "last": bench.events.last})
+
+    @app.get("/api/v1/config", summary="The config as started", responses=replies(named("Config")))
+    async def config() -> Response:
+        return reply(resolved)
+
+    @app.head("/healthz", include_in_schema=False)
+    @app.get("/healthz", summary="Whether the loop is ticking", responses=replies(named("Health"), 503))
+    async def health() -> Response:
+        if not bench.is_ticking:
+            raise RequestError(
+                HTTPStatus.SERVICE_UNAVAILABLE, "The tick process is silent. Restart the service."
+            )
+        return reply({"ok": True})
+
+    @app.get(
+        "/metrics",
+        summary="Prometheus metrics",
+        responses=replies({"type": "string"}, media_type="text/plain"),
+    )
+    async def prometheus() -> Response:
+        return Response(metrics.render(), media_type=CONTENT_TYPE)

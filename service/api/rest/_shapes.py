@@ -1,0 +1,154 @@
+"""The shapes of replies, for the OpenAPI document. Tests hold the real replies against them."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from bench_config.models import Control
+from service.loop.core import Level, State
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+
+
+class Fault(Shape):
+    name: str
+    message: str
+
+
+class Check(Shape):
+    """A condition for arming. A failed one's message says what was seen and the fix."""
+
+    name: str
+    ok: bool
+    message: str
+
+
+class Loop(Shape):
+    rate_hz: float
+    ticks: int
+    missed: int
+    late_p99_us: float | None
+    """Wake-up lateness over the last ten seconds."""
+    late_max_us: float | None
+    busy_p99_us: float | None
+    dropped: int
+    """Messages that the tick dropped because this process was not reading."""
+    realtime: dict[str, bool]
+    """Which real-time rights were granted."""
+
+
+class DeviceStatus(Shape):
+    connected: bool
+    counters: dict[str, float]
+    identity: str | None = None
+
+
+class MqttStatus(Shape):
+    embedded: bool
+    commands: bool
+    connected: bool
+    published: int
+    dropped: int
+    reconnects: int
+    problem: str | None
+
+
+class StreamStatus(Shape):
+    clients: int
+    dropped: int
+
+
+class RecordingStatus(Shape):
+    file: str
+    recording: bool
+    samples: int
+    dropped: int
+    problem: str | None
+
+
+class Status(Shape):
+    name: str
+    timestamp: float
+    """Unix time of the newest sample."""
+    state: State
+    state_code: int
+    faults: list[Fault]
+    checks: list[Check]
+    warnings: list[str]
+    loop: Loop
+    devices: dict[str, DeviceStatus]
+    control: dict[str, Any]
+    """The gains in effect, derived ones included, and what the law has measured."""
+    parameters_etag: str
+    last_event: int
+    can_save: bool
+    mqtt: MqttStatus
+    stream: StreamStatus
+    recording: RecordingStatus | None
+
+
+class Prediction(Shape):
+    """How the parameters flew on the twin."""
+
+    ok: bool
+    reason: str | None
+    tracking_rms_deg: float | None = None
+    peak_rate_deg_s: float | None = None
+    peak_torque: float | None = None
+
+
+class DryRun(Shape):
+    ok: Literal[True]
+    parameters: Control
+    prediction: Prediction
+
+
+class Saved(Shape):
+    ok: Literal[True]
+    file: str
+
+
+class Refusal(Shape):
+    """Nothing was changed."""
+
+    ok: Literal[False]
+    reason: str
+    """What was seen, and the fix."""
+    problems: dict[str, str]
+    """What is wrong with each bad value, by its dotted key."""
+    checks: list[Check]
+    """The checks that failed."""
+    prediction: Prediction | None
+
+
+class Event(Shape):
+    id: int
+    timestamp: float
+    tick: int
+    kind: str
+    level: Level
+    message: str
+    origin: str
+    data: Any
+
+
+class Events(Shape):
+    events: list[Event]
+    last: int
+    """The newest id. It starts again from 0 with the service."""
+
+
+class RecordingFile(Shape):
+    name: str
+    bytes: int
+    modified: float
+
+
+class Recordings(Shape):
+    recordings: list[RecordingFile]
+
+
+class Health(Shape):
+    ok: Literal[True]

@@ -1,0 +1,78 @@
+"""The running rig as every interface sees it."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bench_config.models import Config
+from bench_config.secrets import redact
+from service.api._feed import EventLog, SampleFeed
+from service.api.actions import Actions
+from service.api.tuning.parameters import Tuning
+from service.api.tuning.preflight import Preflight
+from service.loop.core import STATE_CODES
+from service.loop.process.client import TickClient
+from service.loop.telemetry import Sample
+from service.records.mcap import Recorder
+
+_LIVE_SECONDS = 1.0
+
+
+@dataclass
+class MqttState:
+    embedded: bool
+    commands: bool
+    connected: bool = False
+    published: int = 0
+    dropped: int = 0
+    reconnects: int = 0
+    problem: str | None = None
+
+
+@dataclass
+class StreamState:
+    clients: int = 0
+    dropped: int = 0
+
+
+class Bench:
+    def __init__(
+        self,
+        config: Config,
+        tick: TickClient,
+        recorder: Recorder | None,
+        preflight: Preflight,
+        path: Path | None,
+    ) -> None:
+        self.config, self.tick, self._recorder = config, tick, recorder
+        self.samples, self.events = SampleFeed(config.loop.rate_hz), EventLog()
+        self.tuning = Tuning(tick, preflight, path)
+        self.actions = Actions(tick, self.tuning)
+        self.mqtt = MqttState(embedded=config.mqtt.host is None, commands=config.mqtt.obeys_commands)
+        self.stream = StreamState()
+        self._sampled_at = time.monotonic()
+        self._redacted: tuple[object, dict[str, Any]] = (None, {})
+
+    def add_sample(self, sample: Sample) -> None:
+        self._sampled_at = time.monotonic()
+        self.samples.add(sample)
+
+    @property
+    def is_ticking(self) -> bool:
+        return time.monotonic() - self._sampled_at < _LIVE_SECONDS
+
+    def status(self) -> dict[str, Any]:
+        status, newest = self.tick.status, self.tick.newest
+        if self._redacted[0] is not status:
+            self._redacted = (status, redact(status))
+        return self._redacted[1] | {
+            "timestamp": newest["timestamp"] if newest else time.time(),
+            "state_code": STATE_CODES[status["state"]],
+            "parameters_etag": self.tuning.etag,
+            "last_event": self.events.last,
+            "can_save": self.tuning.file is not None,
+            "mqtt": vars(self.mqtt),
+            "stream": vars(self.stream),
+            "recording": self._recorder and self._recorder.status(),
+        }

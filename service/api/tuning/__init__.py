@@ -1,0 +1,1 @@
+"""Changing and saving the `[control]` table while the rig runs."""

@@ -1,0 +1,122 @@
+"""Changing the `[control]` table safely: one patch at a time, each flown on the twin first."""
+
+import asyncio
+import hashlib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+from bench_config.models import BUILT_IN_CONTROLLER, Control
+from bench_config.secrets import redact
+from bench_config.validation import merge, validate
+from service.api import limits
+from service.api.codec import encode
+from service.api.refusals import RequestError
+from service.api.tuning._saving import ConfigFile
+from service.api.tuning.preflight import Preflight
+from service.loop.core import Command
+from service.loop.process.client import TickClient
+
+Table = dict[str, Any]
+
+
+class Tuning:
+    def __init__(self, tick: TickClient, preflight: Preflight, path: Path | None) -> None:
+        self._tick, self._preflight = tick, preflight
+        self.file = ConfigFile(path) if path else None
+        self._turn = asyncio.Lock()
+        self._in_line = 0
+        self._shown: tuple[Table | None, Table, str] = (None, {}, "")
+        self._schemas: dict[str, Table] = {}
+
+    @property
+    def table(self) -> Table:
+        return self._show()[1]
+
+    @property
+    def etag(self) -> str:
+        return self._show()[2]
+
+    async def schema(self) -> Table:
+        table = self._tick.parameters
+        if table["controller"] not in self._schemas:
+            self._schemas[table["controller"]] = await self._preflight.schema(table)
+        return self._schemas[table["controller"]]
+
+    async def patch(
+        self, patch: Table, origin: str, if_match: str | None, dry_run: bool
+    ) -> tuple[Table, Table]:
+        """The new table, and the twin's prediction for it."""
+        async with self._our_turn():
+            self._require(if_match)
+            based_on = self.etag
+            table = validate(Control, _patched(self._tick.parameters, patch)).model_dump(mode="json")
+            prediction = await self._preflight.fly(table, self._tick.reference)
+            if not prediction["ok"]:
+                reason = f"Refused. {prediction['reason']}"
+                raise RequestError(HTTPStatus.UNPROCESSABLE_ENTITY, reason, prediction)
+            if dry_run:
+                return redact(table), prediction
+            if self.etag != based_on:
+                reason = (
+                    "An earlier change was rolled back during this one's trial. Read the parameters again."
+                )
+                raise RequestError(
+                    HTTPStatus.PRECONDITION_FAILED if if_match else HTTPStatus.CONFLICT, reason
+                )
+            await self._tick.command(Command("set_parameters", table, origin))
+            return self.table, prediction
+
+    async def save(self, origin: str, if_match: str | None) -> str:
+        """Returns the name of the file."""
+        if self.file is None:
+            reason = "A shipped profile cannot be changed. Make a file with `attbench init`, and run that."
+            raise RequestError(HTTPStatus.CONFLICT, reason)
+        async with self._our_turn():
+            self._require(if_match)
+            await asyncio.to_thread(self.file.save, validate(Control, self._tick.parameters))
+        self._tick.note("saved", "info", f"Parameters saved to {self.file.path.name}.", origin)
+        return self.file.path.name
+
+    def _show(self) -> tuple[Table | None, Table, str]:
+        table = self._tick.parameters
+        if self._shown[0] is not table:
+            self._shown = (table, redact(table), f'"{hashlib.sha256(encode(table)).hexdigest()[:16]}"')
+        return self._shown
+
+    def _require(self, if_match: str | None) -> None:
+        if if_match is None:
+            return
+        # Shells eat quotes and proxies weaken tags; neither changes which table is meant.
+        tags = {tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")}
+        if not tags & {"*", self.etag.strip('"')}:
+            reason = (
+                "The parameters have changed since you read them. Read them again, then repeat your change."
+            )
+            raise RequestError(HTTPStatus.PRECONDITION_FAILED, reason)
+
+    @asynccontextmanager
+    async def _our_turn(self) -> AsyncIterator[None]:
+        if self._in_line > limits.WAITING_PATCHES:
+            reason = f"{limits.WAITING_PATCHES} parameter changes are already waiting. Send one at a time."
+            raise RequestError(HTTPStatus.TOO_MANY_REQUESTS, reason)
+        self._in_line += 1
+        try:
+            async with self._turn:
+                yield
+        finally:
+            self._in_line -= 1
+
+
+def _patched(table: Table, patch: Table) -> Table:
+    if (patch.get("controller", table["controller"]) or BUILT_IN_CONTROLLER) != table["controller"]:
+        table = table | {"options": {}}  # they belong to the old controller
+    for name in ("observer_funnel", "tracking_funnel"):
+        if isinstance(patch.get(name), dict) and patch[name].get("xi_inf") is not None:
+            table = merge(table, {name: {"final_deg": None}})  # it would override the new width
+    merged = merge(table, patch)
+    if isinstance(options := merged.get("options"), dict):
+        merged["options"] = {key: value for key, value in options.items() if value is not None}
+    return merged

@@ -1,0 +1,47 @@
+"""Arguments and output that the commands share. Commands import their heavy parts when they run."""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+
+if TYPE_CHECKING:
+    from bench_config.models import Config
+
+DEFAULT_PROFILE = "air-bearing"
+
+ConfigArgument = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="A TOML file, or a profile: air-bearing, gimbal or paper.")
+]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the config.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+VirtualOption = Annotated[
+    bool, typer.Option("--virtual", help="Use a virtual device in place of every port.")
+]
+
+# Markup is off, so that brackets in a user's text stay text.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def load(source: str, overrides: list[str] | None) -> "Config":
+    """The config, with the drivers' own keys checked too."""
+    from bench_config.loading import load_config
+    from drivers.registry import build_actuator, build_imu
+
+    config = load_config(source, overrides or ())
+    build_imu(config)
+    build_actuator(config)
+    return config
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a device or file cannot steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)

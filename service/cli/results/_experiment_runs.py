@@ -1,0 +1,123 @@
+"""The three ways to run an experiment, with their progress and their summaries."""
+
+import os
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from bench_config import BenchError, InputError
+from bench_config.models import Config
+from service.cli.common import out, print_json, printable
+from service.cli.dialogue import progress_bar, warn
+from service.lab.backends.base import Stage, TwinStage, recording
+from service.lab.experiment import (
+    Experiment,
+    Trial,
+    Verdict,
+    check_steps,
+    describe,
+    dispersed,
+    is_junit,
+    junit_xml,
+    run_dispersed,
+)
+from service.lab.interruption import InterruptedRunError
+
+_MOST_SEEDS_SHOWN = 10
+
+
+def on_twin(plan: Experiment, config: Config, seed: int | None, record: Path | None) -> Verdict:
+    if seed is not None:
+        config = dispersed(config, plan.dispersion, seed)
+    with recording(config, "simulation", record, warn) as recorder:
+        return _run(plan, TwinStage(config, recorder), seed)
+
+
+def on_service(plan: Experiment, url: str, record: Path | None) -> Verdict:
+    from service.lab.backends.remote import service_stage
+
+    with service_stage(url) as stage:
+        check_steps(plan, stage.config)
+        # The service's own folder is a path on another computer, and not for it to choose on this one.
+        here = stage.config.model_copy(update={"recording": type(stage.config.recording)()})
+        with recording(here, stage.source, record, warn) as stage.recorder:
+            return _run(plan, stage, None)
+
+
+def on_many_twins(plan: Experiment, config: Config, seeds: range) -> dict[str, Any]:
+    verdicts, reason = [], None
+    with progress_bar("Runs", len(seeds)) as show:
+        try:
+            for verdict in run_dispersed(plan, config, seeds):
+                verdicts.append(verdict)
+                show(len(verdicts))
+        except InterruptedRunError as error:
+            reason = f"{error} {len(verdicts)} of {len(seeds)} runs were done."
+    failed = [verdict["seed"] for verdict in verdicts if not verdict["passed"]]
+    passed = not (failed or reason)
+    return {"name": plan.name, "passed": passed, "reason": reason, "failed_seeds": failed, "runs": verdicts}
+
+
+def check_junit_path(path: Path | None) -> None:
+    """Before the run, so that a slip costs neither the run nor another file."""
+    if path is None:
+        return
+    if os.path.isdir(path) or not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise InputError(f"--junit {path}: cannot write there. Name a file in a folder that exists.")
+    if path.is_file() and not is_junit(path):
+        raise InputError(f"--junit {path} exists and is not a JUnit file. Choose another name.")
+
+
+def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
+    many = "runs" in outcome
+    if as_json:
+        print_json(outcome)
+    else:
+        (_show_spread if many else _show_criteria)(outcome)
+        if outcome["reason"]:
+            out.print(printable(outcome["reason"]), style="red")
+        word, style = ("PASSED", "bold green") if outcome["passed"] else ("FAILED", "bold red")
+        out.print(printable(f"{word}: {outcome['name']}"), style=style)
+    if junit:
+        unfinished = [outcome | {"seed": None, "criteria": []}] if many and outcome["reason"] else []
+        try:
+            junit.write_bytes(junit_xml(outcome["runs"] + unfinished if many else [outcome]))
+        except OSError as error:
+            raise BenchError(f"--junit {junit}: {error.strerror}. Check its folder.") from None
+
+
+def _run(plan: Experiment, stage: Stage, seed: int | None) -> Verdict:
+    with progress_bar("Seconds", plan.duration) as show:
+        verdict = Trial(plan, stage, seed).run(show)
+    return verdict | {"recording": str(stage.recorder.path) if stage.recorder else None}
+
+
+def _show_criteria(verdict: Verdict) -> None:
+    for criterion in verdict["criteria"]:
+        mark, style = ("ok  ", "") if criterion["passed"] else ("FAIL", "red")
+        out.print(printable(f"{mark}  {criterion['name']}: {describe(criterion)}"), style=style)
+    against = "the twin's truth" if verdict["against"] == "truth" else "the rig's own estimate"
+    out.print(f"Errors are against {against}.")
+    if verdict["recording"]:
+        out.print(printable(f"See the run with: attbench report {verdict['recording']}"))
+
+
+def _show_spread(outcome: dict[str, Any]) -> None:
+    runs, failed = outcome["runs"], outcome["failed_seeds"]
+    for results in zip(*(run["criteria"] for run in runs), strict=True):
+        values = [result["value"] for result in results]
+        worst = max(range(len(runs)), key=lambda index: (values[index] is None, values[index] or 0))
+        known = [value for value in values if value is not None]
+        middle = f"median {median(known):.4g}, " if known else ""
+        passes = sum(result["passed"] for result in results)
+        line = f"{passes}/{len(runs)}  {results[0]['name']}: {middle}worst {describe(results[worst])}"
+        out.print(
+            printable(f"{line} (seed {runs[worst]['seed']})"), style="" if passes == len(runs) else "red"
+        )
+    for run in [run for run in runs if run["reason"]][:_MOST_SEEDS_SHOWN]:
+        out.print(printable(f"Seed {run['seed']}: {run['reason']}"), style="red")
+    out.print(f"{len(runs) - len(failed)} of {len(runs)} runs passed, against the twin's truth.")
+    if failed:
+        more = ", …" if len(failed) > _MOST_SEEDS_SHOWN else ""
+        seeds = ", ".join(map(str, failed[:_MOST_SEEDS_SHOWN]))
+        out.print(f"Failed seeds: {seeds}{more}. Repeat and record one with --seed {failed[0]}.")

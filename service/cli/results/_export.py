@@ -1,0 +1,39 @@
+"""`attbench export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.common import JsonOption, err, out, print_json, printable
+
+
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording; its later parts are included.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="CSV", help="Where to write; - is stdout. Default: beside FILE."
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace CSV files that exist.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a recording's samples and events as CSV."""
+    from bench_config import InputError
+    from service.records.export import export_csv
+    from service.records.mcap import Recording
+    from service.records.spreadsheet import STDOUT
+
+    if as_json and output == STDOUT:
+        raise InputError("--json and --output - both need stdout. Leave one out.")
+    recording = Recording(file)
+    result = export_csv(recording, output or file.with_suffix(".csv"), force)
+    if as_json:
+        print_json(result)
+        return
+    for note in result["notes"]:
+        err.print(printable(note), style="yellow")
+    if output != STDOUT:
+        out.print(printable(f"{result['samples']} samples: {result['file']}"))
+        out.print(printable(f"{result['events']} events: {result['events_file']}"))

@@ -1,0 +1,38 @@
+"""`attbench report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.common import JsonOption, err, out, print_json, printable
+
+
+def report(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings; several are overlaid.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="HTML", help="Where to write. Default: beside the first FILE."
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a report that exists.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write one self-contained HTML page about one or more recordings."""
+    from service.records.output import whole_file
+    from service.records.report import Run, open_runs, page
+
+    recordings = open_runs(files)
+    first, others = recordings[0].path, len(recordings) - 1
+    path = output or first.with_name(first.stem + (f"-and-{others}-more.html" if others else ".html"))
+    with whole_file(path, force) as file:
+        # A file's name need not be valid Unicode.
+        file.write(page([Run(recording) for recording in recordings]).encode(errors="replace").decode())
+    notes = [note for recording in recordings for note in recording.notes]
+    if as_json:
+        print_json({"file": str(path), "runs": len(recordings), "notes": notes})
+        return
+    for note in notes:
+        err.print(printable(note), style="yellow")
+    out.print(printable(f"Report: {path}"))

@@ -1,0 +1,136 @@
+"""`attbench simulate`: the closed loop on the twin, faster than real time."""
+
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bench_config import BenchError, InputError
+from service.cli.common import (
+    DEFAULT_PROFILE,
+    ConfigArgument,
+    JsonOption,
+    SetOption,
+    err,
+    load,
+    out,
+    print_json,
+)
+
+if TYPE_CHECKING:
+    from bench_config.models import Config
+    from service.twin.simulation import Simulation, Watcher
+
+LONGEST_DURATION = 7 * 24 * 3600.0
+_SHORT_DURATION = 120.0
+
+_LINES = (
+    ("Tracking error, RMS", "tracking_rms_deg", "{:.3f}°"),
+    ("Estimate error, RMS", "estimate_rms_deg", "{:.3f}°"),
+    ("Rate estimate error, RMS", "rate_estimate_rms", "{:.4f} rad/s"),
+    ("Last over 5° at", "last_over_5_deg", "{:.2f} s"),
+    ("Travel", "travel_deg", "{:.1f}°"),
+    ("Peak rate", "peak_rate_deg_s", "{:.1f}°/s"),
+    ("Peak torque", "peak_torque", "{:.3g} N·m"),
+    ("Tracking funnel breaches", "tracking_breaches", "{}"),
+    ("Observer funnel breaches", "observer_breaches", "{}"),
+    ("Speed", "realtime_factor", "{:.0f}× real time"),
+)
+
+
+def simulate(
+    source: ConfigArgument = DEFAULT_PROFILE,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Seed of the sensor noise.")] = None,
+    duration: Annotated[float, typer.Option(metavar="S", help="Armed seconds to simulate.")] = 30.0,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .svg or .pdf.")
+    ] = None,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the run as MCAP.")] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the closed loop on the twin, faster than real time.
+
+    It follows the config's reference, or else slews to 10° of roll and 90° of yaw.
+    """
+    from bench_config.loading import amended
+    from service.twin.simulation import run_trial
+
+    if not 0.0 < duration <= LONGEST_DURATION:
+        raise InputError(
+            f"--duration {duration:g}: give seconds above 0, up to {LONGEST_DURATION:g} (a week)."
+        )
+    config = load(source, overrides)
+    if seed is not None:
+        config = amended(config, {"twin": {"seed": seed}})
+    watchers: list[Watcher] = []
+    problems: list[str] = []
+    if plot:
+        from service.twin.figures import Figures
+
+        watchers.append(figures := Figures(plot, duration * config.loop.rate_hz))
+    with ExitStack() as stack:
+        if record:
+            watchers.append(_recording(stack, config, record, problems))
+        if err.is_terminal and duration > _SHORT_DURATION:
+            watchers.append(_progress(stack, duration))
+        result = run_trial(config, duration, watchers=watchers, epoch=time.time())
+    if as_json:
+        print_json(result)
+    else:
+        _show(config.name, result)
+    for warning in result["warnings"]:
+        err.print(warning, style="yellow")
+    failures = [
+        f"Fault {f['name']} after {result['duration']:.2f} s: {f['message']}" for f in result["faults"]
+    ]
+    if plot:
+        try:
+            figures.save(f"{config.name}, seed {result['seed']}")
+        except BenchError as error:
+            problems.append(str(error))
+    if failures or problems:
+        raise BenchError("\n".join(failures + problems))
+
+
+def _progress(stack: ExitStack, duration: float) -> "Watcher":
+    from rich.progress import Progress
+
+    progress = stack.enter_context(Progress(console=err, transient=True))
+    task = progress.add_task("Simulating", total=duration)
+
+    def advance(simulation: "Simulation") -> None:
+        if simulation.pipeline.number % 1000 == 0:
+            progress.update(task, completed=simulation.plant.time)
+
+    return advance
+
+
+def _recording(stack: ExitStack, config: "Config", path: Path, problems: list[str]) -> "Watcher":
+    from service.records.mcap import Recorder
+
+    recorder = Recorder(config, problems.append, path, source="simulation", blocking=True)
+    stack.callback(recorder.close)
+
+    def write(simulation: "Simulation") -> None:
+        # Commands came before this tick, and replay needs them in that order.
+        for event in simulation.pipeline.events:
+            recorder.add_event(event)
+        recorder.add_sample(simulation.pipeline.sample())
+        recorder.add_truth(simulation.truth())
+
+    return write
+
+
+def _show(name: str, result: dict[str, Any]) -> None:
+    reference = result["reference"]
+    target = reference.get("euler_deg") if reference["kind"] in ("hold", "slew") else None
+    to = f" to [{', '.join(f'{angle:.4g}' for angle in target)}]°" if target else ""
+    out.print(
+        f"{name}, seed {result['seed']}: {result['duration']:g} s of {reference['kind']}{to}", style="bold"
+    )
+    for label, key, form in _LINES:
+        out.print(f"  {label:<26}{'n/a' if result[key] is None else form.format(result[key])}")
+    out.print("Errors are against the twin's truth; RMS is over the last third.", style="dim")

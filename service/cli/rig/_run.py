@@ -1,0 +1,22 @@
+"""`attbench run`."""
+
+from typing import Annotated
+
+import typer
+
+from service.cli.common import DEFAULT_PROFILE, ConfigArgument, SetOption, VirtualOption, load
+
+
+def run(
+    config: ConfigArgument = DEFAULT_PROFILE,
+    arm: Annotated[bool, typer.Option("--arm", help="Arm once, as soon as every check passes.")] = False,
+    overrides: SetOption = None,
+    virtual: VirtualOption = False,
+) -> None:
+    """Run the service: the control loop, REST, MQTT, the console and the recorder."""
+    from bench_config.loading import config_file
+    from service.cli.rig._service import run_service
+    from service.twin.virtual.rig import with_virtual_ports
+
+    settings = load(config, overrides)
+    run_service(with_virtual_ports(settings) if virtual else settings, config_file(config), arm)

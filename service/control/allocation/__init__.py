@@ -1,0 +1,22 @@
+"""From body torque to each motor's torque and back, for each kind of rig."""
+
+from service.control.allocation._build import build_rig
+from service.control.allocation._direct import Rig
+from service.control.allocation._gimbal import mass_matrix
+from service.control.allocation._joints import AXES, LOCK, MARGIN, Joints, Stance
+from service.control.allocation._wheels import RPM, shares
+from service.control.allocation._wiring import Wiring
+
+__all__ = [
+    "AXES",
+    "LOCK",
+    "MARGIN",
+    "RPM",
+    "Joints",
+    "Rig",
+    "Stance",
+    "Wiring",
+    "build_rig",
+    "mass_matrix",
+    "shares",
+]

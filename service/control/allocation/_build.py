@@ -1,0 +1,16 @@
+"""The rig that a config describes."""
+
+from bench_config.models import Config
+from service.control.allocation._direct import Rig
+from service.control.allocation._gimbal import GimbalRig
+from service.control.allocation._wheels import WheelRig
+
+__all__ = ["Rig", "build_rig"]
+
+
+def build_rig(config: Config) -> Rig:
+    if config.rig.kind == "wheels":
+        return WheelRig(config.rig, config)
+    if config.rig.kind == "gimbal":
+        return GimbalRig(config.rig, config.body.matrix)
+    return Rig(config.rig)

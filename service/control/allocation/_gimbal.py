@@ -1,0 +1,104 @@
+"""A gimbal: body torque to joint torques through the Jacobian. Positive torque increases a joint's angle."""
+
+from math import cos, degrees
+from operator import sub
+
+from bench_config.models import Gimbal
+from service.control.allocation._direct import Rig
+from service.control.allocation._joints import LOCK, Joints, Stance
+from service.control.allocation._wiring import PerMotor
+from service.control.signals import Estimate, Notice, Setpoint
+from service.maths import (
+    ZERO,
+    Matrix,
+    Quaternion,
+    Vector,
+    conjugate,
+    cross,
+    dot,
+    inverse,
+    multiply,
+    relative,
+    scale,
+    subtract,
+    transform,
+    transpose,
+)
+
+# Fills the welded joint's empty row of the mass matrix, as a share of the body's inertia.
+_WELD = 1e-12
+
+
+def mass_matrix(axes: Matrix, inertia: Matrix, extra: float) -> Matrix:
+    """The body's inertia as the joints feel it, with `extra` for each joint's own."""
+    first, middle, last = axes
+    a, b, c = transform(axes, transform(inertia, first))
+    _, d, e = transform(axes, transform(inertia, middle))
+    return ((a + extra, b, c), (b, d + extra, e), (c, e, dot(last, transform(inertia, last)) + extra))
+
+
+class GimbalRig(Rig):
+    def __init__(self, gimbal: Gimbal, inertia: Matrix) -> None:
+        super().__init__(gimbal)
+        self._joints, self._inertia = Joints(gimbal), inertia
+        self._place(ZERO)
+        self.update(None, None)
+
+    def update(self, speeds: PerMotor | None, positions: PerMotor | None) -> None:
+        if positions is None:
+            self.fault = Notice(
+                "joint_unknown", "The motors report no joint angles. A gimbal needs encoders."
+            )
+        else:
+            self.joint_angles = tuple(map(sub, self._wiring.to_rig(positions), self._joints.zeros))
+            self._place(self._joints.spread(self.joint_angles))
+            self.fault = self._problem()
+
+    def allocate(self, torque: Vector) -> PerMotor:
+        return self._limit(self._wiring.to_motors(self._joints.gather(transform(self._axes, torque))))
+
+    def body_torque(self, motor_torques: PerMotor) -> Vector:
+        """With what the bearings add about an axis that has no joint, so that a free body's model fits."""
+        return transform(self._to_body, self._joints.spread(self._wiring.to_rig(motor_torques)))
+
+    def stance(self, q: Quaternion) -> Stance:
+        return Stance(multiply(q, conjugate(self._joints.attitude(self._angles))), self._angles)
+
+    def reachable(self, setpoint: Setpoint, estimate: Estimate) -> Setpoint:
+        joints = self._joints
+        if joints.welded is None:
+            return setpoint
+        base = self.stance(estimate.q).base
+        angles = joints.weld(joints.solve(relative(base, setpoint.q), self._angles))
+        axes = joints.jacobian(angles)
+        blocked = cross(axes[joints.slots[0]], axes[joints.slots[1]])
+        rate = subtract(setpoint.rate, scale(blocked, dot(blocked, setpoint.rate)))
+        return Setpoint(multiply(base, joints.attitude(angles)), rate, setpoint.acceleration)
+
+    def _place(self, angles: Vector) -> None:
+        self._angles, self._axes = angles, self._joints.jacobian(angles)
+        if self._joints.welded is None:
+            self._to_body = inverse(self._axes)
+            return
+        mobility = inverse(mass_matrix(self._axes, self._inertia, _WELD * self._inertia[0][0]))
+        x, y, z = (transform(self._inertia, transform(transpose(self._axes), row)) for row in mobility)
+        self._to_body = transpose((x, y, z))
+
+    def _problem(self) -> Notice | None:
+        joints = self._joints
+        for motor, slot in enumerate(joints.slots):
+            angle, (least, most) = self._angles[slot], joints.ranges[slot]
+            if not least <= angle <= most:
+                return Notice(
+                    "joint_limit",
+                    f"Joint {motor} ({joints.letters[slot]}) is at {degrees(angle):.1f}°, outside its "
+                    f"limits of {degrees(least):g}° to {degrees(most):g}°. Turn it back by hand; if it is "
+                    "inside them, correct rig.joint_zero_deg.",
+                )
+        if joints.welded is None and abs(cos(self._angles[1])) < cos(LOCK):
+            return Notice(
+                "gimbal_lock",
+                f"Joint 1 is at {degrees(self._angles[1]):.1f}°, where the other two nearly line up and one "
+                "axis is lost. Turn it back by hand.",
+            )
+        return None

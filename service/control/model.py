@@ -1,0 +1,33 @@
+"""What a controller may know about the rig."""
+
+from dataclasses import dataclass
+from math import hypot, radians
+
+from bench_config.models import Config
+from service.maths import Matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class RigModel:
+    """The rig as the config file describes it, in SI units."""
+
+    kind: str  # wheels, gimbal or direct
+    inertia: Matrix  # kg m², body axes
+    max_torque: float  # N·m for each motor
+    max_rate: float  # rad/s that latches a fault
+    period: float  # seconds between ticks
+
+    @property
+    def max_acceleration(self) -> float:
+        """What one motor gives about the heaviest axis, rad/s²."""
+        return self.max_torque / max(hypot(*row) for row in self.inertia)
+
+
+def rig_model(config: Config) -> RigModel:
+    return RigModel(
+        kind=config.rig.kind,
+        inertia=config.body.matrix,
+        max_torque=config.rig.max_torque,
+        max_rate=radians(config.limits.max_rate_deg_s),
+        period=1.0 / config.loop.rate_hz,
+    )

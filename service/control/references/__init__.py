@@ -1,0 +1,8 @@
+"""From what the operator asked for to a setpoint on every tick."""
+
+from service.control.references._checks import check_reference
+from service.control.references._envelope import MOST_RATE_SHARE, Envelope
+from service.control.references._move import Trajectory
+from service.control.references._start import start_reference
+
+__all__ = ["MOST_RATE_SHARE", "Envelope", "Trajectory", "check_reference", "start_reference"]

@@ -1,0 +1,140 @@
+"""A move to an attitude from any motion, within a rate and an acceleration.
+
+A point mass is steered to the target along a braking curve, and the setpoint is that point seen through a
+short lag. The lag makes the acceleration continuous, and being an average it breaks no limit that the point
+keeps. Nothing is planned ahead, so a new target may come at any moment.
+"""
+
+from abc import ABC, abstractmethod
+from math import ceil, exp, hypot, sqrt
+
+from service.control.references._charts import Map
+from service.control.references._envelope import Pace
+from service.control.signals import Setpoint
+from service.maths import ZERO, Quaternion, Vector, add, dot, norm, scale, subtract
+
+LAG = 0.06
+# Poles, 1/s, of the last approach to the target and of the approach to the braking curve.
+_APPROACH, _STEERING = 8.0, 20.0
+_LONGEST_STEP = 0.0101
+# The curve brakes at this share of the acceleration, which leaves some for keeping to it.
+_CURVE_SHARE = 0.9
+_BEND_SHARE = 1 / 3
+_NEAR, _THERE = 1e-3, 1e-7
+
+
+class Trajectory(ABC):
+    @abstractmethod
+    def step(self, dt: float) -> Setpoint:
+        """The setpoint of this tick; then `dt` passes."""
+
+
+class Move(Trajectory):
+    def __init__(self, chart: Map, start: Setpoint, target: Quaternion, pace: Pace) -> None:
+        self._chart, self.setpoint, self._asked = chart, start, pace
+        position, velocity, self._acceleration = chart.motion(start)
+        self._target = chart.destination(target, position)
+        self._point, self._velocity = (
+            add(position, scale(velocity, LAG)),
+            add(velocity, scale(self._acceleration, LAG)),
+        )
+        self._pace = _in_chart(chart, position, self._target, pace)
+        self._braking = max(pace.braking, norm(self._acceleration))
+        self.near = self.done = False
+        self._arrive(position, velocity)
+
+    def step(self, dt: float) -> Setpoint:
+        setpoint = self.setpoint
+        if not self.done and dt > 0.0:
+            steps = ceil(dt / _LONGEST_STEP)
+            for _ in range(steps):
+                self._advance(dt / steps)
+            (x, y, z), (u, v, w), (a, b, c) = self._point, self._velocity, self._acceleration
+            velocity = u, v, w = u - LAG * a, v - LAG * b, w - LAG * c
+            position = (x - LAG * u, y - LAG * v, z - LAG * w)
+            self.setpoint = self._chart.setpoint(position, velocity, self._acceleration)
+            self._arrive(position, velocity)
+        return setpoint
+
+    def onward(self, target: Quaternion) -> "Move":
+        return Move(self._chart.carried_to(self._target), self.setpoint, target, self._asked)
+
+    def _arrive(self, position: Vector, velocity: Vector) -> None:
+        left = norm(subtract(self._target, position)) + norm(velocity) / _APPROACH
+        self.near = left < _NEAR
+        if left < _THERE and norm(self._acceleration) < _NEAR:
+            self.done, self.setpoint = True, Setpoint(self._chart.attitude(self._target), ZERO, ZERO)
+
+    def _advance(self, dt: float) -> None:
+        """Exact for a push that is constant over `dt`."""
+        i, j, k = self._push()
+        (x, y, z), (u, v, w), (a, b, c) = self._point, self._velocity, self._acceleration
+        half, kept = 0.5 * dt * dt, exp(-dt / LAG)
+        self._point = (x + u * dt + i * half, y + v * dt + j * half, z + w * dt + k * half)
+        self._velocity = (u + i * dt, v + j * dt, w + k * dt)
+        self._acceleration = (i + (a - i) * kept, j + (b - j) * kept, k + (c - k) * kept)
+
+    def _push(self) -> Vector:
+        x, y, z = way = subtract(self._target, self._point)
+        distance = hypot(x, y, z)
+        if distance:
+            x, y, z = x / distance, y / distance, z / distance
+        u, v, w = self._velocity
+        closing = u * x + v * y + w * z
+        damping = _APPROACH + _STEERING
+        u, v, w = damping * (u - closing * x), damping * (v - closing * y), damping * (w - closing * z)
+        sideways = hypot(u, v, w)
+        if sideways > 0.5 * self._braking:
+            return self._swerve(way)
+        along = self._thrust(distance, closing, sqrt(self._braking**2 - sideways**2))
+        return (along * x - u, along * y - v, along * z - w)
+
+    def _thrust(self, distance: float, closing: float, most: float) -> float:
+        """Near the target the braking curve turns into a line, or the push would chatter."""
+        top_speed, usual, _ = self._pace
+        braking = _CURVE_SHARE * usual
+        knee = braking / _APPROACH
+        root = sqrt(2.0 * braking * distance + knee * knee)
+        to_curve = _STEERING * (root - knee - closing) - closing * braking / root
+        thrust = min(_STEERING * (top_speed - closing), to_curve)
+        if thrust * closing >= 0.0:
+            most = min(usual, most)
+        return max(-most, min(most, thrust))
+
+    def _swerve(self, way: Vector) -> Vector:
+        """Turn so that the place where hard braking would end moves straight towards the target.
+
+        Both are inside the limits, and the point only ever heads for that place, so it stays inside too.
+        """
+        hardest, speed = self._braking, norm(self._velocity)
+        heading = scale(self._velocity, 1.0 / speed)
+        brake = scale(heading, -hardest)
+        beyond = subtract(way, stopping_distance(self._velocity, hardest))
+        ahead = 0.5 * dot(beyond, heading)
+        if ahead <= 0.0:
+            return brake
+        relief = subtract(beyond, scale(heading, ahead))
+        thrust = self._thrust(norm(way), speed, hardest)
+        return add(
+            brake, scale(relief, min(2.0 * hardest * ahead / dot(relief, relief), (thrust + hardest) / ahead))
+        )
+
+
+def stopping_distance(velocity: Vector, braking: float) -> Vector:
+    return scale(velocity, 0.5 * norm(velocity) / braking)
+
+
+def _in_chart(chart: Map, start: Vector, end: Vector, pace: Pace) -> Pace:
+    """The pace along a straight line in the chart that keeps the body itself to `pace`."""
+    line = subtract(end, start)
+    length = norm(line)
+    if length < _NEAR:
+        return pace
+    probes = [
+        chart.setpoint(add(start, scale(line, share)), scale(line, 1 / length), ZERO) for share in (0, 0.5, 1)
+    ]
+    stretch = max(1.0, *(norm(probe.rate) for probe in probes))
+    bend = max(norm(probe.acceleration) for probe in probes) + 1e-9
+    speed = min(pace.rate / stretch, sqrt(_BEND_SHARE * pace.acceleration / bend))
+    acceleration = pace.acceleration - bend * min(speed * speed, pace.acceleration * length)
+    return Pace(speed, acceleration / stretch, pace.braking)

@@ -1,0 +1,113 @@
+"""Where a scripted run takes place: the twin, the rig's own ports, or a running service."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from bench_config import BenchError
+from bench_config.models import Config
+from bench_config.validation import merge
+from service.lab.interruption import raise_if_interrupted
+from service.loop.core import Command, Event
+from service.loop.telemetry import Sample
+from service.records.mcap import Recorder
+from service.twin.simulation import Simulation
+
+ORIGIN = "script"
+READY_SECONDS = 30.0
+# Any later, and the rig would start to move when nobody expects it to.
+_ARMING_SECONDS = 15.0
+_RETRY_SECONDS = 0.25
+
+
+class Stage(ABC):
+    """It starts disarmed. A first `disarm` drops any reference that waits for the arming."""
+
+    def __init__(self, config: Config, source: str) -> None:
+        self.config, self.source = config, source
+        self.recorder: Recorder | None = None
+        self.faults: list[Event] = []
+
+    @abstractmethod
+    def command(self, action: str, value: Any = None) -> None:
+        """Raises a `BenchError` when refused. The value of `set_parameters` is a patch."""
+
+    @abstractmethod
+    def _next_sample(self) -> Sample: ...
+
+    def advance(self) -> Sample:
+        """The next tick's sample. On the twin it also holds the truth."""
+        raise_if_interrupted()
+        return self._next_sample()
+
+    def arm_when_ready(self) -> float:
+        """Gives the checks a while to pass, though never a latched fault. Returns the seconds waited."""
+        period, ticks = 1.0 / self.config.loop.rate_hz, 0
+        while True:
+            try:
+                self.command("arm")
+            except BenchError:
+                if ticks * period >= _ARMING_SECONDS:
+                    raise
+                for _ in range(round(_RETRY_SECONDS / period)):
+                    ticks += 1
+                    if self.advance()["state"] == "fault":
+                        raise
+            else:
+                return ticks * period
+
+    def catch_up(self) -> None:  # noqa: B027
+        """Bring `faults` up to date, where events do not come with the samples."""
+
+    def leave(self) -> None:
+        """Put the rig in a safe state. Whoever sends a command must call this, however things end."""
+        self.command("disarm")
+
+    def take_event(self, event: Event) -> None:
+        if event.kind == "fault":
+            self.faults.append(event)
+        if self.recorder:
+            self.recorder.add_event(event)
+
+
+class TwinStage(Stage):
+    def __init__(self, config: Config, recorder: Recorder | None = None) -> None:
+        super().__init__(config, "simulation")
+        self.recorder = recorder
+        self._simulation = Simulation(config)
+        self._pipeline = self._simulation.pipeline
+        while self._pipeline.state == "starting" and self._pipeline.time < READY_SECONDS:
+            self.advance()
+
+    def command(self, action: str, value: Any = None) -> None:
+        if action == "set_parameters":
+            value = merge(self._pipeline.control.model_dump(mode="json"), value)
+        self._pipeline.apply(Command(action, value, ORIGIN))
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        for event in self._pipeline.events:
+            self.take_event(event)
+        self._pipeline.events.clear()
+
+    def _next_sample(self) -> Sample:
+        self._simulation.step()
+        sample, truth = self._pipeline.sample(), self._simulation.truth()
+        self.catch_up()
+        if self.recorder:
+            self.recorder.add_sample(sample)
+            self.recorder.add_truth(truth)
+        return truth | sample
+
+
+@contextmanager
+def recording(
+    config: Config, source: str, path: Path | None, warn: Callable[[str], None]
+) -> Iterator[Recorder | None]:
+    if path is None and not config.recording.enabled:
+        yield None
+        return
+    with closing(Recorder(config, warn, path, source, blocking=source == "simulation")) as recorder:
+        yield recorder

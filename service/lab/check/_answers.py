@@ -1,0 +1,58 @@
+"""Whether the encoders and the IMU's three sensors agree on what the pulses did."""
+
+from collections.abc import Iterator
+from math import degrees
+
+import numpy as np
+
+from bench_config.models import Config
+from service.lab.check._findings import Finding
+from service.lab.check._response import Response
+
+
+def judge_motors(responses: list[Response], config: Config) -> Iterator[Finding]:
+    rig = config.rig
+    for motor, response in enumerate(responses):
+        name, encoders = f"motor_{motor}", response.encoders
+        seen = f"{response.torque:.3g} N·m swung the body by {degrees(response.swing):.1f}°"
+        if encoders is None or rig.kind == "direct":
+            yield Finding(name, "ok", seen)
+        elif abs(encoders[motor]) < 0.3 * abs(encoders).max() or not encoders.any():
+            yield Finding(name, "failed", f"{seen}, but its own encoder did not follow. Check that cable.")
+        elif encoders[motor] < 0:
+            message = "Its encoder counts down under positive torque. Align the two in the motor controller."
+            yield Finding(name, "failed", message)
+        elif (
+            rig.kind == "wheels"
+            and not 0.6 < (share := _spin_share(response, motor, rig.wheel_inertia)) < 1.6
+        ):
+            message = f"Its wheel gained {share:.0%} of the speed expected. "
+            yield Finding(
+                name, "warning", f"{message}Check rig.wheel_inertia and the motor's torque constant."
+            )
+        else:
+            yield Finding(name, "ok", seen)
+
+
+def judge_sensors(responses: list[Response]) -> Iterator[Finding]:
+    """Gravity and the field must swing as the gyro says that the body did."""
+    cures = {
+        "accel": "Check the order, signs and unit of the gyro's and the accelerometer's axes.",
+        "mag": "Check the order and signs of the compass's axes, run `attbench calibrate mag`, and keep "
+        "the motors and their wires away from it.",
+    }
+    for sensor in responses[0].vectors:
+        expected = np.ravel([np.cross(each.vectors[sensor][0], each.angles) for each in responses])
+        seen = np.ravel([each.vectors[sensor][1] for each in responses])
+        share = seen @ expected / (expected @ expected)
+        doubt = np.std(seen - share * expected) / np.linalg.norm(expected)
+        words = f"follows {share:.0%} of the turn that the gyro saw"
+        if abs(share - 1.0) <= 0.35 + 3 * doubt:
+            yield Finding(f"{sensor}_axes", "ok", words)
+        else:
+            yield Finding(f"{sensor}_axes", "failed", f"It {words}. {cures[sensor]}")
+
+
+def _spin_share(response: Response, motor: int, wheel_inertia: float) -> float:
+    assert response.encoders is not None
+    return float(response.encoders[motor] / (response.ideal * response.torque / wheel_inertia))

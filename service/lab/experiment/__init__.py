@@ -1,0 +1,20 @@
+"""`attbench experiment`: timed steps with a verdict."""
+
+from service.lab.experiment._dispersion import dispersed, run_dispersed
+from service.lab.experiment._file import Experiment, check_steps, load_experiment, twin_config
+from service.lab.experiment._junit import describe, is_junit, junit_xml
+from service.lab.experiment._run import Trial, Verdict
+
+__all__ = [
+    "Experiment",
+    "Trial",
+    "Verdict",
+    "check_steps",
+    "describe",
+    "dispersed",
+    "is_junit",
+    "junit_xml",
+    "load_experiment",
+    "run_dispersed",
+    "twin_config",
+]

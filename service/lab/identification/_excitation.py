@@ -1,0 +1,103 @@
+"""Swings the rig gently about all three axes, under its own controller and within all of its limits."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from math import degrees, radians, sqrt, tau
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench_config import BenchError, InputError
+from bench_config.models import Config
+from service.lab.backends.base import Stage
+from service.lab.identification._motion import ArmedLog
+from service.loop.telemetry import keys
+
+_SWING_DEG = 8.0
+# Of each limit, for each axis.
+_SHARE = 0.22
+_OMEGAS = (0.15, 2.2)
+# Unrelated paces separate the axes. Changing them separates inertia from the pendulum, and delay from drag.
+_PACES = ((1.0, 0.61, 0.78), (0.53, 0.89, 0.43))
+_PERIODS_EACH = 8
+_SETTLE_SECONDS = 2.0
+_FULL_SHARE = 0.7
+_SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)
+
+
+class Excitation(NamedTuple):
+    swing_deg: float
+    frequency_hz: float
+
+    @property
+    def seconds(self) -> float:
+        return _SETTLE_SECONDS + len(_PACES) * _PERIODS_EACH / self.frequency_hz
+
+
+def plan_excitation(config: Config) -> Excitation:
+    rig, inertia = config.rig, float(np.linalg.eigvalsh(config.body.matrix)[-1])
+    swing = radians(min(_SWING_DEG, 0.27 * config.limits.max_tilt_deg))
+    rate, acceleration = (
+        _SHARE * radians(config.limits.max_rate_deg_s),
+        1.5 * _SHARE * rig.max_torque / inertia,
+    )
+    if rig.kind == "wheels":
+        rate = min(rate, _SHARE * rig.wheel_inertia * rig.max_wheel_rpm * tau / 60 / inertia)
+    omega = float(np.clip(min(rate / swing, sqrt(acceleration / swing)), *_OMEGAS))
+    return Excitation(degrees(min(swing, rate / omega, acceleration / omega**2)), omega / tau)
+
+
+def excite(stage: Stage, plan: Excitation, show_time: Callable[[float], None]) -> tuple[ArmedLog, list[str]]:
+    """What was measured, and why it ended early if it did. The rig is left disarmed."""
+    config, log = stage.config, ArmedLog(stage.config)
+    try:
+        stage.command("disarm")
+        stage.arm_when_ready()
+        sample = stage.advance()
+        start, ends = sample["time"], np.linspace(_SETTLE_SECONDS, plan.seconds, len(_PACES) + 1)
+        # A gimbal's base need not be level, so it swings about where it is.
+        centre = None if config.rig.kind == "gimbal" else [0.0, 0.0, sample["yaw_deg"]]
+        for paces, end in zip((None, *_PACES), ends, strict=True):
+            if paces:
+                centre = centre or [sample[key] for key in keys("desired_{}_deg")]
+                _swing(stage, plan, paces, centre)
+            while (sample := stage.advance())["time"] - start < end:
+                if stage.faults:
+                    raise BenchError(
+                        f"{stage.faults[0].message} The rig is disarmed, and nothing was fitted."
+                    )
+                log.add(sample)
+                show_time(sample["time"] - start)
+                if _is_nearly_full(sample, config):
+                    return log, [
+                        f"A wheel filled up, which ended the run at {log.seconds:.0f} s. Trim, and repeat."
+                    ]
+        return log, []
+    finally:
+        with suppress(BenchError):  # a tick that cannot be told is ended next, which also cuts the torque
+            stage.leave()
+
+
+def _swing(stage: Stage, plan: Excitation, paces: tuple[float, ...], centre: list[float]) -> None:
+    """The pipeline has the last word on what fits the limits, so a refusal makes the swing smaller."""
+    frequencies = [plan.frequency_hz * pace for pace in paces]
+    for shrink in _SHRINKS:
+        amplitudes = [shrink * plan.swing_deg] * 3
+        reference = {
+            "kind": "sinusoid",
+            "euler_deg": centre,
+            "amplitude_deg": amplitudes,
+            "frequency_hz": frequencies,
+        }
+        try:
+            return stage.command("set_reference", reference)
+        except InputError as error:
+            refusal = error
+    raise BenchError(f"Even a small swing does not fit the rig's limits. {refusal}")
+
+
+def _is_nearly_full(sample: dict[str, Any], config: Config) -> bool:
+    if config.rig.kind != "wheels":
+        return False
+    speeds = (sample[key] or 0.0 for key in keys("wheel_{}_rpm", config.rig.motor_count))
+    return bool(max(map(abs, speeds)) > _FULL_SHARE * config.rig.max_wheel_rpm)

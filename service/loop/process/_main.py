@@ -1,0 +1,181 @@
+"""The tick process. It owns the ports and the safety state, and ends when the API process does."""
+
+import gc
+import os
+import signal
+import socket
+import sys
+import time
+from contextlib import suppress
+from types import FrameType
+from typing import Any
+
+from bench_config import BenchError
+from bench_config.models import Config
+from bench_config.validation import validate
+from service.loop.core import Command, ControllerHung, Pipeline, parse_reference, trip
+from service.loop.process._channel import Channel
+from service.loop.process._devices import Devices
+from service.loop.process._realtime import claim_realtime, end_with_parent
+from service.loop.process._schedule import Schedule
+
+_STATUS_SECONDS = 0.1
+# With the API process paused nobody can press Stop. It speaks four times a second.
+_API_SILENCE_SECONDS = 2.0
+# A command that waited out a pause of this process must not move the rig afterwards.
+_COMMAND_LIFE_SECONDS = 1.0
+_HUNG_SECONDS = 0.05
+_GARBAGE_OBJECTS = 20_000
+
+
+class TickProcess:
+    def __init__(self, config: Config, channel: Channel) -> None:
+        self._config, self._channel = config, channel
+        self._pipeline = Pipeline(config)
+        self._devices = Devices(config, self._pipeline)
+        self._replies: list[tuple[Any, ...]] = []
+        self._realtime: dict[str, bool] = {}
+        self._ticks = self._collections = 0
+        self._woke_at = self._api_heard_at = time.monotonic()
+        self._status_due = 0.0
+        self._published: tuple[object, object] | None = None
+        self._ending = self._orphaned = False
+
+    def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._end)
+        for number in (signal.SIGUSR1, signal.SIGALRM):
+            signal.signal(number, self._interrupt_controller)
+        end_with_parent()
+        parse_reference({"kind": "hold"})  # builds the validator now rather than on a tick
+        gc.collect()
+        gc.freeze()
+        gc.disable()
+        sys.setswitchinterval(0.0005)
+        self._realtime = claim_realtime(self._config.loop)
+        self._devices.start()
+        schedule = Schedule(self._config.loop.rate_hz)
+        self._pipeline.epoch = time.time()
+        try:
+            while not (self._ending or self._channel.closed):
+                self._tick(*schedule.wait())
+            self._pipeline.apply(Command("disarm", origin="shutdown"))
+            self._tick(*schedule.wait())
+        finally:
+            signal.signal(signal.SIGALRM, signal.SIG_IGN)
+            self._devices.write(time.monotonic(), None)
+            self._devices.close()
+            self._channel.flush()
+        if self._channel.closed or self._orphaned:
+            with suppress(OSError):
+                print("service_ended: the API process has gone, so the motors are off.", file=sys.stderr)
+
+    def _tick(self, number: int, elapsed: float, now: float, late: float) -> None:
+        pipeline, devices, channel = self._pipeline, self._devices, self._channel
+        self._woke_at = now
+        for message in channel.receive():
+            self._obey(now, *message)
+        if channel.closed:
+            pipeline.apply(Command("disarm", origin="shutdown"))
+        elif now - self._api_heard_at > _API_SILENCE_SECONDS:
+            pipeline.apply(trip("service_silent", "The API process stopped answering. Was it suspended?"))
+        torques = pipeline.tick(number, elapsed, *devices.read(now))
+        # Taken before the write, which may lose the actuator: that belongs to the time after this tick.
+        earlier_events = len(pipeline.events)
+        devices.write(now, torques)
+        busy = time.monotonic() - now
+        self._ticks += 1
+        sample = pipeline.sample()
+        sample["late_us"], sample["busy_us"] = round(late * 1e6, 1), round(busy * 1e6, 1)
+        self._publish(sample, earlier_events)
+
+    def _obey(
+        self, now: float, identity: int = 0, sent_at: float = 0.0, command: Command | None = None
+    ) -> None:
+        self._api_heard_at = now
+        if command is None:
+            return
+        try:
+            if now - sent_at > _COMMAND_LIFE_SECONDS and command.action not in ("stop", "disarm"):
+                raise BenchError("The loop was held up, so the command was dropped. Send it again.")
+            self._pipeline.apply(command)
+        except BenchError as error:
+            self._replies.append(("reply", identity, error.with_traceback(None)))
+        except Exception as error:
+            self._replies.append(("reply", identity, BenchError(f"The command failed: {error!r:.300}")))
+        else:
+            self._replies.append(("reply", identity, None))
+
+    def _publish(self, sample: dict[str, Any], earlier_events: int) -> None:
+        pipeline, channel = self._pipeline, self._channel
+        if pipeline.events or self._replies or pipeline.time >= self._status_due:
+            self._publish_status()
+        for event in pipeline.events[:earlier_events]:
+            channel.post(("event", event))
+        channel.post(("sample", sample), routine=True)
+        for event in pipeline.events[earlier_events:]:
+            channel.post(("event", event))
+        pipeline.events.clear()
+        for reply in self._replies:
+            channel.post(reply)
+        self._replies.clear()
+        channel.flush()
+
+    def _publish_status(self) -> None:
+        pipeline = self._pipeline
+        self._status_due = pipeline.time + _STATUS_SECONDS
+        self._devices.reopen_if_quiet()
+        if pipeline.state != "armed" and gc.get_count()[0] > _GARBAGE_OBJECTS:
+            gc.collect()
+            self._collections += 1
+        control, reference = pipeline.control, pipeline.pilot.reference
+        if (
+            self._published is None
+            or self._published[0] is not control
+            or self._published[1] is not reference
+        ):
+            self._published = (control, reference)
+            tables = control.model_dump(mode="json"), reference and reference.model_dump(mode="json")
+            self._channel.post(("settings", *tables))
+        status = pipeline.status()
+        status["devices"] = self._devices.status()
+        status["loop"] = {
+            "rate_hz": self._config.loop.rate_hz,
+            "ticks": self._ticks,
+            "missed": pipeline.overruns.missed,
+            "dropped": self._channel.dropped,
+            "gc_runs": self._collections,
+            "pid": os.getpid(),
+            "realtime": self._realtime,
+        }
+        self._channel.post(("status", status), routine=not pipeline.events)
+
+    def _end(self, number: int, _frame: FrameType | None) -> None:
+        self._ending, self._orphaned = True, number == signal.SIGHUP
+        # Nobody may be left to interrupt a controller that has hung.
+        signal.setitimer(signal.ITIMER_REAL, _HUNG_SECONDS, _HUNG_SECONDS)
+
+    def _interrupt_controller(self, _number: int, _frame: FrameType | None) -> None:
+        if self._pipeline.pilot.in_controller and time.monotonic() - self._woke_at > _HUNG_SECONDS:
+            raise ControllerHung
+
+
+def main() -> None:
+    connection = socket.socket(fileno=int(sys.argv[1]))
+    channel = Channel(connection)
+    connection.setblocking(True)
+    while not (messages := channel.receive()):
+        if channel.closed:
+            return
+    connection.setblocking(False)
+    try:
+        process = TickProcess(validate(Config, messages[0][0]), channel)
+    except BenchError as error:
+        channel.post(("failed", error))
+        channel.flush()
+    else:
+        process.run()
+
+
+if __name__ == "__main__":
+    main()

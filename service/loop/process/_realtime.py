@@ -1,0 +1,45 @@
+"""What the tick asks of the operating system."""
+
+import ctypes
+import os
+import resource
+import signal
+import sys
+
+from bench_config.models import Loop
+
+_MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
+
+
+def claim_realtime(loop: Loop) -> dict[str, bool]:
+    granted = {"fifo": False, "pinned": False, "locked_memory": False}
+    if sys.platform != "linux":
+        return granted
+    libc = ctypes.CDLL(None)
+    # Without real-time rights, the kernel would otherwise add up to 50 µs to each sleep.
+    libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
+    try:
+        if loop.cpu is not None:
+            os.sched_setaffinity(0, {loop.cpu})
+            granted["pinned"] = True
+    except OSError:
+        pass
+    if loop.priority == 0:
+        return granted
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(loop.priority))
+        granted["fifo"] = True
+    except OSError:
+        pass
+    granted["locked_memory"] = libc.mlockall(_MCL_CURRENT) == 0
+    # Under a finite limit, locking future pages would one day make an allocation fail.
+    if resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY:
+        libc.mlockall(_MCL_FUTURE | _MCL_ONFAULT)
+    return granted
+
+
+def end_with_parent() -> None:
+    """Ask for SIGHUP, which reaches the tick even when it is too stuck to see its channel close."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGHUP), 0, 0, 0)

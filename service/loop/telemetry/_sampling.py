@@ -1,0 +1,82 @@
+"""A tick as a flat sample, and a recorded sample back into that tick's inputs."""
+
+from math import degrees, tau
+from typing import Any
+
+from bench_config.models import Config
+from drivers import ImuSample, MotorFeedback
+from service.control.signals import Estimate, Setpoint
+from service.loop.telemetry._columns import Sample, columns, keys
+from service.maths import to_euler_deg
+
+_RPM = 60 / tau
+_ACCEL, _MAG, _GYRO = keys("accel_{}"), keys("mag_{}_ut"), keys("gyro_{}")
+_ESTIMATE = keys("q_{}") + keys("{}_deg") + keys("rate_{}") + keys("disturbance_{}")
+_SETPOINT = keys("desired_q_{}") + keys("desired_{}_deg") + keys("desired_rate_{}")
+_TORQUES = keys("torque_{}") + keys("applied_torque_{}")
+_REPORTS = ("motor_{}_applied", "motor_{}_speed", "motor_{}_position")
+
+Values = tuple[float, ...]
+
+
+class SampleWriter:
+    """Fills in the columns that come in groups."""
+
+    def __init__(self, config: Config) -> None:
+        count = config.rig.motor_count
+        self._kind = config.rig.kind
+        self._commands = keys("motor_{}_torque", count)
+        self._wheels, self._joints = keys("wheel_{}_rpm", count), keys("joint_{}_deg", count)
+        self._reports = [keys(pattern, count) for pattern in _REPORTS]
+        self.blank: Sample = dict.fromkeys(column.key for column in columns(config))
+
+    def put_body(
+        self, sample: Sample, estimate: Estimate | None, setpoint: Setpoint | None, torques: Values
+    ) -> None:
+        if estimate is not None:
+            _put(
+                sample,
+                _ESTIMATE,
+                estimate.q + to_euler_deg(estimate.q) + estimate.rate + estimate.disturbance,
+            )
+        if setpoint is not None:
+            _put(sample, _SETPOINT, setpoint.q + to_euler_deg(setpoint.q) + setpoint.rate)
+        _put(sample, _TORQUES, torques)
+
+    def put_motors(
+        self, sample: Sample, commands: Values | None, speeds: Values | None, joint_angles: Values | None
+    ) -> None:
+        _put(sample, self._commands, commands or (0.0,) * len(self._commands))
+        if self._kind == "wheels" and speeds:
+            _put(sample, self._wheels, [speed * _RPM for speed in speeds])
+        elif self._kind == "gimbal" and joint_angles:
+            _put(sample, self._joints, [degrees(angle) for angle in joint_angles])
+
+    def put_inputs(self, sample: Sample, imu: ImuSample | None, feedback: MotorFeedback | None) -> None:
+        if imu is not None:
+            _put(sample, _ACCEL, imu.accel)
+            _put(sample, _MAG, imu.mag)
+            _put(sample, _GYRO, imu.gyro)
+            sample["imu_age"] = imu.age
+        sample["motors_heard"] = int(feedback is not None)
+        if feedback is not None:
+            for names, values in zip(self._reports, feedback[:3], strict=True):
+                _put(sample, names, values)
+
+
+def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None, MotorFeedback | None]:
+    imu = feedback = None
+    if sample.get("imu_age") is not None:
+        imu = ImuSample(_get(sample, _ACCEL), _get(sample, _MAG), _get(sample, _GYRO), sample["imu_age"])
+    if sample.get("motors_heard"):
+        feedback = MotorFeedback(*(_get(sample, keys(pattern, motor_count)) for pattern in _REPORTS))
+    return imu, feedback
+
+
+def _put(sample: Sample, names: tuple[str, ...], values: Values | list[float] | None) -> None:
+    if values is not None:
+        sample.update(zip(names, values, strict=False))
+
+
+def _get(sample: Sample, names: tuple[str, ...]) -> Any:
+    return None if sample.get(names[0]) is None else tuple([sample[name] for name in names])

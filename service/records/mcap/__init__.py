@@ -1,0 +1,19 @@
+"""Our own recordings: writing them and reading them."""
+
+from service.records.mcap._folder import list_recordings, recording_path
+from service.records.mcap._format import TRUE_Q, TRUTH_KEYS, this_build
+from service.records.mcap._reader import Recording, is_mcap
+from service.records.mcap._recorder import Recorder
+from service.records.mcap._ticks import ticks
+
+__all__ = [
+    "TRUE_Q",
+    "TRUTH_KEYS",
+    "Recorder",
+    "Recording",
+    "is_mcap",
+    "list_recordings",
+    "recording_path",
+    "this_build",
+    "ticks",
+]

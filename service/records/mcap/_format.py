@@ -1,0 +1,121 @@
+"""What a recording holds: its header, its topics and their schemas.
+
+Some Foxglove releases refuse a list of types, so a value that is not known is left out, not null.
+"""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from bench_config.models import Config
+from service.loop.telemetry import columns
+
+FORMAT_VERSION = 1
+MAGIC = b"\x89MCAP0\r\n"
+METADATA_NAME = "attbench"
+
+TOPICS = {"sample": "/samples", "event": "/events", "truth": "/truth", "verdict": "/verdict"}
+TRUE_Q = ("true_q_w", "true_q_x", "true_q_y", "true_q_z")
+TRUTH_KEYS = (*TRUE_Q, "true_rate_x", "true_rate_y", "true_rate_z")
+WORLD_FRAME = "world"
+
+Schema = dict[str, Any]
+
+
+class Header(NamedTuple):
+    """The MCAP metadata record at the start of each part. MCAP holds only text there."""
+
+    format: str
+    version: str  # of attbench
+    platform: str  # what the last bits of its floating point depend on
+    source: str  # live, virtual or simulation
+    noise_free: str  # "1" if the pipeline took a repeated reading for a new one
+    run: str  # the same in all parts of one run
+    part: str
+    config: str  # JSON, with every default filled in
+
+
+def this_build() -> tuple[str, str]:
+    """The header's `version` and `platform` for the running program."""
+    python = ".".join(platform.python_version_tuple()[:2])
+    return version("attbench"), f"{platform.machine()} {'-'.join(platform.libc_ver())} Python {python}"
+
+
+def schemas(config: Config) -> dict[str, tuple[str, Schema]]:
+    """The schema's name and the schema, by topic."""
+    sample = {
+        column.key: {
+            "type": column.json_type,
+            "description": f"{column.meaning} [{column.unit}]" if column.unit else column.meaning,
+        }
+        for column in columns(config)
+    }
+    texts = dict.fromkeys(("kind", "level", "message", "origin"), _TEXT)
+    event = {"timestamp": _NUMBER, "tick": _INTEGER, **texts}
+    truth = dict.fromkeys(("timestamp", *TRUTH_KEYS), _NUMBER)
+    verdict = {"name": _TEXT, "passed": {"type": "boolean"}, "against": _TEXT}
+    return {
+        TOPICS["sample"]: ("attbench.Sample", _object(sample)),
+        TOPICS["event"]: ("attbench.Event", _object(event)),
+        TOPICS["truth"]: ("attbench.Truth", _object(truth)),
+        TOPICS["verdict"]: ("attbench.Verdict", _object(verdict)),
+        "/pose": ("foxglove.PoseInFrame", _POSE),
+        **{f"/tf/{frame}": ("foxglove.FrameTransform", _TRANSFORM) for frame in FRAMES},
+    }
+
+
+def frame_transform(frame: str, nanoseconds: int, message: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "timestamp": _time(nanoseconds),
+        "parent_frame_id": WORLD_FRAME,
+        "child_frame_id": frame,
+        "translation": _ORIGIN,
+        "rotation": _rotation(frame, message),
+    }
+
+
+def pose(nanoseconds: int, sample: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "timestamp": _time(nanoseconds),
+        "frame_id": WORLD_FRAME,
+        "pose": {"position": _ORIGIN, "orientation": _rotation("estimate", sample)},
+    }
+
+
+def _time(nanoseconds: int) -> dict[str, int]:
+    seconds, rest = divmod(nanoseconds, 10**9)
+    return {"sec": seconds, "nsec": rest}
+
+
+def _rotation(frame: str, message: Mapping[str, Any]) -> dict[str, float]:
+    return {axis: round(message[FRAMES[frame] + axis], 6) for axis in "xyzw"}
+
+
+def _object(properties: Mapping[str, Schema]) -> Schema:
+    return {"type": "object", "properties": dict(properties)}
+
+
+# Each frame of the 3D view, and the prefix of its quaternion's keys.
+FRAMES = {"estimate": "q_", "reference": "desired_q_", "truth": "true_q_"}
+
+_NUMBER, _INTEGER, _TEXT = {"type": "number"}, {"type": "integer"}, {"type": "string"}
+_ORIGIN = dict.fromkeys("xyz", 0)
+_TIME = {"title": "time", **_object({"sec": _INTEGER, "nsec": _INTEGER})}
+_VECTOR, _QUATERNION = _object(dict.fromkeys("xyz", _NUMBER)), _object(dict.fromkeys("xyzw", _NUMBER))
+_TRANSFORM = _object(
+    {
+        "timestamp": _TIME,
+        "parent_frame_id": _TEXT,
+        "child_frame_id": _TEXT,
+        "translation": _VECTOR,
+        "rotation": _QUATERNION,
+    }
+)
+_POSE = _object(
+    {
+        "timestamp": _TIME,
+        "frame_id": _TEXT,
+        "pose": _object({"position": _VECTOR, "orientation": _QUATERNION}),
+    }
+)

@@ -1,0 +1,184 @@
+"""Reads a recording as a stream: whole, cut short, damaged in places, or split into parts."""
+
+import re
+import stat
+import struct
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, cast
+
+import zstandard
+from mcap.exceptions import McapError
+from mcap.records import Channel, Chunk, DataEnd, McapRecord, Message, Metadata, Schema
+from mcap.stream_reader import StreamReader, breakup_chunk
+from pydantic_core import from_json
+
+from bench_config import InputError
+from bench_config.models import Config
+from bench_config.validation import validate
+from service.loop.core import Command, Event
+from service.records.mcap._folder import later_parts
+from service.records.mcap._format import FORMAT_VERSION, MAGIC, METADATA_NAME, TOPICS, Header
+
+MOST_RECORD_BYTES = 16 << 20
+_KINDS = {topic: kind for kind, topic in TOPICS.items()}
+_DAMAGE = (McapError, EOFError, ValueError, OverflowError, struct.error, zstandard.ZstdError)
+_MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
+
+
+def is_mcap(path: Path) -> bool:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            return False
+        with path.open("rb") as file:
+            return file.read(len(MAGIC)) == MAGIC
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+
+
+class Recording:
+    """The run from the part at `path` to its last part. `notes` says what reading has found amiss."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.header = _read_header(self.path)
+        self.source, self.version = self.header.source, self.header.version
+        self.notes: list[str] = []
+        self.paths = [self.path]
+        number = int(self.header.part)
+        if number > 1:
+            self._note(f"{self.path.name} is part {number} of a run; its first file gives the whole run.")
+        for candidate in later_parts(self.path):
+            try:
+                header = _read_header(candidate)
+            except InputError as error:
+                self._note(f"Left out: {error}")
+                continue
+            if header.run == self.header.run and int(header.part) > number:
+                if int(header.part) > number + 1:
+                    self._note(f"Part {number + 1} of the run is missing from {self.path.parent}.")
+                number = int(header.part)
+                self.paths.append(candidate)
+
+    @cached_property
+    def config(self) -> Config:
+        try:
+            return validate(Config, from_json(self.header.config))
+        except (InputError, ValueError) as error:
+            raise InputError(
+                f"{self.path} holds a config that this attbench cannot use. "
+                f"Open it with attbench {self.version!r:.40}, which recorded it.\n{error}"
+            ) from None
+
+    def messages(self) -> Iterator[tuple[str, Any]]:
+        """("sample", Sample), ("event", Event), ("truth", dict) and ("verdict", dict), as written."""
+        for path in self.paths:
+            schemas: dict[int, bytes] = {}
+            channels: dict[int, tuple[str, dict[str, None]]] = {}
+            for record in self._unpacked(path):
+                try:
+                    if isinstance(record, Message):
+                        if channel := channels.get(record.channel_id):
+                            yield channel[0], _decode(*channel, record.data)
+                    elif isinstance(record, Schema) and record.name == "attbench.Sample":
+                        schemas = {record.id: record.data}
+                    elif isinstance(record, Channel) and (kind := _KINDS.get(record.topic)):
+                        keys = from_json(schemas[record.schema_id])["properties"] if kind == "sample" else ()
+                        channels[record.id] = (kind, dict.fromkeys(keys))
+                except _MALFORMED:
+                    self._note(f"{path.name} holds messages that are not attbench's; they were left out.")
+
+    def _unpacked(self, path: Path) -> Iterator[McapRecord]:
+        try:
+            for record in _records(path):
+                if not isinstance(record, Chunk):
+                    yield record
+                    continue
+                try:
+                    yield from _contents(record)
+                except _DAMAGE:
+                    self._note(f"{path.name} is damaged in places; those samples were left out.")
+        except _DAMAGE:
+            self._note(f"{path.name} was cut short or is still being written; it was read as far as it goes.")
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+class _WholeReads:
+    """mcap believes any length that it reads, and takes a short read for a whole one."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= MOST_RECORD_BYTES or len(data := self._file.read(size)) < size:
+            raise EOFError
+        return data
+
+
+def _records(path: Path) -> Generator[McapRecord, None, None]:
+    try:
+        with path.open("rb") as file:
+            for record in StreamReader(cast(IO[bytes], _WholeReads(file)), emit_chunks=True).records:
+                if isinstance(record, DataEnd):
+                    return
+                yield record
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the file and its disk.") from None
+
+
+def _contents(chunk: Chunk) -> list[McapRecord]:
+    if chunk.compression not in ("", "zstd"):
+        raise ValueError("not a compression that attbench writes")
+    framed = zstandard.frame_content_size(chunk.data) if chunk.compression else 0
+    if max(framed, chunk.uncompressed_size) > MOST_RECORD_BYTES:
+        raise ValueError("too large")
+    return breakup_chunk(chunk, validate_crc=True)
+
+
+def _read_header(path: Path) -> Header:
+    if not is_mcap(path):
+        what = "is empty" if path.is_file() and path.stat().st_size == 0 else "is not an MCAP file"
+        raise InputError(f"{path} {what}. Name a recording that attbench made.")
+    fields = None
+    with closing(_records(path)) as records, suppress(*_DAMAGE):
+        # The header comes first, but tools that repair MCAP files may move it to the end.
+        found = (record for record in records if isinstance(record, Metadata))
+        fields = next((record.metadata for record in found if record.name == METADATA_NAME), None)
+    if fields is None or not all(
+        re.fullmatch("[0-9]{1,9}", fields.get(key, "")) for key in ("format", "part")
+    ):
+        raise InputError(
+            f"{path} has no attbench header: another program wrote it, or it was cut before its first sample."
+        )
+    if int(fields["format"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in recording format {fields['format']}, and this attbench reads up to "
+            f"{FORMAT_VERSION}. Upgrade attbench."
+        )
+    return Header(*(fields.get(key, "") for key in Header._fields))
+
+
+def _decode(kind: str, blank: dict[str, None], data: bytes) -> Any:
+    fields = blank | from_json(data, allow_inf_nan=False)
+    if kind == "event":
+        command = fields.get("command")
+        return Event(
+            int(fields["tick"]),
+            float(fields["timestamp"]),
+            str(fields["kind"]),
+            fields["level"],
+            str(fields["message"]),
+            str(fields["origin"]),
+            Command(str(command["action"]), command["value"], str(command["origin"])) if command else None,
+            fields.get("data"),
+        )
+    if kind != "verdict" and not isinstance(fields["timestamp"], int | float):
+        raise TypeError("no time")
+    if kind == "sample" and not isinstance(fields["tick"], int):
+        raise TypeError("no tick")
+    return fields

@@ -1,0 +1,1 @@
+"""The pipeline run again over a recording or a log."""

@@ -1,0 +1,100 @@
+"""Somebody's IMU log through the real pipeline, disarmed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+from bench_config import BenchError, InputError
+from bench_config.loading import amended, apply_overrides
+from bench_config.models import Config
+from drivers import DeviceInfo, ImuSample
+from service.loop.core import Pipeline, connected
+from service.records.logs import Log
+from service.records.replay._outcome import Outcome
+from service.records.spreadsheet import WriteRow
+
+# The loop runs faster than a slow sensor on a real rig too, with no reading on most ticks.
+_SLOWEST_LOOP_HZ, _FASTEST_LOOP_HZ = 90.0, 2000.0
+# Past this, a gap in the log is crossed in one step, which the pipeline shortens.
+_LONGEST_COAST_SECONDS = 0.5
+_MOST_EVENT_KINDS = 8
+_ARMED_ONLY = ("k_o", "gamma_o", "observer_bandwidth", "heading_bandwidth")
+
+
+def replay_log(
+    log: Log, config: Config, overrides: Sequence[str] = (), write_row: WriteRow | None = None
+) -> dict[str, Any]:
+    loop_hz = min(log.rate_hz * ceil(_SLOWEST_LOOP_HZ / log.rate_hz), _FASTEST_LOOP_HZ)
+    config = amended(config, apply_overrides({"loop": {"rate_hz": loop_hz}}, overrides))
+    _check_needs(log, config)
+    # The log has already told held values from new ones.
+    pipeline = Pipeline(config, noise_free=True)
+    rates = {f"{name}_hz": min(rate, _FASTEST_LOOP_HZ) for name, rate in log.rates_hz.items()}
+    pipeline.apply(connected("imu", DeviceInfo(identity="log", **rates)))  # type: ignore[arg-type]
+    pipeline.events.clear()
+    outcome, period = Outcome(write_row), 1 / config.loop.rate_hz
+    heard: Counter[str] = Counter()
+    firsts: dict[str, str] = {}
+    for time, vectors in log.rows():
+        previous = pipeline.time
+        if pipeline.number >= 0 and time - previous <= _LONGEST_COAST_SECONDS:
+            steps = round((time - previous) / period)
+            for step in range(1, steps):
+                pipeline.tick(pipeline.number + 1, previous + (time - previous) * step / steps, None, None)
+        if time > pipeline.time:
+            reading: Any = vectors.get
+            imu = ImuSample(reading("accel"), reading("mag"), reading("gyro"))
+            pipeline.tick(pipeline.number + 1, time, imu, None)
+        outcome.add(time, pipeline.estimate, vectors.get("truth"))  # type: ignore[arg-type]
+        while pipeline.events:
+            event = pipeline.events.pop(0)
+            if event.level != "info" and (event.kind in heard or len(heard) < _MOST_EVENT_KINDS):
+                heard[event.kind] += 1
+                firsts.setdefault(event.kind, f"At {time:.1f} s: {event.message}")
+    if outcome.estimate is None:
+        reason = pipeline.law.not_ready or "Its accelerometer and compass never give two directions."
+        raise BenchError("\n".join([*log.notes, f"The log gave no attitude. {reason}"]))
+    events = [text + f" ({heard[kind]} times in all)" * (heard[kind] > 1) for kind, text in firsts.items()]
+    if any(key in override for override in overrides for key in _ARMED_ONLY):
+        events.append(
+            "A log is replayed disarmed, where only control.disarmed_bandwidth sets the observer's speed."
+        )
+    return outcome.summary() | {
+        "notes": [*log.notes, *_field_notes(log, pipeline), *events, *outcome.truth_notes()]
+    }
+
+
+def _check_needs(log: Log, config: Config) -> None:
+    if config.control.use_gyro and "gyro" not in log.rates_hz:
+        why = (
+            f"its gyro is {log.unusable['gyro']}"
+            if log.unusable
+            else "it has no gyro; --columns can name one"
+        )
+        raise InputError(f"control.use_gyro cannot be met by this log: {why}.")
+    in_ut = any(config.calibration.mag_offset_ut) or config.field.strength_ut is not None
+    if in_ut and "mag" in log.rates_hz and not log.mag_in_ut:
+        raise InputError(
+            "The config gives the field in µT, and the log's unit is not known. Give --mag-unit."
+        )
+
+
+def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
+    if "mag" not in log.rates_hz:
+        return ["With no compass, only tilt is measured, and heading starts at zero. Is it in another file?"]
+    notes = []
+    dip = pipeline.law.describe().get("dip_deg")
+    if dip is not None and pipeline.config.field.dip_deg is None:
+        notes.append(f"The field dips {dip:.0f}°, as measured from the log; --set field.dip_deg=… fixes it.")
+        if dip < 0:
+            notes.append(
+                "A field that points up is right south of the magnetic equator. Elsewhere, reverse the "
+                "accelerometer with --columns (-ax,-ay,-az), or check the compass's axes and calibration."
+            )
+    if log.field_spread > 0.1 and not any(pipeline.config.calibration.mag_offset_ut):
+        notes.append(
+            f"The field's strength varies by {log.field_spread:.0%}, so the heading is doubtful. "
+            "`attbench calibrate mag --from` fits the compass, and --config applies the result."
+        )
+    return notes

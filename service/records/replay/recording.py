@@ -1,0 +1,144 @@
+"""One of our own recordings, run again and compared with what it holds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bench_config import BenchError, InputError
+from bench_config.loading import apply_overrides
+from bench_config.models import Config
+from bench_config.validation import validate
+from service.loop.core import Torques
+from service.loop.telemetry import Sample, keys
+from service.maths import angle_between
+from service.records.mcap import TRUE_Q, Recording, this_build, ticks
+from service.records.replay._outcome import Outcome
+from service.records.replay._replayer import Replayer
+from service.records.spreadsheet import WriteRow
+from service.twin.simulation import Rms
+
+_Q = keys("q_{}")
+_ESTIMATE = _Q + keys("rate_{}") + keys("disturbance_{}")
+_NO_ESTIMATE = (None,) * len(_ESTIMATE)
+
+
+def replay_recording(
+    recording: Recording, overrides: Sequence[str] = (), write_row: WriteRow | None = None
+) -> dict[str, Any]:
+    """`exact` is None with `overrides`. When it is False, `excuses` holds the known causes, if any."""
+    replay = _Replay(recording, overrides, write_row)
+    try:
+        replay.run()
+    except (TypeError, KeyError, AttributeError, OverflowError) as error:
+        raise InputError(
+            f"{recording.path}: after tick {replay.pipeline.number} it holds data that attbench does not "
+            f"write ({error!r:.100}). If another program has changed it, replay the original."
+        ) from None
+    return replay.summary()
+
+
+class _Replay:
+    def __init__(self, recording: Recording, overrides: Sequence[str], write_row: WriteRow | None) -> None:
+        config = validate(Config, apply_overrides(recording.config.model_dump(mode="json"), overrides))
+        self.pipeline = Replayer(config, recording.header.noise_free == "1", overrides)
+        self._recording, self._is_what_if = recording, bool(overrides)
+        self._motor_keys = keys("motor_{}_torque", config.rig.motor_count)
+        self._outcome, self._recorded_error, self._change = Outcome(write_row), Rms(), Rms()
+        self._ticks_seen = self._lost = 0
+        self._first_gap: float | None = None
+        self._parted: str | None = None
+
+    def run(self) -> None:
+        pipeline = self.pipeline
+        for sample, events, truth in ticks(self._recording):
+            for event in events:
+                try:
+                    pipeline.repeat(event)
+                except BenchError as error:
+                    self._part(f"the command {event.kind} after tick {event.tick} is now refused ({error})")
+            if sample is None or sample["tick"] <= pipeline.number:
+                continue
+            self._count_lost(sample)
+            torques = pipeline.run(sample)
+            if not pipeline.following and not self._is_same(sample, torques):
+                self._part(f"it first differs at tick {sample['tick']}, {sample['time']:.3f} s")
+            self._score(sample, truth and _quaternion(truth, TRUE_Q))
+
+    def summary(self) -> dict[str, Any]:
+        if not self._ticks_seen:
+            raise InputError(f"{self._recording.path} holds no samples: the run ended before its first tick.")
+        excuses = self._excuses() if self._parted else []
+        if self._is_what_if:
+            verdict = "The estimates are those of the new settings, given the recorded torques."
+        elif self._parted:
+            verdict = f"Not exact: {self._parted}. From there on, the recorded torques were used."
+        else:
+            verdict = "Exact: every estimate, torque and state is as recorded."
+        notes = [*self._recording.notes, verdict, *(excuses or self._gap_note())]
+        if self._parted and not excuses:
+            notes.append(
+                "No cause is known. A plug-in controller may have changed, or may not be deterministic."
+            )
+        return self._outcome.summary() | {
+            "exact": None if self._is_what_if else self._parted is None,
+            "excuses": excuses,
+            "recorded_rms_deg": self._recorded_error.degrees if self.pipeline.following else None,
+            "change_rms_deg": self._change.degrees if self.pipeline.following else None,
+            "notes": notes,
+        }
+
+    def _part(self, how: str) -> None:
+        if not self.pipeline.following:
+            self._parted, self.pipeline.following = how, True
+
+    def _count_lost(self, sample: Sample) -> None:
+        """Each tick number was either missed by the loop, or gave a sample."""
+        self._ticks_seen += 1
+        lost = sample["tick"] + 1 - sample["missed"] - self._ticks_seen
+        if lost > self._lost:
+            self._lost = lost
+            if self._first_gap is None:
+                self._first_gap = sample["time"]
+            self._part(f"samples are missing before tick {sample['tick']}")
+
+    def _is_same(self, sample: Sample, torques: Torques | None) -> bool:
+        estimate = self.pipeline.estimate
+        values = estimate.q + estimate.rate + estimate.disturbance if estimate else _NO_ESTIMATE
+        return (
+            self.pipeline.state == sample["state"]
+            and values == tuple(map(sample.get, _ESTIMATE))
+            and (torques or (0.0,) * len(self._motor_keys)) == tuple(map(sample.get, self._motor_keys))
+        )
+
+    def _score(self, sample: Sample, truth: Any) -> None:
+        estimate = self.pipeline.estimate
+        self._outcome.add(sample["time"], estimate, truth or None)
+        if self._outcome.is_settled and (recorded := _quaternion(sample, _Q)):
+            if truth:
+                self._recorded_error.add(angle_between(truth, recorded))
+            if estimate and self.pipeline.following:
+                self._change.add(angle_between(recorded, estimate.q))
+
+    def _gap_note(self) -> list[str]:
+        if self._first_gap is None:
+            return []
+        return [
+            f"{self._lost} samples of the run are missing, the first before {self._first_gap:.3f} s. "
+            "The observer saw them, so no replay can be exact."
+        ]
+
+    def _excuses(self) -> list[str]:
+        header, (version, platform) = self._recording.header, this_build()
+        excuses = self._gap_note()
+        if header.version != version:
+            excuses.append(
+                f"It was made by attbench {header.version:.40}, and this is {version}. Install that one."
+            )
+        if header.platform != platform:
+            excuses.append(
+                f"It was made on {header.platform:.80}; {platform} may round the last bit otherwise."
+            )
+        return excuses
+
+
+def _quaternion(message: Mapping[str, Any], names: tuple[str, ...]) -> Any:
+    return None if message.get(names[0]) is None else tuple([message[name] for name in names])

@@ -1,0 +1,76 @@
+"""One armed run on the twin, from start to figures."""
+
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any
+
+from bench_config.models import Config
+from bench_config.validation import InvalidValuesError
+from service.loop.core import Command
+from service.twin.simulation._manoeuvres import trial_slew
+from service.twin.simulation._score import Score
+from service.twin.simulation._simulation import Simulation
+
+Watcher = Callable[[Simulation], None]
+
+
+def run_trial(
+    config: Config,
+    duration: float,
+    seed: int | None = None,
+    watchers: Sequence[Watcher] = (),
+    epoch: float = 0.0,
+) -> dict[str, Any]:
+    """Follow the config's reference, or else the trial slew, until `duration` is up or a fault latches.
+
+    Each watcher is called after every tick, those before arming included.
+    """
+    simulation = Simulation(config, seed, epoch)
+    pipeline = simulation.pipeline
+
+    def watch() -> None:
+        for watcher in watchers:
+            watcher(simulation)
+        pipeline.events.clear()
+
+    if config.reference is not None:
+        try:
+            pipeline.pilot.check(config.reference, None)
+        except InvalidValuesError as error:
+            raise InvalidValuesError(
+                {f"reference.{key}": why for key, why in error.problems.items()}
+            ) from None
+    simulation.wait_until_ready(watch)
+    if config.reference is None and (estimate := pipeline.estimate):
+        slew = trial_slew(config, estimate.q, pipeline.rig.stance(estimate.q))
+        pipeline.apply(Command("set_reference", slew))
+    reference = pipeline.pilot.reference
+    pipeline.apply(Command("arm"))
+
+    score, ticks = Score(simulation), max(1, round(duration * config.loop.rate_hz))
+    last_third = 2 * ticks // 3
+    warnings: dict[str, str] = {}
+    began = perf_counter()
+    for tick in range(ticks):
+        simulation.step()
+        score.take(tick >= last_third)
+        if watchers or pipeline.events:
+            for event in pipeline.events:
+                if event.level == "warning":
+                    warnings.setdefault(event.kind, event.message)
+            watch()
+            if pipeline.faults:
+                break
+    elapsed, flown = perf_counter() - began, score.ticks / config.loop.rate_hz
+    funnels = pipeline.law.telemetry()
+    return {
+        **score.figures(),
+        "tracking_breaches": funnels.get("tracking_breaches"),
+        "observer_breaches": funnels.get("observer_breaches"),
+        "realtime_factor": flown / elapsed,
+        "duration": flown,
+        "seed": config.twin.seed if seed is None else seed,
+        "reference": reference and reference.model_dump(mode="json", exclude_defaults=True),
+        "warnings": list(warnings.values()),
+        "faults": [fault._asdict() for fault in pipeline.faults],
+    }

@@ -1,0 +1,1 @@
+"""Drivers wired to virtual devices."""

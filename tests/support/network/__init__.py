@@ -1,0 +1,1 @@
+"""The service, its broker and a browser, on loopback."""
