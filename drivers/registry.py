@@ -2,62 +2,66 @@
 
 from importlib.metadata import EntryPoint, entry_points
 from math import tau
-from typing import TypeVar
+from typing import Any, cast
 
 from bench_config import InputError
 from bench_config.models import Config, Device
 from bench_config.validation import validate
+from drivers.built_in import BUILT_IN, DriverEntry
 from drivers.interfaces import Actuator, Bench, Driver, Imu
 
-D = TypeVar("D", bound=Driver)
-
-_BUILT_IN = {
-    "imu": {
-        "bno055": "drivers.bno055._uart:Bno055",
-        "bno055-stick": "drivers.bno055._stick:Bno055Stick",
-        "mpu9250": "drivers.link._imu:LinkImu",
-        "mpu9250-i2c": "drivers.mpu9250._driver:Mpu9250I2c",
-        "text": "drivers.text._driver:TextImu",
-    },
-    "actuator": {
-        "link": "drivers.link._actuator:LinkActuator",
-        "odrive": "drivers.odrive._driver:ODrive",
-        "simplefoc": "drivers.simplefoc._driver:SimpleFoc",
-    },
-}
+# What a device can be for. Each role is a table of the config, and the entry-point group `attbench.<role>`.
+ROLES: dict[str, type[Driver]] = {"imu": Imu, "actuator": Actuator}
 
 
-def driver_table(role: str) -> dict[str, EntryPoint]:
-    """Every driver for `role`, "imu" or "actuator". A plug-in cannot replace a built-in one."""
-    group = f"attbench.{role}"
-    installed = {entry.name: entry for entry in entry_points(group=group)}
-    return installed | {name: EntryPoint(name, value, group) for name, value in _BUILT_IN[role].items()}
+def driver_table(role: str) -> dict[str, DriverEntry]:
+    """Every driver for `role`, by name. A plug-in cannot replace a built-in one."""
+    emulators = {point.name: point.value for point in entry_points(group="attbench.virtual")}
+    installed = {
+        point.name: DriverEntry(driver=point.value, emulator=emulators.get(point.name))
+        for point in entry_points(group=f"attbench.{role}")
+    }
+    return installed | BUILT_IN[role]
+
+
+def configured_devices(config: Config) -> dict[str, Device]:
+    """The config's table for each role that it fills."""
+    return {role: device for role in ROLES if (device := getattr(config, role)) is not None}
+
+
+def driver_entry(role: str, name: str) -> DriverEntry:
+    table = BUILT_IN[role] if name in BUILT_IN[role] else driver_table(role)
+    if name not in table:
+        raise InputError(
+            f"{role}.driver: there is no driver named {name!r}. "
+            f"Choose from {', '.join(sorted(table))}, or install the package that provides it."
+        )
+    return table[name]
+
+
+def load_class(name: str, key: str) -> Any:
+    """The class that `module:Class` names. `key` is what an error blames."""
+    try:
+        return EntryPoint(name, name, "").load()
+    except Exception as error:
+        raise InputError(f"{key}: {name} failed to load ({error!r}). Reinstall it.") from None
 
 
 def build_imu(config: Config) -> Imu:
-    """The configured IMU driver, with its options checked and no port opened."""
-    return _build("imu", Imu, config.imu, config)  # type: ignore[type-abstract]
+    return cast(Imu, build_driver("imu", config))
 
 
 def build_actuator(config: Config) -> Actuator:
-    """The configured actuator driver, with its options checked and no port opened."""
-    return _build("actuator", Actuator, config.actuator, config)  # type: ignore[type-abstract]
+    return cast(Actuator, build_driver("actuator", config))
 
 
-def _build(role: str, interface: type[D], device: Device, config: Config) -> D:
-    table = driver_table(role)
-    if device.driver not in table:
-        raise InputError(
-            f"{role}.driver: there is no driver named {device.driver!r}. "
-            f"Choose from {', '.join(sorted(table))}, or install the package that provides it."
-        )
-    entry = table[device.driver]
-    try:
-        driver: type[D] = entry.load()
-    except Exception as error:
-        raise InputError(f"{role}.driver: {entry.value} failed to load ({error!r}). Reinstall it.") from None
+def build_driver(role: str, config: Config) -> Driver:
+    """The configured driver for `role`, with its options checked and no port opened."""
+    device, interface = configured_devices(config)[role], ROLES[role]
+    name = driver_entry(role, device.driver).driver
+    driver = load_class(name, f"{role}.driver")
     if not (isinstance(driver, type) and issubclass(driver, interface)):
-        raise InputError(f"{role}.driver: {entry.value} must be a subclass of drivers.{interface.__name__}.")
+        raise InputError(f"{role}.driver: {name} must be a subclass of drivers.{interface.__name__}.")
     rig = config.rig
     bench = Bench(
         rate_hz=config.loop.rate_hz,

@@ -8,7 +8,8 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from bench_config.models import Config
-from drivers.registry import _BUILT_IN, driver_table
+from drivers.built_in import BUILT_IN
+from drivers.registry import load_class
 from service.loop.telemetry._columns import groups
 from tests.support.tools import ROOT
 
@@ -24,10 +25,10 @@ def pages():
 
 def _config_tables():
     yield from _model_tables(Config, "", "Top level")
-    for role, names in _BUILT_IN.items():
-        for name in names:
+    for role, names in BUILT_IN.items():
+        for name, entry in names.items():
             yield from _model_tables(
-                driver_table(role)[name].load().Options, role, f'`[{role}]` with `driver = "{name}"`'
+                load_class(entry.driver, role).Options, role, f'`[{role}]` with `driver = "{name}"`'
             )
 
 

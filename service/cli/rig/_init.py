@@ -36,7 +36,7 @@ def init(
     as_json: JsonOption = False,
 ) -> None:
     """List the serial ports, and write a commented config. At a terminal, it asks for what is not given."""
-    from drivers.registry import driver_table
+    from drivers.registry import driver_entry, driver_table
     from service.lab.starter import find_ports
     from service.lab.starter import template as starter
 
@@ -52,10 +52,8 @@ def init(
         if not force:
             raise InputError(f"{file} exists, and was left alone. Name another file, or add --force.")
     imus, actuators = sorted(driver_table("imu")), sorted(driver_table("actuator"))
-    imu = _choose("--imu", imu, imus, starter.likely_driver(ports, imus, "bno055"), asking)
-    actuator = _choose(
-        "--actuator", actuator, actuators, starter.likely_driver(ports, actuators, "link"), asking
-    )
+    imu = _choose("--imu", imu, imus, starter.likely_driver(ports, "imu"), asking)
+    actuator = _choose("--actuator", actuator, actuators, starter.likely_driver(ports, "actuator"), asking)
     rig = _choose("--rig", rig, starter.RIG_KINDS, "wheels", asking)
     count, motor_ports = starter.port_count(actuator), motor_ports or []
     if motor_ports and len(motor_ports) != count:
@@ -63,12 +61,14 @@ def init(
             f"--motor-port: {actuator} takes {count}, not {len(motor_ports)}. Motors may share one."
         )
     guessed = not asking and not (imu_port and motor_ports)
-    bare = not (imu_port or motor_ports or imu.endswith("i2c") or any(port.usb for port in ports))
+    bare = (
+        not (imu_port or motor_ports or any(port.usb for port in ports)) and driver_entry("imu", imu).on_usb
+    )
     if not imu_port:
-        guess = starter.VIRTUAL if bare else starter.likely_ports(imu, 1, ports, motor_ports)[0]
+        guess = starter.VIRTUAL if bare else starter.likely_ports("imu", imu, 1, ports, motor_ports)[0]
         imu_port = _ask_port("the IMU", guess, ports) if asking else guess
     if not motor_ports:
-        motor_ports = starter.likely_ports(actuator, count, ports, [imu_port])
+        motor_ports = starter.likely_ports("actuator", actuator, count, ports, [imu_port])
         if imu_port == starter.VIRTUAL:
             motor_ports = [f"{starter.VIRTUAL}:motor{number}" for number in range(count)]
         if asking:
@@ -123,16 +123,16 @@ def _ask_port(user: str, guess: str, ports: "list[SerialPort]") -> str:
 def _checked(text: str) -> bytes:
     from bench_config.models import Config
     from bench_config.validation import validate
-    from drivers.registry import build_actuator, build_imu
+    from drivers.registry import build_driver, configured_devices
 
     try:
         content = text.encode()
     except UnicodeEncodeError:
         raise InputError("A port's name is not valid text. Type it again.") from None
     config = validate(Config, tomllib.loads(text))
-    for build in (build_imu, build_actuator):
+    for role in configured_devices(config):
         try:
-            build(config)
+            build_driver(role, config)
         except InputError as error:
             warn(f"The driver needs more than could be filled in. Correct this in the file:\n{error}")
     return content

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from serial.tools.list_ports import comports
 
+from drivers.built_in import BUILT_IN
+
 _LINKS = Path("/dev/serial")
-_DRIVERS_BY_USB_ID = {(0x1209, 0x0D32): "odrive", (0x152A, 0x80C1): "bno055-stick"}
+_DRIVERS_BY_USB_ID = {entry.usb_id: name for table in BUILT_IN.values() for name, entry in table.items()}
 
 
 class SerialPort(NamedTuple):

@@ -4,24 +4,12 @@ from dataclasses import dataclass
 
 import tomlkit
 
+from drivers.built_in import BUILT_IN
+from drivers.registry import driver_entry
 from service.lab.starter._ports import SerialPort
 
 MOTORS = 3
 VIRTUAL = "virtual"
-_EACH_ON_A_PORT = ("odrive", "simplefoc")
-_USUAL_PORTS = {"mpu9250-i2c": "/dev/i2c-1", "bno055": "/dev/ttyUSB0"}
-
-_IMU_KEYS = {
-    "text": """\
-baud = 115200
-# What each number in a line is. A leading "-" negates it, and "skip" leaves it out.
-columns = ["ax", "ay", "az", "gx", "gy", "gz", "mx", "my", "mz"]
-accel_unit = "m/s^2"
-gyro_unit = "rad/s"
-mag_unit = "uT"
-""",
-    "mpu9250-i2c": "address = 0x68  # 0x69 with pin AD0 high\n",
-}
 _RIGS = {
     "wheels": """\
 axes = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]  # spin axis of each wheel in the body
@@ -50,21 +38,24 @@ class Choices:
     rig: str
 
 
-def likely_driver(ports: list[SerialPort], drivers: list[str], otherwise: str) -> str:
-    return next((port.driver for port in ports if port.driver in drivers and port.driver), otherwise)
+def likely_driver(ports: list[SerialPort], role: str) -> str:
+    """The one that a port's USB id shows, or else the first that is built in."""
+    found = [port.driver for port in ports if port.driver and port.driver in BUILT_IN[role]]
+    return [*found, *BUILT_IN[role]][0]
 
 
 def port_count(actuator: str) -> int:
-    return MOTORS if actuator in _EACH_ON_A_PORT else 1
+    return MOTORS if driver_entry("actuator", actuator).motor_keys else 1
 
 
-def likely_ports(driver: str, count: int, ports: list[SerialPort], taken: list[str]) -> list[str]:
+def likely_ports(role: str, driver: str, count: int, ports: list[SerialPort], taken: list[str]) -> list[str]:
     """A wrong guess is harmless, since each driver identifies its device before it sends anything else."""
+    entry = driver_entry(role, driver)
     free = [port for port in ports if port.usb and not {port.name, port.device} & set(taken)]
     known = [port.name for port in free if port.driver == driver]
-    unknown = [port.name for port in free if port.driver is None and not driver.endswith("i2c")]
+    unknown = [port.name for port in free if port.driver is None and entry.on_usb]
     used = {*taken, *(port.device for port in ports)}
-    usual = [_USUAL_PORTS.get(driver), *(f"/dev/ttyACM{number}" for number in range(len(used) + count))]
+    usual = [entry.usual_port, *(f"/dev/ttyACM{number}" for number in range(len(used) + count))]
     return [*(known or unknown), *(name for name in usual if name and name not in used)][:count]
 
 
@@ -87,7 +78,7 @@ inertia = [0.050, 0.055, 0.080]  # EDIT: kg m² about x, y and z; `attbench iden
 driver = {_text(choices.imu)}
 port = {_text(choices.imu_port)}
 mounting_deg = [0, 0, 0]  # roll, pitch, yaw of the sensor in the body; `check --move` finds it
-{_IMU_KEYS.get(choices.imu, "")}
+{driver_entry("imu", choices.imu).starter_keys}
 [rig]
 kind = {_text(choices.rig)}  # {", ".join(RIG_KINDS)}
 {_RIGS[choices.rig]}\
@@ -107,25 +98,14 @@ max_rate_deg_s = 90
 
 
 def _motor_keys(actuator: str, ports: list[str]) -> str:
-    if actuator not in _EACH_ON_A_PORT:
-        return f"port = {_text(ports[0])}\n"
-    lines = ""
-    for motor, port in enumerate(ports):
-        place = ports[:motor].count(port)
-        keys = (
-            f"axis = {place}"
-            if actuator == "odrive"
-            else f'letter = "{"MNO"[place]}", torque_constant = 0.05'
-        )
-        lines += f"  {{ port = {_text(port)}, {keys} }},\n"
-    if actuator == "odrive":
-        return f"motors = [  # the two axes of one board share its port\n{lines}]\n"
-    return f"""\
-motors = [  # EDIT: each letter as in the sketch, and N·m per ampere (8.27 / KV)
-{lines}]
-# Stock SimpleFOC has no watchdog, so a crash leaves the motors running. Arming needs your consent to that:
-# accept_no_watchdog = true
-"""
+    entry = driver_entry("actuator", actuator)
+    if not entry.motor_keys:
+        return f"port = {_text(ports[0])}\n{entry.starter_keys}"
+    lines = "".join(
+        f"  {{ port = {_text(port)}, {entry.motor_keys[ports[:motor].count(port)]} }},\n"
+        for motor, port in enumerate(ports)
+    )
+    return f"motors = [  # {entry.motors_comment}\n{lines}]\n{entry.starter_keys}"
 
 
 def _text(value: str) -> str:

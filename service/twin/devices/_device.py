@@ -1,6 +1,7 @@
 """What every virtual device is, and the world that they share."""
 
 from abc import ABC, abstractmethod
+from typing import Any, Self
 
 from bench_config.models import Config
 from service.twin.model import Plant, Sensors
@@ -51,6 +52,11 @@ class VirtualDevice(ABC):
 
     def __init__(self, world: World) -> None:
         self.world = world
+
+    @classmethod
+    def behind_port(cls, world: World, port: str, roles: tuple[str, ...], options: Any) -> Self:
+        """The device at `port`, given the roles that use it and the driver's checked options."""
+        return cls(world)
 
     @abstractmethod
     def receive(self, data: bytes, now: float) -> bytes:

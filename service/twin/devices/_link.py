@@ -1,6 +1,7 @@
 """A microcontroller that speaks `link`, with motors, an MPU-9250 or both."""
 
 from math import inf, radians
+from typing import Any, Self
 
 from protocols.link import (
     BOOTED,
@@ -36,6 +37,10 @@ class VirtualLink(VirtualDevice):
         self._has_imu, self._has_motors = imu, motors
         self._parser, self._motors, self._imu = FrameParser(), _Motors(world), _Imu(world)
         self._announcement = b""
+
+    @classmethod
+    def behind_port(cls, world: World, port: str, roles: tuple[str, ...], options: Any) -> Self:
+        return cls(world, imu="imu" in roles, motors="actuator" in roles)
 
     def receive(self, data: bytes, now: float) -> bytes:
         return self.poll(now) + b"".join([self._answer(frame, now) for frame in self._parser.feed(data)])

@@ -4,6 +4,7 @@ import re
 from functools import reduce
 from math import inf, isfinite, tau
 from operator import xor
+from typing import Any, Self
 
 from service.twin.devices._device import VirtualDevice, World
 
@@ -114,6 +115,10 @@ class VirtualODrive(VirtualDevice):
         self.axes: list[VirtualAxis] = []
         self._partial, self._sending_until = b"", -inf
         self.reboot(0.0)
+
+    @classmethod
+    def behind_port(cls, world: World, port: str, roles: tuple[str, ...], options: Any) -> Self:
+        return cls(world, {motor.axis: i for i, motor in enumerate(options.motors) if motor.port == port})
 
     def receive(self, data: bytes, now: float) -> bytes:
         self.poll(now)

@@ -2,6 +2,7 @@
 
 import re
 from math import inf, isfinite
+from typing import Any, Self
 
 from service.twin.devices._device import VirtualDevice, World
 
@@ -111,6 +112,10 @@ class VirtualSimpleFoc(VirtualDevice):
         self._verbose, self._decimals = _LABELLED, 3
         self._fed_at = dict.fromkeys(self.motors, -inf)
         self._banner = b"MOT: Init\r\nMOT: Enable driver.\r\nMOT: Ready.\r\nMotor ready.\r\n"
+
+    @classmethod
+    def behind_port(cls, world: World, port: str, roles: tuple[str, ...], options: Any) -> Self:
+        return cls(world, {motor.letter: i for i, motor in enumerate(options.motors) if motor.port == port})
 
     def receive(self, data: bytes, now: float) -> bytes:
         self._guard(now)

@@ -5,6 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from bench_config.models import Calibration, Config
+from drivers.built_in import BUILT_IN, DriverEntry
 from service.maths import (
     IDENTITY,
     ZERO,
@@ -26,16 +27,16 @@ GRAVITY = 9.80665
 DIP_DEG, STRENGTH_UT = 60.0, 50.0
 
 
-class Channel(NamedTuple):
+class SensorSpec(NamedTuple):
     noise: float  # standard deviation of one reading
     step: float  # of one count
     hz: float | None  # None: new on every tick
 
 
 class Chip(NamedTuple):
-    accel: Channel
-    mag: Channel
-    gyro: Channel
+    accel: SensorSpec
+    mag: SensorSpec
+    gyro: SensorSpec
     gyro_bias: Vector
 
 
@@ -45,19 +46,19 @@ _BIAS = scale((0.6, -0.5, 0.6), _DEGREE)
 # Noise is the data sheet's density times the root of the bandwidth that our drivers select.
 CHIPS = {
     "bno055": Chip(
-        accel=Channel(150 * _MICRO_G * sqrt(125), 0.01, 250.0),
-        mag=Channel(0.6, 1 / 16, 30.0),
-        gyro=Channel(0.014 * _DEGREE * sqrt(116), _DEGREE / 16.384, 1000.0),
+        accel=SensorSpec(150 * _MICRO_G * sqrt(125), 0.01, 250.0),
+        mag=SensorSpec(0.6, 1 / 16, 30.0),
+        gyro=SensorSpec(0.014 * _DEGREE * sqrt(116), _DEGREE / 16.384, 1000.0),
         gyro_bias=_BIAS,
     ),
     "mpu9250": Chip(
-        accel=Channel(300 * _MICRO_G * sqrt(92), GRAVITY / 8192, 1000.0),
+        accel=SensorSpec(300 * _MICRO_G * sqrt(92), GRAVITY / 8192, 1000.0),
         # The AK8963's data sheet gives no noise, so this is the BNO055's.
-        mag=Channel(0.6, 0.15, 100.0),
-        gyro=Channel(0.01 * _DEGREE * sqrt(92), _DEGREE / 16.4, 1000.0),
+        mag=SensorSpec(0.6, 0.15, 100.0),
+        gyro=SensorSpec(0.01 * _DEGREE * sqrt(92), _DEGREE / 16.4, 1000.0),
         gyro_bias=_BIAS,
     ),
-    "ideal": Chip(Channel(0.0, 0.0, None), Channel(0.0, 0.0, None), Channel(0.0, 0.0, None), ZERO),
+    "ideal": Chip(SensorSpec(0.0, 0.0, None), SensorSpec(0.0, 0.0, None), SensorSpec(0.0, 0.0, None), ZERO),
 }
 
 
@@ -74,7 +75,7 @@ class Sensors:
 
     def __init__(self, config: Config, plant: Plant, seed: int | None = None) -> None:
         twin, tick_hz = config.twin, config.loop.rate_hz
-        chip = CHIPS[twin.sensor or ("mpu9250" if config.imu.driver.startswith("mpu9250") else "bno055")]
+        chip = CHIPS[twin.sensor or BUILT_IN["imu"].get(config.imu.driver, DriverEntry).sensor]
         self.accel_hz = twin.accel_hz or chip.accel.hz or tick_hz
         self.mag_hz = twin.mag_hz or chip.mag.hz or tick_hz
         self.gyro_hz = twin.gyro_hz or chip.gyro.hz or tick_hz

@@ -11,6 +11,7 @@ from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
+from drivers.registry import configured_devices
 from service.loop.process.children import reap, spawn
 from service.twin.virtual.wiring import is_virtual, ports_of, with_ports
 
@@ -108,7 +109,7 @@ class VirtualRig:
 
 def with_virtual_ports(config: Config) -> Config:
     """`config` with every port made virtual. Ports that were equal stay equal."""
-    ports = dict.fromkeys(ports_of(config.imu) + ports_of(config.actuator))
+    ports = dict.fromkeys(port for device in configured_devices(config).values() for port in ports_of(device))
     labels = {port: f"virtual:{number}" for number, port in enumerate(ports)}
     return with_ports(config, lambda _role, port: labels[port])
 

@@ -1,27 +1,13 @@
 """Which virtual device stands behind each virtual port of a config."""
 
 from collections.abc import Callable
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NamedTuple
 
 from bench_config import InputError
 from bench_config.models import Config, Device
-from drivers.registry import build_actuator, build_imu
+from drivers.registry import build_driver, configured_devices, driver_entry, load_class
 from service.twin.devices import VirtualDevice, World
 
-_GROUP = "attbench.virtual"
-_PACKAGE = "service.twin.devices"
-_BUILT_IN = {
-    "bno055": "_bno055:VirtualBno055",
-    "bno055-stick": "_bno055_stick:VirtualBno055Stick",
-    "mpu9250-i2c": "_mpu9250_i2c:VirtualMpu9250I2c",
-    "text": "_text:VirtualText",
-    "mpu9250": "_link:VirtualLink",
-    "link": "_link:VirtualLink",
-    "odrive": "_odrive:VirtualODrive",
-    "simplefoc": "_simplefoc:VirtualSimpleFoc",
-}
-_MOTOR_ADDRESS = {"odrive": "axis", "simplefoc": "letter"}
 _USUAL_BAUD = 115200
 
 
@@ -52,56 +38,33 @@ def ports_of(device: Device) -> list[str]:
 def with_ports(config: Config, rename: Callable[[str, str], str]) -> Config:
     """`config` with each port replaced by `rename(role, port)`."""
 
-    def changed(role: str) -> Any:
-        device: Device = getattr(config, role)
+    def changed(role: str, device: Device) -> Any:
         return device.model_copy(update=_renamed(device.options, lambda port: rename(role, port)))
 
-    return config.model_copy(update={"imu": changed("imu"), "actuator": changed("actuator")})
+    devices = configured_devices(config)
+    return config.model_copy(update={role: changed(role, device) for role, device in devices.items()})
 
 
 def wire_up(world: World) -> list[Socket]:
-    config = world.config
-    imu_ports, motor_ports = (list(filter(is_virtual, ports_of(d))) for d in (config.imu, config.actuator))
-    # Only `link` can carry both. For any other pair, one name means a port each.
-    both_speak_link = (config.imu.driver, config.actuator.driver) == ("mpu9250", "link")
-    shared = [port for port in imu_ports if both_speak_link and port in motor_ports]
-    sockets = [
-        _socket(world, port, ("imu", "actuator") if port in shared else ("imu",), build_imu(config).options)
-        for port in imu_ports
-    ]
-    return sockets + [
-        _socket(world, port, ("actuator",), build_actuator(config).options)
-        for port in motor_ports
-        if port not in shared
-    ]
+    """Two roles that give one name get a port each, unless their drivers can share one."""
+    users: dict[tuple[str, str, str], tuple[str, ...]] = {}
+    for role, device in configured_devices(world.config).items():
+        for port in filter(is_virtual, ports_of(device)):
+            entry = driver_entry(role, device.driver)
+            if entry.emulator is None:
+                raise InputError(
+                    f"{role}: the driver {device.driver!r} has no virtual device. "
+                    "Give it a real port, or have its package add an `attbench.virtual` entry point."
+                )
+            key = (port, entry.emulator, "" if entry.shares_port else role)
+            users[key] = (*users.get(key, ()), role)
+    return [_socket(world, port, emulator, roles) for (port, emulator, _), roles in users.items()]
 
 
-def _socket(world: World, port: str, roles: tuple[str, ...], options: Any) -> Socket:
-    driver = getattr(world.config, roles[0]).driver
-    build, baud = _device_class(roles[0], driver), getattr(options, "baud", _USUAL_BAUD)
-    if driver in ("link", "mpu9250"):
-        device = build(world, imu="imu" in roles, motors="actuator" in roles)
-    elif driver in _MOTOR_ADDRESS:
-        here = {index: motor for index, motor in enumerate(options.motors) if motor.port == port}
-        device = build(world, {getattr(motor, _MOTOR_ADDRESS[driver]): i for i, motor in here.items()})
-        baud = getattr(here[min(here)], "baud", baud)
-    else:
-        device = build(world)
-    return Socket(port, roles, device, device.baud or baud)
-
-
-def _device_class(role: str, driver: str) -> Any:
-    if driver in _BUILT_IN:
-        return EntryPoint(driver, f"{_PACKAGE}.{_BUILT_IN[driver]}", _GROUP).load()
-    for entry in entry_points(group=_GROUP, name=driver):
-        try:
-            return entry.load()
-        except Exception as error:
-            raise InputError(f"{role}: {entry.value} failed to load ({error!r}). Reinstall it.") from None
-    raise InputError(
-        f"{role}: the driver {driver!r} has no virtual device. "
-        f"Give it a real port, or have its package add an `{_GROUP}` entry point."
-    )
+def _socket(world: World, port: str, emulator: str, roles: tuple[str, ...]) -> Socket:
+    options = build_driver(roles[0], world.config).options
+    device = load_class(emulator, roles[0]).behind_port(world, port, roles, options)
+    return Socket(port, roles, device, device.baud or getattr(options, "baud", _USUAL_BAUD))
 
 
 def _renamed(value: Any, rename: Callable[[str], str]) -> Any:
