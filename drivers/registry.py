@@ -11,7 +11,7 @@ from drivers.built_in import BUILT_IN, DriverEntry
 from drivers.interfaces import Actuator, Bench, Driver, Imu
 
 # What a device can be for. Each role is a table of the config, and the entry-point group `attbench.<role>`.
-ROLES: dict[str, type[Driver]] = {"imu": Imu, "actuator": Actuator}
+ROLES: dict[str, Any] = {"imu": Imu, "actuator": Actuator}
 
 
 def driver_table(role: str) -> dict[str, DriverEntry]:
@@ -60,7 +60,7 @@ def build_driver(role: str, config: Config) -> Driver:
     device, interface = configured_devices(config)[role], ROLES[role]
     name = driver_entry(role, device.driver).driver
     driver = load_class(name, f"{role}.driver")
-    if not (isinstance(driver, type) and issubclass(driver, interface)):
+    if interface not in getattr(driver, "__mro__", ()):
         raise InputError(f"{role}.driver: {name} must be a subclass of drivers.{interface.__name__}.")
     rig = config.rig
     bench = Bench(
@@ -70,4 +70,4 @@ def build_driver(role: str, config: Config) -> Driver:
         max_speed=rig.max_wheel_rpm * tau / 60 if rig.kind == "wheels" else None,
         needs_positions=rig.kind == "gimbal",
     )
-    return driver(validate(driver.Options, device.options, role), bench)
+    return cast(Driver, driver(validate(driver.Options, device.options, role), bench))

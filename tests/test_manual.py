@@ -5,6 +5,7 @@ import re
 import pytest
 
 from bench_config.loading import load_config
+from service.loop.core._faults import FAULTS
 from tests.support.reference_tables import pages
 from tests.support.tools import ROOT
 
@@ -36,9 +37,8 @@ def test_the_configuration_pages_example_loads(tmp_path):
     assert load_config(tmp_path / "rig.toml").rig.motor_count == 3
 
 
-def test_the_safety_page_lists_each_fault_that_the_loop_names():
-    source = "".join(path.read_text() for path in ROOT.glob("service/loop/*.py"))
-    names = set(re.findall(r'(?:Notice|trip|_show_fault)\(\s*"(\w+)"', source))
-    page = (ROOT / "docs/safety.md").read_text()
-    assert len(names) > 10
-    assert {name for name in names if f"`{name}`" not in page} == set()
+def test_the_table_of_faults_has_each_one_that_is_raised():
+    folders = ("service/loop", "service/control/sensing", "service/control/allocation")
+    source = "".join(path.read_text() for folder in folders for path in (ROOT / folder).rglob("*.py"))
+    raised = set(re.findall(r'(?:Notice|trip|_show_fault)\(\s*"(\w+)"', source))
+    assert raised - {"motor_field", "wheel_filling", "wheel_speed_unknown"} == set(FAULTS)

@@ -51,8 +51,7 @@ class Trace:
 
     def take(self):
         pipeline = self._pipeline
-        events = [event[:6] for event in pipeline.events]
-        pipeline.events.clear()
+        events = [event[:6] for event in pipeline.take_events()]
         self._hash.update(repr((pipeline.sample(), events)).encode())
         self._ticks += 1
         if self._ticks % 100 == 0:
@@ -69,7 +68,7 @@ def flight(profile, overrides, script):
         if isinstance(item, tuple):
             pipeline.apply(Command(*item))
         elif isinstance(item, dict):
-            pipeline.apply(Command("set_parameters", pipeline.control.model_dump(mode="json") | item))
+            pipeline.apply(Command("set_parameters", pipeline.parameters.model_dump(mode="json") | item))
         else:
             for _ in range(round(200 * item)):
                 simulation.step()

@@ -56,6 +56,10 @@ class Control(Table):
     """`funnel` (the paper's), `pd`, the name of an installed plug-in, or `module:Class`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The parameters of any controller but `funnel`."""
+    estimator: Annotated[str, Field(min_length=1, max_length=200)] = "observer"
+    """`observer` (the paper's), the name of an installed plug-in, or `module:Class`."""
+    estimator_options: dict[str, Any] = Field(default_factory=dict)
+    """The parameters of any estimator but `observer`."""
     use_gyro: Flag = False
     """Use the gyro while it is healthy."""
     use_compass: Flag = True
@@ -108,7 +112,7 @@ class Control(Table):
     initial_estimate_deg: Triple | None = None
     """[roll, pitch, yaw] at which the observer starts. Left out, it starts at the first measurement."""
 
-    @field_validator("options")
+    @field_validator("options", "estimator_options")
     @classmethod
     def _is_plain_data(cls, options: dict[str, Any]) -> dict[str, Any]:
         try:

@@ -74,7 +74,7 @@ class Twin(Table):
     motor_field_ut: Triple = (0.0, 0.0, 0.0)
     """Field that each motor adds at the compass at full torque, in sensor axes."""
     recording: str | None = None
-    """CSV file (t, acc_x…, mag_x…, gyr_x…) that the virtual IMU plays in place of the simulated sensors."""
+    """CSV file (t, ax…, mx…, gx…) that the virtual IMU plays in place of the simulated sensors."""
     simplefoc_watchdog: Flag = False
     """Whether virtual SimpleFOC boards run attbench's watchdog sketch rather than a stock one."""
     transport: Literal["pty", "tcp"] = "pty"

@@ -7,7 +7,7 @@ import argparse
 from statistics import median
 
 from bench_config.loading import load_config
-from service.twin.simulation import run_trial
+from service.twin.simulation import run_flight
 from tests.support.flights import GYRO, armed, random_start, scaled
 
 # Least and most of ten seeds, from a separate numpy transcription. The target is 15 % outside them.
@@ -28,12 +28,12 @@ def show(name, values, target):
 
 
 def section_v(seeds):
-    runs = [run_trial(load_config("paper"), 30.0, seed) for seed in seeds]
+    runs = [run_flight(load_config("paper"), 30.0, seed) for seed in seeds]
     for name, (least, most) in SECTION_V.items():
         show(f"section V: {name}", [run[name] for run in runs], f"{0.85 * least:.3g} to {1.15 * most:.3g}")
     off = ["twin.start_q=[0.9999619, 0.0087265, 0.0, 0.0]", "twin.start_rate=[0.0, 0.0, 0.0]"]
     still = ["reference.acceleration=[0.0, 0.0, 0.0]", "twin.accel_noise=0.0", "twin.mag_noise_ut=0.0"]
-    travel = run_trial(load_config("paper", off + still), 30.0)["travel_deg"]
+    travel = run_flight(load_config("paper", off + still), 30.0)["travel_deg"]
     show("from 1° off, no noise: travel, °", [travel], "under 10")
 
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from bench_config.loading import amended, load_config
 from bench_config.models import Config
-from service.lab.backends.base import TwinStage
+from service.lab.backends.base import TwinBackend
 from service.lab.identification import (
     STANDARD_GRAVITY,
     ArmedLog,
@@ -37,7 +37,7 @@ def unknown_rig(config: Config, seed: int) -> Config:
 
 
 def swing(config: Config) -> ArmedLog:
-    return excite(TwinStage(config), plan_excitation(config), lambda _: None)[0]
+    return excite(TwinBackend(config), plan_excitation(config), lambda _: None)[0]
 
 
 def drop_gyro(log: ArmedLog) -> None:

@@ -10,7 +10,7 @@ from ahrs.filters import QUEST
 
 from bench_config.loading import load_config
 from service.control.law import Law
-from service.control.signals import Measurement, Setpoint
+from service.control.signals import Drive, Measurement, Setpoint
 from service.loop.core import Command
 from service.maths import ZERO
 from service.twin.simulation import Simulation
@@ -37,7 +37,7 @@ def paper_steps(inputs):
     def run():
         torque = ZERO
         for measurement, setpoint in steps:
-            torque = law.control(DT, law.estimate(DT, measurement, torque, ZERO), setpoint)
+            torque = law.control(DT, law.estimate(DT, measurement, Drive(torque)), setpoint)
 
     return run
 
@@ -49,12 +49,12 @@ def recorded_steps(overrides):
     pipeline = simulation.pipeline
 
     def noting(name):
-        method = getattr(pipeline.law, name)
-        setattr(pipeline.law, name, lambda *arguments: calls.append((name, arguments)) or method(*arguments))
+        method = getattr(pipeline._law, name)
+        setattr(pipeline._law, name, lambda *arguments: calls.append((name, arguments)) or method(*arguments))
 
     for name in ("set_sensor_rates", "estimate", "control", "arm"):
         noting(name)
-    pipeline.tell_law_of_imu()
+    pipeline._tell_law_of_imu()
     simulation.wait_until_ready()
     pipeline.apply(Command("set_reference", {"kind": "hold", "euler_deg": [10, 0, 90]}))
     pipeline.apply(Command("arm"))

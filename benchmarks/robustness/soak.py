@@ -77,14 +77,14 @@ def simulated(seconds):
             if pipeline.state != "armed":
                 raise SystemExit(f"At {plant.time:.0f} s: {pipeline.faults}")
             off_unit = max(
-                off_unit, *(abs(hypot(*q) - 1) for q in (pipeline.estimate.q, pipeline.setpoint.q))
+                off_unit, *(abs(hypot(*q) - 1) for q in (pipeline.last.estimate.q, pipeline.last.setpoint.q))
             )
-            error = max(error, degrees(angle_between(plant.q, pipeline.setpoint.q)))
+            error = max(error, degrees(angle_between(plant.q, pipeline.last.setpoint.q)))
             fastest = max(fastest, *(abs(pipeline.sample()[f"wheel_{n}_rpm"]) for n in range(3)))
         memory.append(psutil.Process().memory_info().rss / 1e6)
     print(
         f"simulated, {seconds / 3600:g} h: armed throughout; MB: {_listed(memory)}; "
-        f"tick number {pipeline.number - plant.time * RATE_HZ:+.3f} from the clock; "
+        f"tick number {pipeline.last.number - plant.time * RATE_HZ:+.3f} from the clock; "
         f"|q| within {off_unit:.0e} of 1; largest true error {error:.1f}°; fastest wheel {fastest:.0f} rpm"
     )
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from drivers.common import FRESH_SECONDS, Board, Phase, check_wire_load, latency_warnings, printable
 from drivers.interfaces import Bench, DeviceInfo
 from drivers.ports import Port
-from drivers.simplefoc._setup import Drive, SimpleFocSetup
+from drivers.simplefoc._setup import SimpleFocSetup, TorqueScale
 from protocols import decimals_for
 from protocols.simplefoc import ANGLE, SPEED, Exchange, enable, reading, setting, target
 
@@ -36,7 +36,7 @@ class SimpleFocBoard(Board):
         super().__init__(port, bench, counters)
         self._motors = motors
         self._setup = SimpleFocSetup(self)
-        self._drives: list[Drive] = []
+        self._drives: list[TorqueScale] = []
         self._letters = {ord(motor.letter) for motor in motors.values()}
         least = bench.max_torque / max(motor.torque_constant for motor in motors.values())
         self._decimals = min(_MOST_DECIMALS, max(_FEWEST_DECIMALS, decimals_for(least, _TARGET_STEPS)))

@@ -26,7 +26,7 @@ _TRIES, _ANSWER_SECONDS = 4, 0.25
 
 
 @dataclass(frozen=True)
-class Drive:
+class TorqueScale:
     """From N·m to one motor's target, which is in amperes or volts."""
 
     index: int
@@ -63,7 +63,7 @@ class SimpleFocSetup:
         fix = f"The sketch's handler for {letter} must call commander.motor(), not scalar() or motion()."
         self.ask(enable(letter, False), fix, patience)
 
-    def prepare(self, index: int, motor: Any, decimals: int) -> Drive:
+    def prepare(self, index: int, motor: Any, decimals: int) -> TorqueScale:
         letter, bench = motor.letter, self._board.bench
         quiet, torque_control = setting(letter, "MD0", "MD0"), setting(letter, "C0", "Ctorque")
         self.ask(quiet)
@@ -110,7 +110,7 @@ class SimpleFocSetup:
             setting(letter, f"T{TORQUE_MODES.index(mode)}", f"T{mode}"),
             *numbers,
         )
-        return Drive(index, letter, per_torque, per_speed, most, settings)
+        return TorqueScale(index, letter, per_torque, per_speed, most, settings)
 
     def read(self, letter: str, request: str) -> float:
         exchange = reading(letter, request)

@@ -9,7 +9,7 @@ from bench_config.models import Config
 from bench_config.secrets import redact
 from service.api._feed import EventLog, SampleFeed
 from service.api.actions import Actions
-from service.api.tuning.parameters import Tuning
+from service.api.tuning.parameters import Tuner
 from service.api.tuning.preflight import Preflight
 from service.loop.core import STATE_CODES
 from service.loop.process.client import TickClient
@@ -36,7 +36,7 @@ class StreamState:
     dropped: int = 0
 
 
-class Bench:
+class RunningRig:
     def __init__(
         self,
         config: Config,
@@ -47,7 +47,7 @@ class Bench:
     ) -> None:
         self.config, self.tick, self._recorder = config, tick, recorder
         self.samples, self.events = SampleFeed(config.loop.rate_hz), EventLog()
-        self.tuning = Tuning(tick, preflight, path)
+        self.tuning = Tuner(tick, preflight, path)
         self.actions = Actions(tick, self.tuning)
         self.mqtt = MqttState(embedded=config.mqtt.host is None, commands=config.mqtt.obeys_commands)
         self.stream = StreamState()

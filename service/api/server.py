@@ -14,7 +14,7 @@ from bench_config.models import Config
 from service.api.credentials import Credentials, is_loopback, read_credentials
 from service.api.listeners import listen, resolve
 from service.api.mqtt.broker import EmbeddedBroker
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
 from service.api.tuning.preflight import Preflight
 from service.loop.process.client import TickClient
 from service.records.mcap import Recorder
@@ -58,11 +58,11 @@ async def serve(
     from service.api.rest.app import build_app
     from service.api.rest.http import serve_http
 
-    bench = Bench(config, tick, recorder, listeners.preflight, config_path)
-    app = build_app(bench, listeners.credentials.token)
-    unsubscribe = tick.subscribe(bench.add_sample, bench.events.add)
-    mqtt = asyncio.create_task(MqttLink(bench, listeners.credentials, listeners.broker).run())
-    warming = asyncio.create_task(bench.tuning.schema())
+    rig = RunningRig(config, tick, recorder, listeners.preflight, config_path)
+    app = build_app(rig, listeners.credentials.token)
+    unsubscribe = tick.subscribe(rig.add_sample, rig.events.add)
+    mqtt = asyncio.create_task(MqttLink(rig, listeners.credentials, listeners.broker).run())
+    warming = asyncio.create_task(rig.tuning.schema())
     try:
         async with serve_http(app, listeners.http):
             try:

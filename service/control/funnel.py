@@ -1,14 +1,10 @@
-"""The prescribed-performance funnel: Algorithm 1, lines 6-15."""
+"""A running funnel: the paper's lines 6-15, with a restart, a cap on the gain, and a count of breaches."""
 
-from math import asin, atanh, degrees, exp, radians, sin, sqrt
+from math import asin, degrees, radians, sin, sqrt
 
-from bench_config.models import Funnel as Settings
-from service.maths import Quaternion
+from bench_config.models import Funnel
+from service.control.paper import barrier_gain, funnel_width
 
-# The paper's "small constant" of line 12.
-EPSILON = 1e-6
-# The turning direction is kept until the other way is about 11° shorter.
-_HYSTERESIS = 0.05
 _LEAST_START = radians(20.0)
 
 
@@ -21,38 +17,16 @@ def to_degrees(error: float) -> float:
     return degrees(4.0 * asin(sqrt(0.5 * abs(error)))) if error < 1.0 else 180.0
 
 
-def barrier_gain(error: float, width: float, delta: float) -> float:
-    """E·Δ: the extra feedback as `error` nears the wall. Past the wall, the wall gives way."""
-    if error > width:
-        width = error + EPSILON
-    ratio = error / width
-    return atanh(ratio / delta) * delta / (width * (delta * delta - ratio * ratio))
-
-
-def short_way(error: Quaternion, previous: Quaternion | None) -> Quaternion:
-    """`error` or its negative, whichever points the short way round, whatever sign it came with.
-
-    Near 180° it keeps to the side of the `previous` result, so that noise cannot leave the body dithering.
-    """
-    w, x, y, z = error
-    if previous is None or abs(w) > _HYSTERESIS:
-        keep = error > (0.0, 0.0, 0.0, 0.0)
-    else:
-        keep = w * previous[0] + x * previous[1] + y * previous[2] + z * previous[3] > 0.0
-    return error if keep else (-w, -x, -y, -z)
-
-
-class Funnel:
-    def __init__(self, settings: Settings, cap: float, default_final_deg: float) -> None:
+class RunningFunnel:
+    def __init__(self, default_final_deg: float) -> None:
         self._default_final_deg = default_final_deg
-        self._settings = settings
-        self._start = self.width = 1.0
-        self._elapsed: float | None = None
+        self._start = self.width = 1.0  # ξ⁰ and ξ
+        self._elapsed: float | None = None  # seconds since the restart; None until the next error is seen
         self._outside = False
         self.breaches = 0
-        self.retune(settings, cap)
+        self._settings = Funnel()
 
-    def retune(self, settings: Settings, cap: float) -> None:
+    def retune(self, settings: Funnel, cap: float) -> None:
         if settings != self._settings:
             self.restart()
         self._settings, self._cap = settings, cap
@@ -62,6 +36,9 @@ class Funnel:
     def restart(self) -> None:
         self._elapsed = None
 
+    def rearm(self) -> None:
+        self._elapsed, self.breaches = None, 0
+
     def advance(self, dt: float, error: float) -> None:
         """Narrow the envelope, and count a breach of it. It is never widened to fit the error."""
         if self._elapsed is None:
@@ -70,7 +47,7 @@ class Funnel:
             self._elapsed, self._outside = 0.0, False
         else:
             self._elapsed += dt
-        self.width = (self._start - self._final) * exp(-self._ell * self._elapsed) + self._final
+        self.width = funnel_width(self._start, self._final, self._ell, self._elapsed)
         outside = error > self.width
         if outside and not self._outside:
             self.breaches += 1

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from bench_config.models import Control, Gain
 from service.control.model import RigModel
-from service.maths import Matrix, Vector, scale
+from service.control.paper import Gains
+from service.maths import Matrix, Vector, diagonal, scale
 
 _TILT_BANDWIDTH = 3.0
 _HEADING_BANDWIDTH_AT_30_HZ = 0.4
-# Joint friction is a large and fickle torque, and it keeps noise from moving the body.
-_JOINTED_HASTE = 4.5
+# A gimbal's heading runs faster: joint friction changes quickly, and it keeps noise from moving the body.
+_GIMBAL_FACTOR = 4.5
 _SAMPLES_PER_RADIAN = 8.0
 _FASTEST_CONTROL = 4.0
 # The error, in radians, at which the derived controller asks for full torque.
@@ -31,30 +32,30 @@ class SensorRates(NamedTuple):
     gyro: float | None
 
 
-class ObserverGains(NamedTuple):
-    k_o: Matrix
-    gamma_o: Matrix
-    k_d: Matrix  # N·m/s, into the disturbance estimate
-    bandwidth: float  # rad/s that these amount to
+class Tuning(NamedTuple):
+    """The `[control]` table in force, and what follows from it on this rig."""
+
+    control: Control
+    rates: SensorRates
+    gains: Gains
+    k_d: Matrix  # N·m/s: the observer's gain into its estimate of the outside torque
+    tilt_bandwidth: float  # rad/s that the observer's gains amount to
+    heading_bandwidth: float  # rad/s
+    control_bandwidth: float  # rad/s
+
+    @property
+    def has_compass(self) -> bool:
+        return self.control.use_compass and self.rates.mag is not None
 
 
-class Gains(NamedTuple):
-    observer: ObserverGains
-    heading_bandwidth: float
-    control_bandwidth: float
-    k_w: Matrix
-    k_c: Matrix
-    k_beta: Matrix
-
-
-def derive_gains(control: Control, model: RigModel, rates: SensorRates) -> Gains:
+def derive_tuning(control: Control, model: RigModel, rates: SensorRates) -> Tuning:
     """A gain that is set is used as it is, and the ones left out are made to suit it."""
-    observer = _observer_gains(control, model.inertia, rates)
+    k_o, gamma_o, k_d, tilt = _observer_gains(control, model.inertia, rates)
     # Noise in heading goes with bandwidth over rate, so a faster compass buys a little speed.
     compass = rates.mag or rates.accel
     heading = _HEADING_BANDWIDTH_AT_30_HZ * (compass / 30.0) ** (1 / 3)
     heading = min(
-        heading * (_JOINTED_HASTE if model.kind == "gimbal" else 1.0), compass / _SAMPLES_PER_RADIAN
+        heading * (_GIMBAL_FACTOR if model.kind == "gimbal" else 1.0), compass / _SAMPLES_PER_RADIAN
     )
     moments = diagonal(model.inertia)
     speeds = _per_axis(control.control_bandwidth or default_control_bandwidth(model, control.delay))
@@ -63,13 +64,15 @@ def derive_gains(control: Control, model: RigModel, rates: SensorRates) -> Gains
     elif control.k_c is not None:
         # As stiff as usual, unless that would leave a damping ratio under a half.
         speeds = _each([min(k / j, speeds[0]) for k, j in zip(_per_axis(control.k_c), moments, strict=True)])
-    return Gains(
-        observer=observer,
-        heading_bandwidth=control.heading_bandwidth or min(heading, observer.bandwidth),
-        control_bandwidth=max(speeds),
+    gains = Gains(
+        k_o=k_o,
+        gamma_o=gamma_o,
         k_w=_given(control.k_w) or _weighted(model.inertia, [2.0 * w * w for w in speeds]),
         k_c=_given(control.k_c) or _weighted(model.inertia, [2.0 * _DAMPING * w for w in speeds]),
         k_beta=_given(control.k_beta) or _diagonal_matrix(min(2.0 * control.tracking_funnel.ell, 10.0)),
+    )
+    return Tuning(
+        control, rates, gains, k_d, tilt, control.heading_bandwidth or min(heading, tilt), max(speeds)
     )
 
 
@@ -81,7 +84,7 @@ def default_control_bandwidth(model: RigModel, delay: float) -> float:
 def unmet_conditions(control: Control, gains: Gains) -> list[str]:
     """Conditions of the paper's proofs that these settings break. They are reported, never enforced."""
     conditions = []
-    k_o, k_beta = min(diagonal(gains.observer.k_o)), min(diagonal(gains.k_beta))
+    k_o, k_beta = min(diagonal(gains.k_o)), min(diagonal(gains.k_beta))
     if k_o < control.observer_funnel.ell:
         conditions.append(f"k_o = {k_o:g} is under observer_funnel.ell = {control.observer_funnel.ell:g}.")
     if k_beta < 2.0 * control.tracking_funnel.ell and control.controller == "funnel":
@@ -91,12 +94,13 @@ def unmet_conditions(control: Control, gains: Gains) -> list[str]:
     return conditions
 
 
-def diagonal(matrix: Matrix) -> Vector:
-    return (matrix[0][0], matrix[1][1], matrix[2][2])
+def _observer_gains(
+    control: Control, inertia: Matrix, rates: SensorRates
+) -> tuple[Matrix, Matrix, Matrix, float]:
+    """k_o, γ_o, k_d and ω.
 
-
-def _observer_gains(control: Control, inertia: Matrix, rates: SensorRates) -> ObserverGains:
-    """The error obeys s³ + 2ωs² + 2ω²s + ω³, the steady-state Kalman filter for a drifting torque."""
+    The error obeys s³ + 2ωs² + 2ω²s + ω³, the steady-state Kalman filter for a drifting torque.
+    """
     moments = diagonal(inertia)
     by_attitude = by_rate = None
     if control.k_o is not None:
@@ -110,11 +114,11 @@ def _observer_gains(control: Control, inertia: Matrix, rates: SensorRates) -> Ob
     by_rate = by_rate or by_attitude
     # Both are ω³ when the two gains agree. When they do not, the lesser keeps the third pole damped.
     cubes = [min(a * b * b, b**4 / a) for a, b in zip(by_attitude, by_rate, strict=True)]
-    return ObserverGains(
-        k_o=_diagonal_matrix(scale(by_attitude, 4.0)),
-        gamma_o=_given(control.gamma_o) or _weighted(inertia, [4.0 * w * w for w in by_rate]),
-        k_d=_weighted(inertia, [2.0 * cube if control.estimate_disturbance else 0.0 for cube in cubes]),
-        bandwidth=by_rate[2],
+    return (
+        _diagonal_matrix(scale(by_attitude, 4.0)),
+        _given(control.gamma_o) or _weighted(inertia, [4.0 * w * w for w in by_rate]),
+        _weighted(inertia, [2.0 * cube for cube in cubes]),
+        by_rate[2],
     )
 
 

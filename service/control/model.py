@@ -1,4 +1,4 @@
-"""What a controller may know about the rig."""
+"""What a controller or an estimator may know about the rig."""
 
 from dataclasses import dataclass
 from math import hypot, radians
@@ -16,6 +16,8 @@ class RigModel:
     max_torque: float  # N·m for each motor
     max_rate: float  # rad/s that latches a fault
     period: float  # seconds between ticks
+    declination: float = 0.0  # rad that the field points east of the world's y axis
+    dip: float | None = None  # rad that it points below the horizon; None if that is left to be measured
 
     @property
     def max_acceleration(self) -> float:
@@ -30,4 +32,6 @@ def rig_model(config: Config) -> RigModel:
         max_torque=config.rig.max_torque,
         max_rate=radians(config.limits.max_rate_deg_s),
         period=1.0 / config.loop.rate_hz,
+        declination=radians(config.field.declination_deg),
+        dip=None if config.field.dip_deg is None else radians(config.field.dip_deg),
     )

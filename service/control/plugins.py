@@ -1,100 +1,137 @@
-"""Finding a controller by name, and checking its own parameters."""
+"""Finding a controller or an estimator by name, and checking its own options."""
 
 import os
 import re
 import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
-from bench_config.models import BUILT_IN_CONTROLLER, Control
+from bench_config.models import Control
 from bench_config.validation import InvalidValuesError, validate
-from service.control._interface import Controller, NoOptions
-from service.control._pd import QuaternionPd
+from service.control.controllers import Controller, FunnelController, QuaternionPd
+from service.control.estimators.gyro import ObserverWithGyro
+from service.control.estimators.interface import Estimator
+from service.control.tunable import Tunable
 
-_GROUP = "attbench.controller"
+T = TypeVar("T", bound=Tunable)
 
 
-def resolve_control(control: Control, configured: str | None = None) -> Control:
-    """`control`, once its controller has loaded and accepted its options.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Slot(Generic[T]):
+    """A place in the law that a plug-in can fill. Its entry-point group is `attbench.<key>`."""
 
-    For a request from outside, `configured` is the controller in the config file: importing a module runs
-    it, so a request may name no `module:Class` but that one.
+    key: str  # in `[control]`
+    options_key: str
+    interface: type[T]
+    methods: str  # that a plug-in must define
+    built_in: Mapping[str, type[T]]
+
+    def chosen(self, control: Control) -> type[T]:
+        found: type[T] = _load(self, getattr(control, self.key))
+        return found
+
+    def options(self, control: Control) -> BaseModel:
+        model, key, given = self.chosen(control).Options, self.options_key, getattr(control, self.options_key)
+        known = {field.alias or name for name, field in model.model_fields.items()}
+        if model.model_config.get("extra") != "allow" and (unknown := sorted(set(given) - known)):
+            hint = f"choose from {', '.join(sorted(known))}" if known else "it takes no options"
+            owner = f"the {self.key} {getattr(control, self.key)!r}"
+            problem = f"unknown to {owner}; {hint}. Remove it, or patch it to null"
+            raise InvalidValuesError({f"{key}.{name}": problem for name in unknown[:10]})
+        try:
+            return validate(model, given, key)
+        except InvalidValuesError:
+            raise
+        except Exception as error:
+            raise InvalidValuesError({key: f"the {self.key}'s own check raised {error!r:.200}"}) from None
+
+    def names(self) -> list[str]:
+        return sorted({*self.built_in, *_installed(self.key)})
+
+
+CONTROLLER = Slot(
+    key="controller",
+    options_key="options",
+    interface=Controller,  # type: ignore[type-abstract]
+    methods="torque(self, dt, estimate, setpoint)",
+    built_in={"funnel": FunnelController, "pd": QuaternionPd},
+)
+ESTIMATOR = Slot(
+    key="estimator",
+    options_key="estimator_options",
+    interface=Estimator,  # type: ignore[type-abstract]
+    methods="predict(self, dt, measurement, drive) and correct(self, dt, screened)",
+    built_in={"observer": ObserverWithGyro},
+)
+SLOTS: tuple[Slot[Any], ...] = (CONTROLLER, ESTIMATOR)
+
+
+def resolve_control(control: Control, configured: Control | None = None) -> Control:
+    """`control`, once its controller and estimator have loaded and accepted their options.
+
+    For a request from outside, `configured` is the config file's table: importing a module runs it, so a
+    request may name no `module:Class` but those.
     """
-    if configured is not None and ":" in control.controller and control.controller != configured:
-        problem = "a module:Class can be chosen only in the config file or by --set. Restart with it"
-        raise InvalidValuesError({"controller": problem})
-    controller_options(control)
+    for slot in SLOTS:
+        name = getattr(control, slot.key)
+        if configured is not None and ":" in name and name != getattr(configured, slot.key):
+            problem = "a module:Class can be chosen only in the config file or by --set. Restart with it"
+            raise InvalidValuesError({slot.key: problem})
+        slot.options(control)
     return control
 
 
-def controller_options(control: Control) -> BaseModel:
-    model = _options_model(control.controller)
-    known = {field.alias or name for name, field in model.model_fields.items()}
-    if model.model_config.get("extra") != "allow" and (unknown := sorted(set(control.options) - known)):
-        hint = f"choose from {', '.join(sorted(known))}" if known else "it takes no options"
-        problem = f"unknown to the controller {control.controller!r}; {hint}. Remove it, or patch it to null"
-        raise InvalidValuesError({f"options.{key}": problem for key in unknown[:10]})
-    try:
-        return validate(model, control.options, "options")
-    except InvalidValuesError:
-        raise
-    except Exception as error:
-        raise InvalidValuesError({"options": f"the controller's own check raised {error!r:.200}"}) from None
-
-
 def control_schema(control: Control) -> dict[str, Any]:
-    """JSON schema of `[control]`, with the chosen controller's parameters under `options`."""
+    """JSON schema of `[control]`, with the options of the chosen controller and estimator."""
     schema = Control.model_json_schema()
-    options = _options_model(control.controller).model_json_schema(ref_template="#/$defs/Options{model}")
-    schema["$defs"] |= {f"Options{name}": model for name, model in options.pop("$defs", {}).items()}
-    described = schema["properties"]["options"]
-    schema["properties"]["options"] = options | {key: described[key] for key in ("title", "description")}
-    schema["properties"]["controller"]["examples"] = sorted({*_names(), control.controller})
+    properties = schema["properties"]
+    for slot in SLOTS:
+        prefix = slot.options_key.title().replace("_", "")
+        options = slot.chosen(control).Options.model_json_schema(ref_template=f"#/$defs/{prefix}{{model}}")
+        schema["$defs"] |= {prefix + name: model for name, model in options.pop("$defs", {}).items()}
+        described = properties[slot.options_key]
+        properties[slot.options_key] = options | {key: described[key] for key in ("title", "description")}
+        properties[slot.key]["examples"] = sorted({*slot.names(), getattr(control, slot.key)})
     return schema
 
 
 @cache
-def load_controller(name: str) -> type[Controller]:
-    if name == "pd":
-        return QuaternionPd
+def _load(slot: Slot[Any], name: str) -> Any:
+    def unusable(problem: str) -> InvalidValuesError:
+        return InvalidValuesError({slot.key: problem})
+
+    if name in slot.built_in:
+        return slot.built_in[name]
     if re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", name):
-        entry = EntryPoint(name, name, _GROUP)
+        entry = EntryPoint(name, name, "")
         # Last, so that a lab's own `service` or `drivers` folder cannot hide ours.
         if os.getcwd() not in sys.path:
             sys.path.append(os.getcwd())
-    elif name in _installed():
-        entry = _installed()[name]
+    elif name in _installed(slot.key):
+        entry = _installed(slot.key)[name]
     else:
-        raise _unusable(f"there is none named {name!r}; choose from {', '.join(_names())}, or module:Class")
+        raise unusable(
+            f"there is none named {name!r}; choose from {', '.join(slot.names())}, or module:Class"
+        )
     try:
         found = entry.load()
     except (Exception, SystemExit) as error:
         problem = f"{entry.value} failed to load ({error!r:.200}). Install it, or start from its folder"
-        raise _unusable(problem) from None
-    if not (isinstance(found, type) and issubclass(found, Controller)):
-        raise _unusable(f"{entry.value} must be a subclass of service.control.Controller")
+        raise unusable(problem) from None
+    if slot.interface not in getattr(found, "__mro__", ()):
+        raise unusable(f"{entry.value} must be a subclass of service.control.{slot.interface.__name__}")
     if found.__abstractmethods__:
-        raise _unusable(f"{entry.value} must define torque(self, dt, estimate, setpoint)")
+        raise unusable(f"{entry.value} must define {slot.methods}")
     if not (isinstance(found.Options, type) and issubclass(found.Options, BaseModel)):
-        raise _unusable(f"{entry.value}.Options must be a subclass of pydantic.BaseModel")
+        raise unusable(f"{entry.value}.Options must be a subclass of pydantic.BaseModel")
     return found
 
 
-def _options_model(name: str) -> type[BaseModel]:
-    return NoOptions if name == BUILT_IN_CONTROLLER else load_controller(name).Options
-
-
 @cache
-def _installed() -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group=_GROUP)}
-
-
-def _names() -> list[str]:
-    return sorted({BUILT_IN_CONTROLLER, "pd", *_installed()})
-
-
-def _unusable(problem: str) -> InvalidValuesError:
-    return InvalidValuesError({"controller": problem})
+def _installed(key: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=f"attbench.{key}")}

@@ -1,8 +1,12 @@
-"""What flows between the estimator, the references and a controller."""
+"""The values that the stages of a tick hand to each other. None is changed once it is made.
 
+Those that no user unpacks have slots, which are quicker to make and to read than a named tuple.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from service.maths import Quaternion, Vector
+from service.maths import ZERO, Quaternion, Vector
 
 
 class Measurement(NamedTuple):
@@ -12,6 +16,51 @@ class Measurement(NamedTuple):
     mag: Vector | None  # µT
     gyro: Vector | None  # rad/s
     age: float  # seconds since it was measured
+
+
+class Drive(NamedTuple):
+    """What the motors did over the last tick. Values for each motor are in the actuator's own numbering."""
+
+    torque: Vector = ZERO  # N·m on the body, after limiting
+    wheel_momentum: Vector | None = None  # N·m·s; None without wheels, or without their speeds
+    motor_torques: tuple[float, ...] | None = None  # N·m; None while the motors are off
+    motor_angles: tuple[float, ...] | None = None  # rad; None if they are not reported
+
+
+@dataclass(slots=True)
+class Prediction:
+    """What an estimator expects before it is given this tick's readings. They are screened against it."""
+
+    q: Quaternion | None  # when the readings were taken; None lets them through unscreened
+    rate: Vector = ZERO  # rad/s
+    torque: Vector = ZERO  # N·m that its model was driven with
+    # How quickly the prediction goes stale with no readings, rad/s; the gates widen to match.
+    tilt_bandwidth: float = 3.0
+    heading_bandwidth: float = 1.0
+
+
+@dataclass(slots=True)
+class Innovation:
+    """How a sensor's newest reading compared with the prediction."""
+
+    error: Vector = ZERO  # rad: the turn from the prediction to the last reading that was accepted
+    noise: float = 1.0  # rad: RMS of one reading, as measured
+    span: float = 0.0  # seconds that the newest reading stands for
+    coasting: float = 0.0  # seconds since a reading was accepted; zero if the newest one was
+    rejected: float = 0.0  # seconds of rejected readings; each accepted one takes off twice its span
+
+
+@dataclass(slots=True)
+class Screened:
+    """The readings that can be believed. A vector is None unless it is both new and accepted."""
+
+    accel: Vector | None  # m/s²
+    mag: Vector | None  # µT
+    gyro: Vector | None  # rad/s; not screened, since only an estimator can judge it
+    tilt: Innovation  # of the accelerometer, in body axes
+    heading: Innovation  # of the compass, about the world's z axis
+    dip: float | None  # rad that the field points below the horizon, once it is known
+    motor_field: float  # share of the field that the motors add at full torque; zero if none is seen
 
 
 class Estimate(NamedTuple):

@@ -34,13 +34,13 @@ class Figures:
         self._path, self._stride = path, ceil(max(ticks, 1) / _MOST_POINTS)
         self._rows: list[dict[str, Any]] = []
 
-    def __call__(self, simulation: Simulation) -> None:
+    def __call__(self, simulation: Simulation, _events: object) -> None:
         pipeline, plant = simulation.pipeline, simulation.plant
-        setpoint, estimate = pipeline.setpoint, pipeline.estimate
-        if setpoint is None or estimate is None or (self._rows and pipeline.number % self._stride):
+        setpoint, estimate = pipeline.last.setpoint, pipeline.last.estimate
+        if setpoint is None or estimate is None or (self._rows and pipeline.last.number % self._stride):
             return
         accel, mag, _ = simulation.sensors.read()
-        funnels = pipeline.law.telemetry()
+        funnels = pipeline.sample()
         tracking = relative(setpoint.q, plant.q)
         self._rows.append(
             {
@@ -54,7 +54,7 @@ class Figures:
                 "tracking": tracking,
                 "errors": [degrees(angle_between(q, plant.q)) for q in (setpoint.q, estimate.q)],
                 "funnel": funnels.get("tracking_funnel_deg"),
-                "torque": pipeline.torque,
+                "torque": pipeline.last.torque,
                 "rate_estimate": subtract(plant.rate, estimate.rate),
                 "rate_tracking": subtract(plant.rate, unrotate(tracking, setpoint.rate)),
             }

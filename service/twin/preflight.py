@@ -35,7 +35,7 @@ class Flight(NamedTuple):
     figures: dict[str, float | None]
 
 
-class Criterion(NamedTuple):
+class Bound(NamedTuple):
     key: str
     most: float
     words: str
@@ -72,11 +72,11 @@ def _objection(config: Config, flight: Flight, yardstick: Flight | None) -> str 
     limit = config.limits.max_rate_deg_s
     room = (1.0 - MOST_RATE_SHARE) * limit
     for key, most, words in (
-        Criterion("peak_rate_error_deg_s", room, "the rate strays {:.3g}°/s from the reference's"),
-        Criterion("rate_error_rms_deg_s", 0.2 * room, "the body swings at {:.3g}°/s RMS in a hold"),
-        Criterion("saturated_percent", 25.0, "the torque is at its limit for {:.0f} % of a hold"),
-        Criterion("peak_error_deg", 20.0, "the attitude strays {:.3g}° from the reference"),
-        Criterion("tracking_rms_deg", 5.0, "the attitude stays {:.3g}° RMS off its target"),
+        Bound("peak_rate_error_deg_s", room, "the rate strays {:.3g}°/s from the reference's"),
+        Bound("rate_error_rms_deg_s", 0.2 * room, "the body swings at {:.3g}°/s RMS in a hold"),
+        Bound("saturated_percent", 25.0, "the torque is at its limit for {:.0f} % of a hold"),
+        Bound("peak_error_deg", 20.0, "the attitude strays {:.3g}° from the reference"),
+        Bound("tracking_rms_deg", 5.0, "the attitude stays {:.3g}° RMS off its target"),
     ):
         if yardstick and not yardstick.fault:
             most = max(most, _NO_WORSE * (yardstick.figures[key] or 0.0))
@@ -95,11 +95,11 @@ def _fly(config_json: str, reference_json: str | None, hardened: bool) -> Flight
     simulation = Simulation(config, _SEED)
     log = _Log(simulation)
     try:
-        simulation.wait_until_ready(patience=3.0)
+        simulation.wait_until_ready(timeout=3.0)
         simulation.pipeline.apply(Command("set_reference", _slews(simulation.pipeline, hardened)))
         simulation.pipeline.apply(Command("arm"))
         log.fly(_SLEW_SECONDS)
-        if (setpoint := simulation.pipeline.setpoint) and setpoint.rate != ZERO:
+        if (setpoint := simulation.pipeline.last.setpoint) and setpoint.rate != ZERO:
             log.fly(_OVERTIME_SECONDS)
         log.fly(_HOLD_SECONDS, steady=True)
         if reference_json:
@@ -125,7 +125,7 @@ class _Log:
         for tick in range(0 if self.fault else round(seconds * pipeline.config.loop.rate_hz)):
             self._simulation.step()
             self._score.take(steady)
-            setpoint = pipeline.setpoint
+            setpoint = pipeline.last.setpoint
             if setpoint is None or self._score.peak_rate > radians(limit):
                 outcome = pipeline.faults[0].message.partition(". ")[0] if pipeline.faults else None
                 outcome = outcome or f"The body turns faster than limits.max_rate_deg_s = {limit:g}"
@@ -138,7 +138,7 @@ class _Log:
                 if steady:
                     self._rate_error.add(error)
             if steady:
-                self._saturation.add(pipeline.rig.saturated)
+                self._saturation.add(pipeline.last.saturated)
 
     def figures(self) -> dict[str, float | None]:
         score, saturation = self._score.figures(), self._saturation.value
@@ -177,9 +177,9 @@ def _for_flight(config: Config, hardened: bool) -> Config:
 
 def _slews(pipeline: Pipeline, hardened: bool) -> Json:
     """Out in yaw and tilt, then across the tilt; sized to be over in the time allowed."""
-    config, estimate = pipeline.config, pipeline.estimate
+    config, estimate = pipeline.config, pipeline.last.estimate
     assert estimate is not None
-    stance = pipeline.rig.stance(estimate.q)
+    stance = pipeline.stance()
     envelope = Envelope(config, estimate.q, stance)
     pace = envelope.pace(0.0, config.limits.max_rate_deg_s if hardened else None, None)
     rate, acceleration = degrees(pace.rate), degrees(pace.braking if hardened else pace.acceleration)

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 import httpx
 import psutil
 
-from tests.support.network.api import PATIENCE, Mosquitto, Watcher
+from tests.support.network.api import TIMEOUT, Mosquitto, Watcher
 from tests.support.network.service import Service
 from tests.support.tools import ROOT, wait_for
 
@@ -24,12 +24,12 @@ def kill_during_a_hung_trial(service, folder):
     with ThreadPoolExecutor() as pool:
         patch = {"options": {"mood": "spins", "folder": str(folder)}}
         trial = pool.submit(service.api.patch, "/parameters", json=patch)
-        wait_for((folder / "flying").exists, PATIENCE)
+        wait_for((folder / "flying").exists, TIMEOUT)
         children = service.children()
         service.process.kill()
         with suppress(httpx.TransportError):
             trial.result()
-    wait_for(lambda: all(map(has_ended, children)), PATIENCE)
+    wait_for(lambda: all(map(has_ended, children)), TIMEOUT)
     assert "Traceback" not in service.output
 
 

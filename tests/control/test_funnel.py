@@ -3,12 +3,19 @@ from math import cos, radians, sin
 import pytest
 
 from bench_config.models import Funnel as Settings
-from service.control.funnel import Funnel, short_way, to_degrees, to_error
+from service.control.funnel import RunningFunnel, to_degrees, to_error
+from service.control.paper._errors import short_way
 from tests.support.flights import armed
 
 
 def yaw(degrees):
     return (cos(radians(degrees) / 2), 0.0, 0.0, sin(radians(degrees) / 2))
+
+
+def running(settings):
+    funnel = RunningFunnel(default_final_deg=2.0)
+    funnel.retune(settings, cap=3.0)
+    return funnel
 
 
 def test_widths_convert_to_degrees():
@@ -18,7 +25,7 @@ def test_widths_convert_to_degrees():
 
 
 def test_each_exit_is_one_breach_and_the_envelope_does_not_give_way():
-    funnel = Funnel(Settings(xi_0=0.001, xi_inf=0.001), cap=3.0, default_final_deg=2.0)
+    funnel = running(Settings(xi_0=0.001, xi_inf=0.001))
     for error in (0.0, 0.002, 0.5, 0.0005, 0.0011, 0.0):
         funnel.advance(0.005, error)
         assert funnel.width == 0.001
@@ -26,7 +33,7 @@ def test_each_exit_is_one_breach_and_the_envelope_does_not_give_way():
 
 
 def test_the_barrier_rises_with_the_error_to_its_cap():
-    funnel = Funnel(Settings(final_deg=0.5, ell=100.0), cap=3.0, default_final_deg=2.0)
+    funnel = running(Settings(final_deg=0.5, ell=100.0))
     for _ in range(2):
         funnel.advance(1.0, 0.0)
     gains = [funnel.gain(to_error(radians(angle))) for angle in (0, 0.05, 0.25, 0.5, 5, 180)]
@@ -44,14 +51,14 @@ def test_noise_at_half_a_turn_does_not_change_the_way_round():
 
 def test_it_narrows_from_arming_and_reopens_for_a_new_reference():
     flight = armed(reference=None).run(0.005)
-    telemetry = flight.pipeline.law.telemetry
+    telemetry = flight.pipeline.sample
     assert telemetry()["tracking_funnel_deg"] == pytest.approx(20)
     flight.run(10)
     assert telemetry()["tracking_funnel_deg"] == pytest.approx(2, abs=0.01)
     flight.command("set_reference", {"kind": "hold", "euler_deg": [0, 0, 40], "shaped": False}).run(0.005)
     assert telemetry()["tracking_funnel_deg"] == pytest.approx(80, abs=5)
     assert telemetry()["tracking_breaches"] == 0
-    flight.command("disarm")
+    flight.command("disarm").simulation.step()
     assert telemetry()["tracking_funnel_deg"] is None
 
 

@@ -9,7 +9,7 @@ import pytest
 from bench_config.loading import load_config
 from drivers import ImuSample, MotorFeedback
 from service.maths import angle_between
-from service.twin.simulation import run_trial
+from service.twin.simulation import run_flight
 from tests.support.flights import GYRO, armed, random_start, scaled
 
 LEVEL = {"kind": "hold", "euler_deg": [0, 0, 0]}
@@ -45,7 +45,7 @@ def test_a_steady_torque_is_measured_and_cancelled(estimator):
 
 def test_the_trim_advice_names_the_shift_that_balances_the_table():
     # Heavy towards +x and -y: 0.24 and 0.18 mN·m are 24.5 and 18.3 g·mm.
-    words = armed(reference=LEVEL).run(14).pipeline.law.describe()["trim"].split()
+    words = armed(reference=LEVEL).run(14).pipeline.status()["control"]["trim"].split()
     first, second = (index for index, word in enumerate(words) if word == "g·mm")
     assert (float(words[first - 1]), words[first + 2]) == (pytest.approx(24.5, rel=0.15), "-x")
     assert (float(words[second - 1]), words[second + 2]) == (pytest.approx(18.3, rel=0.15), "+y.")
@@ -61,7 +61,7 @@ def test_any_start_converges_the_short_way(seed):
 def test_the_observer_is_told_the_limited_torque():
     step = {"kind": "hold", "euler_deg": [0, 0, 150], "shaped": False}
     flight = armed(["control.limit_approach=false", "limits.max_rate_deg_s=360"], step).run(2)
-    assert flight.pipeline.rig.saturated
+    assert flight.pipeline.last.saturated
     assert angle_between(flight.estimates[-1].q, flight.simulation.plant.q) < 0.1
 
 
@@ -86,7 +86,7 @@ def test_it_holds_a_gimbal_with_joint_friction():
 
 def test_the_derived_law_also_flies_the_direct_rig_of_the_paper():
     config = load_config("paper")
-    figures = run_trial(config.model_copy(update={"control": load_config().control}), 12.0)
+    figures = run_flight(config.model_copy(update={"control": load_config().control}), 12.0)
     assert not figures["faults"]
     assert figures["tracking_rms_deg"] < 2.5
 
@@ -94,14 +94,14 @@ def test_the_derived_law_also_flies_the_direct_rig_of_the_paper():
 def test_it_holds_through_missed_ticks_empty_ticks_and_old_samples():
     flight, random = armed(), Random(0)
     pipeline, plant, sensors = flight.pipeline, flight.simulation.plant, flight.simulation.sensors
-    number, last, errors = pipeline.number, None, []
+    number, last, errors = pipeline.last.number, None, []
     while plant.time < 16:
         number += 1 + (random.random() < 0.02) * random.randint(1, 4)
         plant.advance(number / 200 - plant.time)
         sample = last and random.random() > 0.3 and ImuSample(*last[1], age=plant.time - last[0])
         feedback = random.random() > 0.3 and MotorFeedback(plant.torques, plant.speeds)
         last = plant.time, sensors.read()
-        plant.set_torques(pipeline.tick(number, number / 200, sample or None, feedback or None))
+        plant.set_torques(pipeline.tick(number, number / 200, sample or None, feedback or None).motor_torques)
         assert pipeline.state == "armed"
-        errors.append(angle_between(pipeline.setpoint.q, plant.q))
+        errors.append(angle_between(pipeline.last.setpoint.q, plant.q))
     assert hypot(*errors[-900:]) / 30 < 0.0087

@@ -60,10 +60,10 @@ def test_a_change_of_parameters_makes_no_jump_in_torque(change):
 @pytest.mark.parametrize("change", [{"controller": "pd"}, {"use_gyro": True}], ids=str)
 def test_what_would_stall_the_tick_waits_for_disarming(change):
     flight = armed().run(0.05)
-    before = flight.pipeline.law.describe()
+    before = flight.pipeline.status()["control"]
     with pytest.raises(InputError, match="Disarm first"):
         flight.patch(k_w=5.0, **change)
-    assert flight.pipeline.law.describe() == before
+    assert flight.pipeline.status()["control"] == before
     flight.command("disarm").patch(**change).simulation.wait_until_ready()
     assert not flight.command("arm").run(1).faults
 

@@ -54,7 +54,7 @@ def test_the_loop_closes_through_the_core_on_a_pty(monkeypatch, core):
                 pipeline.apply(Command("set_reference", {"kind": "hold", "euler_deg": [0, 0, 30]}))
                 pipeline.apply(Command("arm"))
             inputs = imu.poll(desk.now), motors.poll(desk.now)
-            motors.write(desk.now, pipeline.tick(tick, tick * desk.period, *inputs))
+            motors.write(desk.now, pipeline.tick(tick, tick * desk.period, *inputs).motor_torques)
             desk.sleep(start + (tick + 1) * desk.period - desk.now)
         assert pipeline.state == "armed", pipeline.status()
         w, x, y, z = desk.world.plant.q

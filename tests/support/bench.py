@@ -15,7 +15,7 @@ class Bench:
         self.pipeline, self.plant = self._simulation.pipeline, self._simulation.plant
         self._tick, self.pipeline.tick = self.pipeline.tick, self._tapped_tick
         self._to_skip = 0
-        self.last_imu = self._torques = None
+        self.last_imu, self._events = None, []
         self.spoil()
         if ready:
             self._simulation.wait_until_ready()
@@ -27,6 +27,11 @@ class Bench:
     @property
     def faults(self):
         return [fault.name for fault in self.pipeline.faults]
+
+    @property
+    def events(self):
+        self._events += self.pipeline.take_events()
+        return self._events
 
     def do(self, action, value=None):
         self.pipeline.apply(Command(action, value))
@@ -49,8 +54,7 @@ class Bench:
         """The different motor commands given meanwhile."""
         seen = set()
         for _ in range(round(seconds * self.pipeline.config.loop.rate_hz)):
-            self._simulation.step()
-            seen.add(self._torques)
+            seen.add(self._simulation.step().motor_torques)
         return seen
 
     def _tapped_tick(self, number, time, imu, feedback):
@@ -58,5 +62,5 @@ class Bench:
             self._to_skip -= 1
         else:
             self.last_imu = imu
-            self._torques = self._tick(number, time, self._spoil_imu(imu), self._spoil_feedback(feedback))
-        return self._torques
+            self._tick(number, time, self._spoil_imu(imu), self._spoil_feedback(feedback))
+        return self.pipeline.last

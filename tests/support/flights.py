@@ -22,6 +22,7 @@ class Flight:
     rates: list = field(default_factory=list)
     torques: list = field(default_factory=list)
     estimates: list = field(default_factory=list)
+    log: list = field(default_factory=list)  # the events, once `events` has been read
 
     @property
     def pipeline(self):
@@ -33,7 +34,8 @@ class Flight:
 
     @property
     def events(self):
-        return [event.kind for event in self.pipeline.events]
+        self.log += self.pipeline.take_events()
+        return [event.kind for event in self.log]
 
     def tick(self, seconds):
         return round(seconds * self.pipeline.config.loop.rate_hz)
@@ -45,10 +47,10 @@ class Flight:
             simulation.step()
             if pipeline.state != "armed":
                 break
-            self.errors.append(degrees(angle_between(pipeline.setpoint.q, plant.q)))
+            self.errors.append(degrees(angle_between(pipeline.last.setpoint.q, plant.q)))
             self.rates.append(degrees(hypot(*plant.rate)))
-            self.torques.append(pipeline.torque)
-            self.estimates.append(pipeline.estimate)
+            self.torques.append(pipeline.last.torque)
+            self.estimates.append(pipeline.last.estimate)
         return self
 
     def command(self, action, value=None):
@@ -56,7 +58,7 @@ class Flight:
         return self
 
     def patch(self, **changes):
-        return self.command("set_parameters", self.pipeline.control.model_dump(mode="json") | changes)
+        return self.command("set_parameters", self.pipeline.parameters.model_dump(mode="json") | changes)
 
     def rms(self, since):
         errors = self.errors[self.tick(since) :]

@@ -21,8 +21,8 @@ def record(path, script=(*SLEW, 1.0), overrides=(), profile="air-bearing", keep=
         if keep(sample := pipeline.sample()):
             recorder.add_sample(sample)
             recorder.add_truth(simulation.truth())
-        while pipeline.events:
-            recorder.add_event(pipeline.events.pop(0))
+        for event in pipeline.take_events():
+            recorder.add_event(event)
 
     try:
         while pipeline.state == "starting":
@@ -49,7 +49,7 @@ def tuned(**changes):
     """A script item that changes parameters."""
 
     def apply(simulation):
-        control = simulation.pipeline.control.model_dump(mode="json") | changes
+        control = simulation.pipeline.parameters.model_dump(mode="json") | changes
         simulation.pipeline.apply(Command("set_parameters", control, "test"))
 
     return apply

@@ -10,6 +10,7 @@ from pydantic_core import to_jsonable_python
 from bench_config.models import Config
 from drivers.built_in import BUILT_IN
 from drivers.registry import load_class
+from service.loop.core._faults import FAULTS
 from service.loop.telemetry._columns import groups
 from tests.support.tools import ROOT
 
@@ -18,7 +19,11 @@ MARK = "<!-- The rest of this page is written by `make docs`. -->\n"
 
 def pages():
     """Each page's path, and what it should hold."""
-    for name, tables in (("configuration", _config_tables), ("telemetry", _telemetry_table)):
+    for name, tables in (
+        ("configuration", _config_tables),
+        ("telemetry", _telemetry_table),
+        ("faults", _fault_table),
+    ):
         path = ROOT / "docs" / f"{name}.md"
         yield path, path.read_text().partition(MARK)[0] + MARK + "\n".join(tables()) + "\n"
 
@@ -69,6 +74,12 @@ def _telemetry_table():
     for group in groups(motor_count=1):
         parts = ["N"] if group.parts == ("0",) else group.parts
         yield _row(", ".join(f"`{group.pattern.format(part)}`" for part in parts), group.unit, group.meaning)
+
+
+def _fault_table():
+    yield from ("", _row("Name", "Cause", "Rolls back"), "|---|---|---|")
+    for name, fault in FAULTS.items():
+        yield _row(f"`{name}`", fault.cause, "yes" * fault.rolls_back)
 
 
 def _row(*cells):

@@ -10,10 +10,11 @@ from bench_config import BenchError, InputError
 from bench_config.models import Flag, Table
 from bench_config.validation import InvalidValuesError, validate
 from service.api import limits
-from service.api.actions import ACTIONS, URGENT, Order, admit
+from service.api.actions import Order, admit
 from service.api.codec import decode
 from service.api.refusals import RequestError, refusal
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
+from service.loop.core import OPERATOR_ACTIONS, URGENT
 
 _LONGEST_ID = 256
 
@@ -27,8 +28,8 @@ class _Envelope(Table):
 
 
 class Commands:
-    def __init__(self, bench: Bench, send_reply: Callable[[dict[str, Any]], None]) -> None:
-        self._bench, self._send_reply = bench, send_reply
+    def __init__(self, rig: RunningRig, send_reply: Callable[[dict[str, Any]], None]) -> None:
+        self._rig, self._send_reply = rig, send_reply
         self._allowance = limits.Allowance()
         self._queue: asyncio.Queue[tuple[object, Order]] = asyncio.Queue(limits.COMMAND_BURST)
         self._urgent: set[asyncio.Task[None]] = set()
@@ -60,7 +61,7 @@ class Commands:
             await self._obey(*await self._queue.get())
 
     def _order(self, message: Any) -> Order:
-        if not self._bench.mqtt.commands:
+        if not self._rig.mqtt.commands:
             reason = (
                 "Commands over MQTT are off, Stop included. Set mqtt.allow_commands = true in the config."
             )
@@ -72,8 +73,8 @@ class Commands:
         if _identity(message) is None and message.get("id") is not None:
             raise InvalidValuesError({"id": f"should be a number, or text of up to {_LONGEST_ID} characters"})
         sent = validate(_Envelope, message)
-        if sent.action not in ACTIONS:
-            choices = ", ".join(ACTIONS)
+        if sent.action not in OPERATOR_ACTIONS:
+            choices = ", ".join(OPERATOR_ACTIONS)
             raise InvalidValuesError({"action": f"there is no {sent.action[:40]!r}; choose from {choices}"})
         return Order(sent.action, sent.value, "mqtt", time.monotonic(), sent.if_match, sent.dry_run)
 
@@ -83,7 +84,7 @@ class Commands:
                 raise BenchError(
                     f"This waited over {limits.COMMAND_WAIT_SECONDS} s behind others. Send it again."
                 )
-            outcome = await self._bench.actions.perform(order)
+            outcome = await self._rig.actions.perform(order)
         except BenchError as error:
             self._reply(identity, refusal(error))
         except Exception as error:
@@ -93,7 +94,7 @@ class Commands:
             self._reply(identity, {"ok": True, "reason": None} | outcome._asdict())
 
     def _reply(self, identity: object, answer: dict[str, Any]) -> None:
-        state = {"state": self._bench.tick.status["state"], "etag": self._bench.tuning.etag}
+        state = {"state": self._rig.tick.status["state"], "etag": self._rig.tuning.etag}
         self._send_reply({"id": identity, "timestamp": time.time()} | answer | state)
 
 

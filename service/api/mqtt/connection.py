@@ -14,7 +14,7 @@ from service.api.mqtt._client import Client, advice, connect
 from service.api.mqtt._commands import Commands
 from service.api.mqtt.broker import EmbeddedBroker
 from service.api.outbox import Outbox
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
 from service.loop.telemetry import Sample
 
 _FIRST_RETRY_SECONDS = 0.25
@@ -27,23 +27,23 @@ _BACKLOG_MESSAGES = 256
 
 
 class MqttLink:
-    def __init__(self, bench: Bench, credentials: Credentials, broker: EmbeddedBroker | None) -> None:
-        self._bench, self._credentials, self._broker = bench, credentials, broker
-        self._state = bench.mqtt
-        self._prefix = f"attbench/{bench.config.name}/"
-        self._offline = {"name": bench.config.name, "state": "offline", "state_code": -1}
+    def __init__(self, rig: RunningRig, credentials: Credentials, broker: EmbeddedBroker | None) -> None:
+        self._rig, self._credentials, self._broker = rig, credentials, broker
+        self._state = rig.mqtt
+        self._prefix = f"attbench/{rig.config.name}/"
+        self._offline = {"name": rig.config.name, "state": "offline", "state_code": -1}
         self._messages: Outbox[tuple[str, bytes]] = Outbox(_BACKLOG_MESSAGES, self._state)
         self._changed = asyncio.Event()
-        self._commands = Commands(bench, lambda reply: self._messages.put(("reply", encode(reply))))
+        self._commands = Commands(rig, lambda reply: self._messages.put(("reply", encode(reply))))
         self._connections = 0
-        bench.events.listeners.append(self._add_event)
+        rig.events.listeners.append(self._add_event)
 
     async def run(self) -> None:
         """Until it is cancelled."""
         obeying = asyncio.create_task(self._commands.run())
         delay, jitter = _FIRST_RETRY_SECONDS, random.Random()
         try:
-            with self._bench.samples.tap(self._bench.config.mqtt.rate_hz, self._state) as samples:
+            with self._rig.samples.tap(self._rig.config.mqtt.rate_hz, self._state) as samples:
                 while True:
                     began = time.monotonic()
                     try:
@@ -61,7 +61,7 @@ class MqttLink:
         if self._broker:
             self._broker.revive()
         will = aiomqtt.Will(self._prefix + "status", encode(self._offline), qos=1, retain=True)
-        async with connect(self._bench.config, self._credentials, will, self._receive) as client:
+        async with connect(self._rig.config, self._credentials, will, self._receive) as client:
             # QoS 1 would add nothing to a clean session, but its window would hold a Stop at the broker.
             await client.subscribe(self._prefix + "command", qos=0)
             samples.drop_all()
@@ -109,10 +109,10 @@ class MqttLink:
         published = None
         while True:
             self._changed.clear()
-            if published != self._bench.tuning.etag:
-                published = self._bench.tuning.etag
-                await self._retain(client, "parameters", encode(self._bench.tuning.table))
-            await self._retain(client, "status", _without_nulls(self._bench.status()))
+            if published != self._rig.tuning.etag:
+                published = self._rig.tuning.etag
+                await self._retain(client, "parameters", encode(self._rig.tuning.table))
+            await self._retain(client, "status", _without_nulls(self._rig.status()))
             with suppress(TimeoutError):
                 async with asyncio.timeout(_STATUS_SECONDS):
                     await self._changed.wait()
@@ -133,13 +133,13 @@ class MqttLink:
         state.connected, state.problem, state.reconnects = True, None, self._connections
         self._connections += 1
         if recovered:
-            self._bench.tick.note("mqtt", "info", "mqtt: connected to the broker.")
+            self._rig.tick.note("mqtt", "info", "mqtt: connected to the broker.")
 
     def _report(self, error: Exception) -> None:
-        problem = advice(self._bench.config, error)
+        problem = advice(self._rig.config, error)
         if problem != self._state.problem:
             self._state.problem = problem
-            self._bench.tick.note("mqtt", "warning", f"{problem} Control goes on; trying again.")
+            self._rig.tick.note("mqtt", "warning", f"{problem} Control goes on; trying again.")
 
 
 def _without_nulls(message: dict[str, Any]) -> bytes:

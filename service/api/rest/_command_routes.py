@@ -11,75 +11,41 @@ from starlette.requests import ClientDisconnect
 
 from bench_config import InputError
 from service.api import limits
-from service.api.actions import URGENT, Order, Outcome, admit
+from service.api.actions import Answer, Order, admit
 from service.api.codec import check_size, decode
 from service.api.refusals import RequestError
-from service.api.rest._gate import RECEIVED
+from service.api.rest._admission import RECEIVED
 from service.api.rest._openapi import body, named, replies
 from service.api.rest._replies import reply
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
+from service.loop.core import OPERATOR_ACTIONS, URGENT
 
 IfMatch = Annotated[str | None, Header(description="The ETag of the parameters that you last read")]
 _REFUSALS = (400, 408, 409, 422, 429, 503)
-_SWITCHES = {
-    "stop": "Zero the torque, and latch until reset",
-    "disarm": "Switch the motors off",
-    "arm": "Start controlling",
-    "reset": "Clear the latched faults",
-    "spin_down": "Slow the wheels to rest, then disarm",
-}
 
 
-def add_command_routes(app: FastAPI, bench: Bench) -> None:
+def add_command_routes(app: FastAPI, rig: RunningRig) -> None:
     allowance = limits.Allowance()
 
-    async def perform(request: Request, action: str, options: tuple[str, ...] = (), **extra: Any) -> Outcome:
+    async def perform(request: Request, action: str, options: tuple[str, ...] = (), **extra: Any) -> Answer:
         admit(action, allowance)
         value = None
         if action not in URGENT:
             _check_options(request, options)
             value = await _read_value(request)
         order = Order(action, value, _origin(request), request.scope[RECEIVED], **extra)
-        return await bench.actions.perform(order)
+        return await rig.actions.perform(order)
 
     def status_after(action: str) -> Callable[[Request], Awaitable[Response]]:
         async def route(request: Request) -> Response:
             await perform(request, action)
-            return reply(bench.status())
+            return reply(rig.status())
 
         return route
 
-    for action, summary in _SWITCHES.items():
-        app.post(
-            f"/api/v1/{action.replace('_', '-')}",
-            name=action,
-            summary=summary,
-            responses=replies(named("Status"), *((503,) if action in URGENT else _REFUSALS)),
-        )(status_after(action))
-
-    app.post(
-        "/api/v1/inject",
-        name="inject",
-        summary="Spoil the IMU's readings on purpose",
-        responses=replies(named("Status"), *_REFUSALS),
-        openapi_extra=body("Injection", {"fault": "gyro_frozen", "duration": 2}),
-    )(status_after("inject"))
-
-    @app.put(
-        "/api/v1/reference",
-        summary="Set what the body follows",
-        responses=replies(named("Reference"), *_REFUSALS),
-        openapi_extra=body("Reference", {"kind": "hold", "euler_deg": [0, 0, 90]}),
-    )
     async def set_reference(request: Request) -> Response:
         return reply((await perform(request, "set_reference")).value)
 
-    @app.patch(
-        "/api/v1/parameters",
-        summary="Fly a patch on the twin, then apply it whole",
-        responses=replies({"anyOf": [named("Control"), named("DryRun")]}, 412, *_REFUSALS),
-        openapi_extra=body("ControlPatch", {"use_gyro": False}),
-    )
     async def set_parameters(
         request: Request,
         dry_run: Annotated[bool, Query(description="Only predict")] = False,
@@ -91,15 +57,32 @@ def add_command_routes(app: FastAPI, bench: Bench) -> None:
         )
         if dry_run:
             return reply({"ok": True, "parameters": table, "prediction": prediction})
-        return reply(table, {"ETag": bench.tuning.etag, "Attbench-Prediction": json.dumps(prediction)})
+        return reply(table, {"ETag": rig.tuning.etag, "Attbench-Prediction": json.dumps(prediction)})
 
-    @app.post(
-        "/api/v1/parameters/save",
-        summary="Write the parameters into the config file",
-        responses=replies(named("Saved"), 412, *_REFUSALS),
-    )
     async def save_parameters(request: Request, if_match: IfMatch = None) -> Response:
         return reply({"ok": True} | (await perform(request, "save_parameters", if_match=if_match)).value)
+
+    # Any other action answers with the status.
+    own_answers: dict[str, tuple[Callable[..., Any], Any]] = {
+        "set_reference": (set_reference, replies(named("Reference"), *_REFUSALS)),
+        "set_parameters": (
+            set_parameters,
+            replies({"anyOf": [named("Control"), named("DryRun")]}, 412, *_REFUSALS),
+        ),
+        "save_parameters": (save_parameters, replies(named("Saved"), 412, *_REFUSALS)),
+    }
+    for name, action in OPERATOR_ACTIONS.items():
+        refusals = (503,) if action.urgent else _REFUSALS
+        route, responses = own_answers.get(name) or (status_after(name), replies(named("Status"), *refusals))
+        app.add_api_route(
+            f"/api/v1/{action.path}",
+            route,
+            methods=[action.method],
+            name=name,
+            summary=action.summary,
+            responses=responses,
+            openapi_extra=body(action.schema, action.example) if action.example else None,
+        )
 
 
 def _check_options(request: Request, options: tuple[str, ...]) -> None:

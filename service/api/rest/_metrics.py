@@ -9,15 +9,15 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
 from service.loop.core import State
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Metrics(Collector):
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, rig: RunningRig) -> None:
+        self._rig = rig
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -26,9 +26,9 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        status = self._bench.status()
+        status = self._rig.status()
         # A number that is not known, or is old, is left out.
-        sample = (self._bench.is_ticking and self._bench.tick.newest) or {}
+        sample = (self._rig.is_ticking and self._rig.tick.newest) or {}
         loop, mqtt, stream, rig = status["loop"], status["mqtt"], status["stream"], status["name"]
         late, error = loop["late_p99_us"], sample.get("tracking_error_deg")
         for kind, name, meaning, value in (

@@ -12,32 +12,32 @@ from service.api.rest._metrics import CONTENT_TYPE, Metrics
 from service.api.rest._openapi import named, replies
 from service.api.rest._replies import reply
 from service.api.rest._stream import stream
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
 
 
-def add_read_routes(app: FastAPI, bench: Bench) -> None:
-    tick, metrics = bench.tick, Metrics(bench)
-    resolved = redact(bench.config.model_dump(mode="json"))
+def add_read_routes(app: FastAPI, rig: RunningRig) -> None:
+    tick, metrics = rig.tick, Metrics(rig)
+    resolved = redact(rig.config.model_dump(mode="json"))
 
     @app.get("/api/v1/status", summary="State, faults, checks and timing", responses=replies(named("Status")))
     async def status() -> Response:
-        return reply(bench.status())
+        return reply(rig.status())
 
     @app.get("/api/v1/telemetry", summary="The newest sample", responses=replies(named("Sample"), 503))
     async def telemetry() -> Response:
         """The WebSocket `/api/v1/stream?rate_hz=` sends the same objects as they come."""
         if tick.newest is None:
             raise BenchError("There is no sample yet. Ask again in a moment.")
-        return Response(bench.samples.text(tick.newest), media_type="application/json")
+        return Response(rig.samples.text(tick.newest), media_type="application/json")
 
     @app.websocket("/api/v1/stream")
     async def samples(socket: WebSocket) -> None:
-        await stream(bench, socket)
+        await stream(rig, socket)
 
     @app.get("/api/v1/parameters", summary="The [control] table", responses=replies(named("Control")))
     async def parameters() -> Response:
         """A null gain is derived; `control.gains` in the status has its value. The reply has an ETag."""
-        return reply(bench.tuning.table, {"ETag": bench.tuning.etag})
+        return reply(rig.tuning.table, {"ETag": rig.tuning.etag})
 
     @app.get(
         "/api/v1/parameters/schema",
@@ -45,7 +45,7 @@ def add_read_routes(app: FastAPI, bench: Bench) -> None:
         responses=replies({"type": "object"}, 422, 503),
     )
     async def parameters_schema() -> Response:
-        return reply(await bench.tuning.schema())
+        return reply(await rig.tuning.schema())
 
     @app.get(
         "/api/v1/reference",
@@ -57,7 +57,7 @@ def add_read_routes(app: FastAPI, bench: Bench) -> None:
 
     @app.get("/api/v1/events", summary="Recent events, oldest first", responses=replies(named("Events"), 422))
     async def events(after: Annotated[int, Query(description="The last id that you have")] = 0) -> Response:
-        return reply({"events": bench.events.after(after), "last": bench.events.last})
+        return reply({"events": rig.events.after(after), "last": rig.events.last})
 
     @app.get("/api/v1/config", summary="The config as started", responses=replies(named("Config")))
     async def config() -> Response:
@@ -66,7 +66,7 @@ def add_read_routes(app: FastAPI, bench: Bench) -> None:
     @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", summary="Whether the loop is ticking", responses=replies(named("Health"), 503))
     async def health() -> Response:
-        if not bench.is_ticking:
+        if not rig.is_ticking:
             raise RequestError(
                 HTTPStatus.SERVICE_UNAVAILABLE, "The tick process is silent. Restart the service."
             )

@@ -8,23 +8,23 @@ from starlette import status
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from service.api import limits
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
 
 
-async def stream(bench: Bench, socket: WebSocket) -> None:
+async def stream(rig: RunningRig, socket: WebSocket) -> None:
     with suppress(WebSocketDisconnect):
         # Refusals come after accepting, since a browser shows its page no reason for a failed handshake.
         await socket.accept("attbench" if "attbench" in socket.scope["subprotocols"] else None)
-        rate_hz = _rate_hz(socket, bench.config.loop.rate_hz)
+        rate_hz = _rate_hz(socket, rig.config.loop.rate_hz)
         if rate_hz is None:
             await socket.close(
                 status.WS_1008_POLICY_VIOLATION, "The only option is ?rate_hz=, a number above 0."
             )
-        elif bench.stream.clients >= limits.STREAM_CLIENTS:
+        elif rig.stream.clients >= limits.STREAM_CLIENTS:
             reason = f"The stream is limited to {limits.STREAM_CLIENTS} clients. Close one, or use MQTT."
             await socket.close(status.WS_1013_TRY_AGAIN_LATER, reason)
         else:
-            await _serve(bench, socket, rate_hz)
+            await _serve(rig, socket, rate_hz)
 
 
 def _rate_hz(socket: WebSocket, default: float) -> float | None:
@@ -35,19 +35,19 @@ def _rate_hz(socket: WebSocket, default: float) -> float | None:
     return rate_hz if 0 < rate_hz < inf and set(socket.query_params) <= {"rate_hz"} else None
 
 
-async def _serve(bench: Bench, socket: WebSocket, rate_hz: float) -> None:
-    bench.stream.clients += 1
-    sender = asyncio.create_task(_send_samples(bench, socket, rate_hz))
+async def _serve(rig: RunningRig, socket: WebSocket, rate_hz: float) -> None:
+    rig.stream.clients += 1
+    sender = asyncio.create_task(_send_samples(rig, socket, rate_hz))
     try:
         while (await socket.receive())["type"] != "websocket.disconnect":
             pass
     finally:
-        bench.stream.clients -= 1
+        rig.stream.clients -= 1
         sender.cancel()
 
 
-async def _send_samples(bench: Bench, socket: WebSocket, rate_hz: float) -> None:
+async def _send_samples(rig: RunningRig, socket: WebSocket, rate_hz: float) -> None:
     # uvicorn raises RuntimeError for a send between its own closing of the socket and the news of that.
-    with bench.samples.tap(rate_hz, bench.stream) as outbox, suppress(WebSocketDisconnect, RuntimeError):
+    with rig.samples.tap(rate_hz, rig.stream) as outbox, suppress(WebSocketDisconnect, RuntimeError):
         while True:
-            await socket.send_text(bench.samples.text(await outbox.get()))
+            await socket.send_text(rig.samples.text(await outbox.get()))

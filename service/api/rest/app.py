@@ -14,15 +14,15 @@ from service.api.console import mount_console
 from service.api.refusals import RequestError
 from service.api.rest import _openapi as openapi
 from service.api.rest._access import Access
+from service.api.rest._admission import Admission
 from service.api.rest._command_routes import add_command_routes
-from service.api.rest._gate import Gate
 from service.api.rest._read_routes import add_read_routes
 from service.api.rest._recording_routes import add_recording_routes
 from service.api.rest._replies import refuse
-from service.api.running_rig import Bench
+from service.api.running_rig import RunningRig
 
 
-def build_app(bench: Bench, token: bytes | None) -> Gate:
+def build_app(rig: RunningRig, token: bytes | None) -> Admission:
     app = FastAPIOffline(
         title="attbench",
         version="1",
@@ -33,13 +33,13 @@ def build_app(bench: Bench, token: bytes | None) -> Gate:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    add_read_routes(app, bench)
-    add_command_routes(app, bench)
-    add_recording_routes(app, bench.config.recording.folder)
+    add_read_routes(app, rig)
+    add_command_routes(app, rig)
+    add_recording_routes(app, rig.config.recording.folder)
     mount_console(app)
-    openapi.complete(app, bench.config, needs_token=token is not None)
+    openapi.complete(app, rig.config, needs_token=token is not None)
     _explain_errors(app)
-    return Gate(app, Access(token, bench.config.http.host))
+    return Admission(app, Access(token, rig.config.http.host))
 
 
 def _explain_errors(app: FastAPI) -> None:

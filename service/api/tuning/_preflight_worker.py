@@ -14,7 +14,7 @@ from bench_config.models import BUILT_IN_CONTROLLER, Config, Control
 from bench_config.validation import InvalidValuesError, validate
 from service.api.codec import encode
 from service.control.plugins import control_schema, resolve_control
-from service.loop.core import parse_reference
+from service.control.references import parse_reference
 from service.twin.preflight import predict
 
 # The service kills a hung worker sooner. This is for one that holds the GIL after the service has died.
@@ -25,7 +25,7 @@ _IDLE_SECONDS = 3.0
 
 def _answer(config: Config, job: str, table: dict[str, Any], reference: object = None) -> dict[str, Any]:
     try:
-        control = resolve_control(validate(Control, table), config.control.controller)
+        control = resolve_control(validate(Control, table), config.control)
         if job == "schema":
             return {"schema": control_schema(control)}
         return {"prediction": predict(config, control, parse_reference(reference) if reference else None)}

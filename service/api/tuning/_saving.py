@@ -10,14 +10,14 @@ from bench_config.loading import read_toml
 from bench_config.models import Control
 from service.api.refusals import RequestError
 
-Table = dict[str, Any]
+Json = dict[str, Any]
 
 
 class ConfigFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            self._last_seen: Table | None = self._read()
+            self._last_seen: Json | None = self._read()
         except BenchError:
             self._last_seen = None
 
@@ -37,14 +37,14 @@ class ConfigFile:
         except BenchError as error:
             raise RequestError(HTTPStatus.CONFLICT, f"Nothing was saved. {error}") from None
 
-    def _read(self) -> Table:
+    def _read(self) -> Json:
         table = read_toml(self.path).get("control")
         return table if isinstance(table, dict) else {}
 
 
-def _edits(written: Table, whole: Table, chosen: Table) -> Table:
+def _edits(written: Json, whole: Json, chosen: Json) -> Json:
     """Updates the keys that the file has, and adds only those that differ from their defaults."""
-    edits: Table = {}
+    edits: Json = {}
     for key in written | chosen:
         value, old = whole.get(key), written.get(key)
         if isinstance(value, dict):

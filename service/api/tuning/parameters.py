@@ -19,35 +19,33 @@ from service.api.tuning.preflight import Preflight
 from service.loop.core import Command
 from service.loop.process.client import TickClient
 
-Table = dict[str, Any]
+Json = dict[str, Any]
 
 
-class Tuning:
+class Tuner:
     def __init__(self, tick: TickClient, preflight: Preflight, path: Path | None) -> None:
         self._tick, self._preflight = tick, preflight
         self.file = ConfigFile(path) if path else None
         self._turn = asyncio.Lock()
         self._in_line = 0
-        self._shown: tuple[Table | None, Table, str] = (None, {}, "")
-        self._schemas: dict[str, Table] = {}
+        self._shown: tuple[Json | None, Json, str] = (None, {}, "")
+        self._schemas: dict[str, Json] = {}
 
     @property
-    def table(self) -> Table:
+    def table(self) -> Json:
         return self._show()[1]
 
     @property
     def etag(self) -> str:
         return self._show()[2]
 
-    async def schema(self) -> Table:
+    async def schema(self) -> Json:
         table = self._tick.parameters
         if table["controller"] not in self._schemas:
             self._schemas[table["controller"]] = await self._preflight.schema(table)
         return self._schemas[table["controller"]]
 
-    async def patch(
-        self, patch: Table, origin: str, if_match: str | None, dry_run: bool
-    ) -> tuple[Table, Table]:
+    async def patch(self, patch: Json, origin: str, if_match: str | None, dry_run: bool) -> tuple[Json, Json]:
         """The new table, and the twin's prediction for it."""
         async with self._our_turn():
             self._require(if_match)
@@ -80,7 +78,7 @@ class Tuning:
         self._tick.note("saved", "info", f"Parameters saved to {self.file.path.name}.", origin)
         return self.file.path.name
 
-    def _show(self) -> tuple[Table | None, Table, str]:
+    def _show(self) -> tuple[Json | None, Json, str]:
         table = self._tick.parameters
         if self._shown[0] is not table:
             self._shown = (table, redact(table), f'"{hashlib.sha256(encode(table)).hexdigest()[:16]}"')
@@ -110,7 +108,7 @@ class Tuning:
             self._in_line -= 1
 
 
-def _patched(table: Table, patch: Table) -> Table:
+def _patched(table: Json, patch: Json) -> Json:
     if (patch.get("controller", table["controller"]) or BUILT_IN_CONTROLLER) != table["controller"]:
         table = table | {"options": {}}  # they belong to the old controller
     for name in ("observer_funnel", "tracking_funnel"):

@@ -92,13 +92,13 @@ class Preflight:
             raise InputError(answer["reason"])
         return answer
 
-    async def _exchange(self, message: object, patience: float) -> dict[str, Any]:
+    async def _exchange(self, message: object, timeout: float) -> dict[str, Any]:
         talk = asyncio.create_task(self._talk(message))
         began = self._unhindered_time()
         try:
             while not (await asyncio.wait([talk], timeout=_LOOK_SECONDS))[0]:
-                if self._unhindered_time() - began > patience:
-                    raise _refused(f"did not finish within {patience:g} s and was ended", "hang")
+                if self._unhindered_time() - began > timeout:
+                    raise _refused(f"did not finish within {timeout:g} s and was ended", "hang")
         finally:
             talk.cancel()
             await asyncio.wait([talk])

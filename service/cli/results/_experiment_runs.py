@@ -9,10 +9,10 @@ from bench_config import BenchError, InputError
 from bench_config.models import Config
 from service.cli.common import out, print_json, printable
 from service.cli.dialogue import progress_bar, warn
-from service.lab.backends.base import Stage, TwinStage, recording
+from service.lab.backends.base import Backend, TwinBackend, recording
 from service.lab.experiment import (
     Experiment,
-    Trial,
+    ExperimentRun,
     Verdict,
     check_steps,
     describe,
@@ -30,18 +30,18 @@ def on_twin(plan: Experiment, config: Config, seed: int | None, record: Path | N
     if seed is not None:
         config = dispersed(config, plan.dispersion, seed)
     with recording(config, "simulation", record, warn) as recorder:
-        return _run(plan, TwinStage(config, recorder), seed)
+        return _run(plan, TwinBackend(config, recorder), seed)
 
 
 def on_service(plan: Experiment, url: str, record: Path | None) -> Verdict:
-    from service.lab.backends.remote import service_stage
+    from service.lab.backends.remote import service_backend
 
-    with service_stage(url) as stage:
-        check_steps(plan, stage.config)
+    with service_backend(url) as backend:
+        check_steps(plan, backend.config)
         # The service's own folder is a path on another computer, and not for it to choose on this one.
-        here = stage.config.model_copy(update={"recording": type(stage.config.recording)()})
-        with recording(here, stage.source, record, warn) as stage.recorder:
-            return _run(plan, stage, None)
+        here = backend.config.model_copy(update={"recording": type(backend.config.recording)()})
+        with recording(here, backend.source, record, warn) as backend.recorder:
+            return _run(plan, backend, None)
 
 
 def on_many_twins(plan: Experiment, config: Config, seeds: range) -> dict[str, Any]:
@@ -86,10 +86,10 @@ def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
             raise BenchError(f"--junit {junit}: {error.strerror}. Check its folder.") from None
 
 
-def _run(plan: Experiment, stage: Stage, seed: int | None) -> Verdict:
+def _run(plan: Experiment, backend: Backend, seed: int | None) -> Verdict:
     with progress_bar("Seconds", plan.duration) as show:
-        verdict = Trial(plan, stage, seed).run(show)
-    return verdict | {"recording": str(stage.recorder.path) if stage.recorder else None}
+        verdict = ExperimentRun(plan, backend, seed).run(show)
+    return verdict | {"recording": str(backend.recorder.path) if backend.recorder else None}
 
 
 def _show_criteria(verdict: Verdict) -> None:

@@ -21,6 +21,7 @@ from service.cli.common import (
 
 if TYPE_CHECKING:
     from bench_config.models import Config
+    from service.loop.core import Event
     from service.twin.simulation import Simulation, Watcher
 
 LONGEST_DURATION = 7 * 24 * 3600.0
@@ -56,7 +57,7 @@ def simulate(
     It follows the config's reference, or else slews to 10° of roll and 90° of yaw.
     """
     from bench_config.loading import amended
-    from service.twin.simulation import run_trial
+    from service.twin.simulation import run_flight
 
     if not 0.0 < duration <= LONGEST_DURATION:
         raise InputError(
@@ -76,7 +77,7 @@ def simulate(
             watchers.append(_recording(stack, config, record, problems))
         if err.is_terminal and duration > _SHORT_DURATION:
             watchers.append(_progress(stack, duration))
-        result = run_trial(config, duration, watchers=watchers, epoch=time.time())
+        result = run_flight(config, duration, watchers=watchers, epoch=time.time())
     if as_json:
         print_json(result)
     else:
@@ -101,8 +102,8 @@ def _progress(stack: ExitStack, duration: float) -> "Watcher":
     progress = stack.enter_context(Progress(console=err, transient=True))
     task = progress.add_task("Simulating", total=duration)
 
-    def advance(simulation: "Simulation") -> None:
-        if simulation.pipeline.number % 1000 == 0:
+    def advance(simulation: "Simulation", _events: object) -> None:
+        if simulation.pipeline.last.number % 1000 == 0:
             progress.update(task, completed=simulation.plant.time)
 
     return advance
@@ -114,9 +115,9 @@ def _recording(stack: ExitStack, config: "Config", path: Path, problems: list[st
     recorder = Recorder(config, problems.append, path, source="simulation", blocking=True)
     stack.callback(recorder.close)
 
-    def write(simulation: "Simulation") -> None:
+    def write(simulation: "Simulation", events: "list[Event]") -> None:
         # Commands came before this tick, and replay needs them in that order.
-        for event in simulation.pipeline.events:
+        for event in events:
             recorder.add_event(event)
         recorder.add_sample(simulation.pipeline.sample())
         recorder.add_truth(simulation.truth())

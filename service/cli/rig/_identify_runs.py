@@ -11,8 +11,8 @@ from bench_config.loading import amended, apply_overrides
 from bench_config.models import Config
 from service.cli.common import err, out, print_json, printable
 from service.cli.dialogue import ask_before_moving, config_lines, progress_bar, warn
-from service.lab.backends.base import TwinStage, recording
-from service.lab.backends.ports import port_stage
+from service.lab.backends.base import TwinBackend, recording
+from service.lab.backends.ports import port_backend
 from service.lab.identification import (
     MOST_SECONDS,
     ArmedLog,
@@ -60,11 +60,11 @@ def measure(config: Config, twin: bool, virtual: bool, yes: bool) -> tuple[Armed
         source = "simulation" if simulated else "virtual" if virtual else "live"
         # The twin's run can be had again at once; the rig's cannot.
         recorder = None if simulated else stack.enter_context(recording(config, source, None, warn))
-        stage = TwinStage(config) if simulated else stack.enter_context(port_stage(config, recorder))
+        backend = TwinBackend(config) if simulated else stack.enter_context(port_backend(config, recorder))
         if recorder:
             err.print(printable(f"Recording to {recorder.path}"))
         with progress_bar("Seconds", plan.seconds) as show:
-            return excite(stage, plan, show)
+            return excite(backend, plan, show)
 
 
 def publish(log: ArmedLog, notes: list[str], config: Config, trim_mass: float | None, as_json: bool) -> None:

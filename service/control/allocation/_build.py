@@ -5,8 +5,6 @@ from service.control.allocation._direct import Rig
 from service.control.allocation._gimbal import GimbalRig
 from service.control.allocation._wheels import WheelRig
 
-__all__ = ["Rig", "build_rig"]
-
 
 def build_rig(config: Config) -> Rig:
     if config.rig.kind == "wheels":

@@ -4,7 +4,7 @@ from bench_config.models import Direct, Gimbal, Wheels
 from service.control.allocation._joints import Stance
 from service.control.allocation._wiring import PerMotor, Wiring
 from service.control.signals import Estimate, Notice, Setpoint
-from service.maths import ZERO, Quaternion, Vector
+from service.maths import Quaternion, Vector
 
 
 class Rig:
@@ -13,7 +13,7 @@ class Rig:
     def __init__(self, table: Wheels | Gimbal | Direct) -> None:
         self._max_torque = table.max_torque
         self._wiring = Wiring(table.motor_count, table.motor_order, table.motor_signs)
-        self.momentum: Vector = ZERO
+        self.momentum: Vector | None = None  # of the wheels, once their speeds are known
         self.joint_angles: PerMotor | None = None  # a gimbal's, in the joints' own order and from their zeros
         self.saturated = False
         self.fault: Notice | None = None

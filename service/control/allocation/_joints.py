@@ -7,9 +7,8 @@ from math import asin, atan2, cos, inf, pi, radians, remainder, sin, tau
 from typing import NamedTuple
 
 from bench_config.models import Gimbal
-from service.maths import ZERO, Matrix, Quaternion, Vector, multiply, rotate, unrotate
+from service.maths import AXES, ZERO, Matrix, Quaternion, Vector, multiply, rotate, unrotate
 
-AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 # With the middle joint here, a turn about the lost axis takes six times the usual joint rate.
 LOCK = radians(80.0)
 # Room left for tracking error beside a limit on an angle.

@@ -113,7 +113,7 @@ class WheelRig(Rig):
             brake = tuple([torque * _MOST_DAMPING * pace / acceleration for torque in brake])
             acceleration = _MOST_DAMPING * pace
         restraint = add(scale(rate, -acceleration / pace), scale(self._lean(q), -acceleration))
-        x, y, z = add(transform(self._inertia, restraint), cross(rate, self.momentum))
+        x, y, z = add(transform(self._inertia, restraint), cross(rate, self.momentum or ZERO))
         torques = self._limit(_sum(brake, tuple([-(a * x + b * y + c * z) for a, b, c in self._shares])))
         # The wheel-speed fault is waived meanwhile, so restraining the body must not drive a full wheel on.
         full = _FULL_SHARE * self._max_speed

@@ -3,6 +3,13 @@
 from service.control.references._checks import check_reference
 from service.control.references._envelope import MOST_RATE_SHARE, Envelope
 from service.control.references._move import Trajectory
-from service.control.references._start import start_reference
+from service.control.references._start import parse_reference, start_reference
 
-__all__ = ["MOST_RATE_SHARE", "Envelope", "Trajectory", "check_reference", "start_reference"]
+__all__ = [
+    "MOST_RATE_SHARE",
+    "Envelope",
+    "Trajectory",
+    "check_reference",
+    "parse_reference",
+    "start_reference",
+]

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from math import atan2, cos, degrees, remainder, sin, tau
 
-from service.control.allocation import AXES, Joints, Stance
+from service.control.allocation import Joints, Stance
 from service.control.signals import Setpoint
 from service.maths import (
+    AXES,
     ZERO,
     Quaternion,
     Vector,

@@ -6,7 +6,7 @@ from math import cos, degrees, hypot, inf, pi, radians, sin, sqrt, tau
 
 from bench_config.models import Config, Reference, Sinusoid, Slew, Spin, Waypoints
 from bench_config.validation import InvalidValuesError
-from service.control.allocation import AXES, LOCK, MARGIN, Stance
+from service.control.allocation import LOCK, MARGIN, Stance
 from service.control.references._charts import EulerChart, JointMap
 from service.control.references._envelope import (
     MOST_RATE_SHARE,
@@ -16,6 +16,7 @@ from service.control.references._envelope import (
 )
 from service.control.references._motions import waves
 from service.maths import (
+    AXES,
     ZERO,
     Quaternion,
     Vector,

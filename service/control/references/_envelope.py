@@ -4,9 +4,9 @@ from math import inf, radians
 from typing import NamedTuple
 
 from bench_config.models import Config
-from service.control.allocation import AXES, RPM, Joints, Stance, shares
+from service.control.allocation import RPM, Joints, Stance, shares
 from service.control.references._charts import FreeMap, JointMap, Map, TiltMap
-from service.maths import IDENTITY, ZERO, Quaternion, Vector, dot, norm, tilt, transform
+from service.maths import AXES, IDENTITY, ZERO, Quaternion, Vector, dot, norm, tilt, transform
 
 # Shares of a limit: what a move takes unless told otherwise, and the most that a reference may take.
 USUAL_SHARE = 0.5

@@ -4,9 +4,9 @@ from itertools import cycle
 from math import radians
 
 from bench_config.models import Config, Hold, Reference, Sinusoid, Spin, Waypoints
+from bench_config.validation import validate
 from service.control.allocation import MARGIN, Stance
 from service.control.references._charts import FreeMap
-from service.control.references._checks import check_reference
 from service.control.references._envelope import Envelope, Pace
 from service.control.references._motions import After, Halting, Spinning, Swinging, Touring, Tumbling
 from service.control.references._move import LAG, Move, Trajectory, stopping_distance
@@ -25,7 +25,9 @@ from service.maths import (
     transform,
 )
 
-__all__ = ["Trajectory", "check_reference", "start_reference"]
+
+def parse_reference(value: object) -> Reference:
+    return validate(Reference, value)  # type: ignore[arg-type]
 
 
 def start_reference(

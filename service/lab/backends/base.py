@@ -22,7 +22,7 @@ _ARMING_SECONDS = 15.0
 _RETRY_SECONDS = 0.25
 
 
-class Stage(ABC):
+class Backend(ABC):
     """It starts disarmed. A first `disarm` drops any reference that waits for the arming."""
 
     def __init__(self, config: Config, source: str) -> None:
@@ -72,25 +72,24 @@ class Stage(ABC):
             self.recorder.add_event(event)
 
 
-class TwinStage(Stage):
+class TwinBackend(Backend):
     def __init__(self, config: Config, recorder: Recorder | None = None) -> None:
         super().__init__(config, "simulation")
         self.recorder = recorder
         self._simulation = Simulation(config)
         self._pipeline = self._simulation.pipeline
-        while self._pipeline.state == "starting" and self._pipeline.time < READY_SECONDS:
+        while self._pipeline.state == "starting" and self._pipeline.last.time < READY_SECONDS:
             self.advance()
 
     def command(self, action: str, value: Any = None) -> None:
         if action == "set_parameters":
-            value = merge(self._pipeline.control.model_dump(mode="json"), value)
+            value = merge(self._pipeline.parameters.model_dump(mode="json"), value)
         self._pipeline.apply(Command(action, value, ORIGIN))
         self.catch_up()
 
     def catch_up(self) -> None:
-        for event in self._pipeline.events:
+        for event in self._pipeline.take_events():
             self.take_event(event)
-        self._pipeline.events.clear()
 
     def _next_sample(self) -> Sample:
         self._simulation.step()

@@ -10,7 +10,7 @@ from typing import Any
 from bench_config import BenchError
 from bench_config.models import Config
 from bench_config.validation import merge
-from service.lab.backends.base import ORIGIN, READY_SECONDS, Stage
+from service.lab.backends.base import ORIGIN, READY_SECONDS, Backend
 from service.loop.core import Command
 from service.loop.process.client import TickClient
 from service.loop.telemetry import Sample
@@ -21,7 +21,7 @@ _LISTEN_SECONDS = 0.02
 _SILENCE_SECONDS = 3.0
 
 
-class PortStage(Stage):
+class PortBackend(Backend):
     def __init__(self, config: Config, tick: TickClient, runner: asyncio.Runner) -> None:
         super().__init__(config, "live")
         self._tick, self._runner = tick, runner
@@ -48,17 +48,17 @@ class PortStage(Stage):
 
 
 @contextmanager
-def port_stage(config: Config, recorder: Recorder | None) -> Iterator[Stage]:
+def port_backend(config: Config, recorder: Recorder | None) -> Iterator[Backend]:
     """The motors are off when it ends, and the tick switches them off by itself if this process dies."""
     with virtual_devices(config) as (wired, _), asyncio.Runner() as runner:
         tick = TickClient(wired)
-        stage = PortStage(config, tick, runner)
-        stage.recorder = recorder
+        backend = PortBackend(config, tick, runner)
+        backend.recorder = recorder
         runner.run(tick.start())
         try:
             deadline = time.monotonic() + READY_SECONDS
-            while stage.advance()["state"] == "starting" and time.monotonic() < deadline:
+            while backend.advance()["state"] == "starting" and time.monotonic() < deadline:
                 pass
-            yield stage
+            yield backend
         finally:
             runner.run(tick.close())

@@ -14,11 +14,10 @@ from websockets.sync.client import ClientConnection, connect
 from bench_config import BenchError, InputError
 from bench_config.models import Config
 from bench_config.validation import validate
-from service.lab.backends.base import Stage
-from service.loop.core import Event
+from service.lab.backends.base import Backend
+from service.loop.core import ACTIONS, Event
 from service.loop.telemetry import Sample
 
-_ROUTES = {"set_reference": ("PUT", "reference"), "set_parameters": ("PATCH", "parameters")}
 _EVENT_FIELDS = ("tick", "timestamp", "kind", "level", "message", "origin", "data")
 _ANSWER_SECONDS = 5.0
 # The service flies a patch on its twin before it answers.
@@ -27,7 +26,7 @@ _DISARM_ATTEMPTS = 3
 _MOST_DROPPED_SHARE = 0.05
 
 
-class ServiceStage(Stage):
+class ServiceBackend(Backend):
     def __init__(self, client: httpx.Client, url: str) -> None:
         self._client, self._url = client, url
         try:
@@ -52,7 +51,7 @@ class ServiceStage(Stage):
         # Noted first, since a request that times out may still take effect.
         self._injected |= action == "inject"
         self._tuned.update(value if action == "set_parameters" else ())
-        self._ask(*_ROUTES.get(action, ("POST", action.replace("_", "-"))), value)
+        self._ask(ACTIONS[action].method, str(ACTIONS[action].path), value)
 
     def catch_up(self) -> None:
         news = self._ask("GET", f"events?after={self._last_event}")
@@ -109,9 +108,9 @@ class ServiceStage(Stage):
         self._received += 1
 
     def _ask(self, method: str, route: str, body: Any = None) -> Any:
-        patience = _PATCH_SECONDS if method == "PATCH" else _ANSWER_SECONDS
+        timeout = _PATCH_SECONDS if method == "PATCH" else _ANSWER_SECONDS
         try:
-            reply = self._client.request(method, route, json=body, timeout=patience)
+            reply = self._client.request(method, route, json=body, timeout=timeout)
             answer = reply.json()
         except httpx.HTTPError as error:
             raise BenchError(f"{self._url} does not answer ({error}). Is `attbench run` going?") from None
@@ -125,14 +124,14 @@ class ServiceStage(Stage):
 
 
 @contextmanager
-def service_stage(url: str) -> Iterator[ServiceStage]:
+def service_backend(url: str) -> Iterator[ServiceBackend]:
     token = os.environ.get("ATTBENCH_TOKEN", "").strip()
     if not (token.isascii() and token.isprintable()):
         raise InputError("ATTBENCH_TOKEN holds characters that cannot go in a header. Set it again.")
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     url = _address(url)
     with closing(httpx.Client(base_url=f"{url}/api/v1/", headers=headers, trust_env=False)) as client:
-        yield ServiceStage(client, url)
+        yield ServiceBackend(client, url)
 
 
 def _address(url: str) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from bench_config import BenchError
-from service.lab.calibration._readings import Progress, Readings, Result, rounded
+from service.lab.calibration._readings import Progress, ReadingStore, Result, rounded
 from service.maths import Vector
 from service.records.logs import GRAVITY, Array
 
@@ -28,7 +28,7 @@ class Accelerometer:
     instructions = "Rest the IMU for a few seconds with each of its six sides up. It need not be level."
 
     def __init__(self) -> None:
-        self._rests = Readings()
+        self._rests = ReadingStore()
         self._window: list[Vector] = []
 
     def add(self, vector: Vector) -> None:

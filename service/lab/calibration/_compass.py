@@ -5,7 +5,7 @@ import numpy as np
 from bench_config import BenchError
 from service.lab.calibration._coverage import CELLS, Coverage, measure_coverage, side_towards
 from service.lab.calibration._ellipsoid import Ellipsoid, fit_ellipsoid, fit_round
-from service.lab.calibration._readings import Progress, Readings, Result, rounded
+from service.lab.calibration._readings import Progress, ReadingStore, Result, rounded
 from service.maths import Vector
 from service.records.logs import Array
 
@@ -30,7 +30,7 @@ class Compass:
     )
 
     def __init__(self) -> None:
-        self._readings = Readings()
+        self._readings = ReadingStore()
         self._last: Vector | None = None
 
     def add(self, vector: Vector) -> None:

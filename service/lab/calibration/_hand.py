@@ -5,7 +5,7 @@ from math import asin, cos, degrees, pi
 from pathlib import Path
 
 from bench_config.models import Config
-from service.control import level_first
+from service.control.sensing import level_first
 from service.maths import (
     IDENTITY,
     Quaternion,

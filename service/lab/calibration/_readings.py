@@ -10,7 +10,7 @@ from service.records.logs import Array
 MOST_KEPT = 20_000
 
 
-class Readings:
+class ReadingStore:
     """An even sample of all that was added, however long it goes on."""
 
     def __init__(self) -> None:

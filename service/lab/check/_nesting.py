@@ -7,7 +7,7 @@ a about A and b about B also turn the body by ½ab about A × B if A is the oute
 import numpy as np
 
 from service.lab.check._probe import Probe
-from service.lab.check._pulses import Pace, patiently, push_out_and_back
+from service.lab.check._pulses import PulsePlan, patiently, push_out_and_back
 from service.lab.check._response import Response, slow_drift
 from service.lab.series import Array, Readings, integral, unit
 
@@ -16,7 +16,9 @@ _BEATS = 1.5
 _MOST_UPRIGHT = 0.5
 
 
-def find_nesting(probe: Probe, responses: list[Response], up: Array, pace: Pace) -> tuple[int, int] | None:
+def find_nesting(
+    probe: Probe, responses: list[Response], up: Array, pace: PulsePlan
+) -> tuple[int, int] | None:
     """The outer motor and the inner, by the gyro. None if there is no such pair or it was not seen."""
     axes = unit(np.array([response.turn for response in responses]))
     level = [motor for motor, axis in enumerate(axes) if abs(axis @ up) < _MOST_UPRIGHT]

@@ -8,6 +8,7 @@ from math import degrees, dist, hypot, isfinite, radians, tau
 from bench_config import BenchError
 from bench_config.models import Config
 from drivers import Actuator, DeviceInfo, Imu, MotorFeedback
+from service.control.sensing import Calibrator
 from service.control.signals import Measurement
 from service.lab.interruption import raise_if_interrupted
 from service.lab.series import Readings
@@ -46,7 +47,8 @@ class Probe:
         self.config, self.clock, self._sleep = config, clock, sleep
         self._imu, self._actuator = imu, actuator
         unmounted = config.imu.model_copy(update={"mounting_deg": ZERO})
-        self._input = ImuInput(config.model_copy(update={"imu": unmounted}), noise_free=False)
+        self._input = ImuInput(config, noise_free=False)
+        self._calibrator = Calibrator(config.model_copy(update={"imu": unmounted}))
         self.infos: dict[str, DeviceInfo] = {}
         self.motor_fault: str | None = None
         self.ticks = 0
@@ -107,7 +109,8 @@ class Probe:
     def _poll(self, now: float, motors_too: bool) -> tuple[Measurement, MotorFeedback | None]:
         role = "imu"
         try:
-            measurement = self._input.measure(now, self._imu.poll(now) if role in self.infos else None)
+            reading = self._input.take(now, self._imu.poll(now) if role in self.infos else None)
+            measurement = self._calibrator.apply(reading)
             role = "actuator"
             feedback = self._actuator.poll(now) if motors_too else None
         except Exception as error:

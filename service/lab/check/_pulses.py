@@ -27,7 +27,7 @@ _AGREEMENT = cos(radians(35.0))
 _ATTEMPTS = 4
 
 
-class Pace(NamedTuple):
+class PulsePlan(NamedTuple):
     beat: float  # seconds of the first push
     swing: float  # rad that the body should turn by
     torque: float  # N·m that gives it, by the config
@@ -35,7 +35,7 @@ class Pace(NamedTuple):
     least_swing: float  # anything smaller is what the drift leaves behind
 
 
-def plan_pace(config: Config, has_gyro: bool) -> Pace:
+def plan_pace(config: Config, has_gyro: bool) -> PulsePlan:
     """Without a gyro the compass has to see the turn, so it is larger and slower."""
     rig, limits = config.rig, config.limits
     swing = min(radians(3.0 if has_gyro else 8.0), radians(limits.max_tilt_deg) / 3)
@@ -52,10 +52,10 @@ def plan_pace(config: Config, has_gyro: bool) -> Pace:
     if rig.kind == "wheels":
         most = min(most, _WHEEL_SHARE * rig.wheel_inertia * rig.max_wheel_rpm * tau / 60 / beat)
     least_swing = _LEAST_SWING_SHARE * min(swing, most * beat**2 / heaviest)
-    return Pace(beat, swing, min(inertia * swing / beat**2, most), most, least_swing)
+    return PulsePlan(beat, swing, min(inertia * swing / beat**2, most), most, least_swing)
 
 
-def pulse_motor(probe: Probe, motor: int, pace: Pace) -> Response:
+def pulse_motor(probe: Probe, motor: int, pace: PulsePlan) -> Response:
     """Starts well below what the config calls for, and grows until the body answers clearly."""
     torque = _FIRST_SHARE * pace.torque
     while True:

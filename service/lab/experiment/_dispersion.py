@@ -15,9 +15,9 @@ from bench_config import BenchError
 from bench_config.loading import amended
 from bench_config.models import Config
 from bench_config.validation import validate
-from service.lab.backends.base import TwinStage
+from service.lab.backends.base import TwinBackend
 from service.lab.experiment._file import Dispersion, Experiment
-from service.lab.experiment._run import Trial, Verdict
+from service.lab.experiment._run import ExperimentRun, Verdict
 from service.lab.interruption import raise_if_interrupted
 from service.maths import from_euler_deg, multiply
 from service.twin.model import Plant
@@ -78,7 +78,7 @@ def run_dispersed(experiment: Experiment, config: Config, seeds: range) -> Itera
 def _run(experiment_table: dict[str, Any], config_table: dict[str, Any], seed: int) -> Verdict:
     experiment = validate(Experiment, experiment_table)
     config = dispersed(validate(Config, config_table), experiment.dispersion, seed)
-    return Trial(experiment, TwinStage(config), seed).run()
+    return ExperimentRun(experiment, TwinBackend(config), seed).run()
 
 
 def _end_with_parent() -> None:

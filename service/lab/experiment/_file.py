@@ -17,8 +17,8 @@ from bench_config.loading import (
 )
 from bench_config.models import Config, Control, NonNegative, Number, Positive, Table, Whole
 from bench_config.validation import InvalidValuesError, merge, validate
-from service.control.references import check_reference
-from service.loop.core import Injection, parse_reference
+from service.control.references import check_reference, parse_reference
+from service.loop.core import OPERATOR_ACTIONS, Injection
 
 FORMAT_VERSION = 1
 MOST_SECONDS = 3600
@@ -36,22 +36,21 @@ Metric = Literal[
     "peak_wheel_rpm",
     "missed_ticks",
 ]
+_SCRIPTED = tuple(name for name, action in OPERATOR_ACTIONS.items() if action.scripted)
 Words = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class Step(Table):
     at: NonNegative
     """Seconds from the start."""
-    action: Literal[
-        "arm", "disarm", "stop", "reset", "spin_down", "set_reference", "set_parameters", "inject"
-    ]
+    action: Literal[_SCRIPTED]  # type: ignore[valid-type]
     """The same actions as over MQTT."""
     value: dict[str, Any] | None = None
     """The reference, the patch to `[control]`, or the fault to inject."""
 
     @model_validator(mode="after")
     def _has_the_value_it_needs(self) -> Self:
-        needed = self.action in ("set_reference", "set_parameters", "inject")
+        needed = OPERATOR_ACTIONS[self.action].example is not None
         if needed != (self.value is not None):
             raise ValueError(f"{self.action} " + ("needs a value; add one" if needed else "takes no value"))
         return self

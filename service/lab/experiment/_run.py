@@ -5,21 +5,21 @@ from collections.abc import Callable
 from typing import Any
 
 from bench_config import BenchError
-from service.lab.backends.base import Stage
+from service.control.references import parse_reference
+from service.lab.backends.base import Backend
 from service.lab.experiment._criteria import Trace, judge
 from service.lab.experiment._file import Experiment, Step
-from service.loop.core import parse_reference
 from service.loop.telemetry import Sample
 from service.maths import Quaternion, from_euler_deg
 
 Verdict = dict[str, Any]
 
 
-class Trial:
-    def __init__(self, experiment: Experiment, stage: Stage, seed: int | None = None) -> None:
-        self._experiment, self._stage, self._seed = experiment, stage, seed
-        self._against_truth = stage.source == "simulation"
-        self._trace = Trace(stage.config, self._against_truth)
+class ExperimentRun:
+    def __init__(self, experiment: Experiment, backend: Backend, seed: int | None = None) -> None:
+        self._experiment, self._backend, self._seed = experiment, backend, seed
+        self._against_truth = backend.source == "simulation"
+        self._trace = Trace(backend.config, self._against_truth)
         self._target: Quaternion | None = None
         self._may_latch = set(experiment.expected_faults) - {"stop"}
         self._faults_seen = 0
@@ -30,22 +30,22 @@ class Trial:
         """Ends with the rig disarmed, whatever happens."""
         reasons = []
         try:
-            self._stage.command("disarm")
+            self._backend.command("disarm")
             self._play(show_time)
         except BenchError as error:
             reasons.append(f"At {self._time:.2f} s: {error}")
         finally:
             try:
-                self._stage.leave()
+                self._backend.leave()
             except BenchError as error:
                 reasons.append(str(error))
         verdict = self._verdict(" ".join(reasons) or self._absent_faults())
-        if self._stage.recorder:
-            self._stage.recorder.add_verdict(verdict)
+        if self._backend.recorder:
+            self._backend.recorder.add_verdict(verdict)
         return verdict
 
     def _play(self, show_time: Callable[[float], None] | None) -> None:
-        steps, sample = deque(self._experiment.steps), self._stage.advance()
+        steps, sample = deque(self._experiment.steps), self._backend.advance()
         self._start = sample["time"]
         while self._time < self._experiment.duration:
             self._trace.add(self._time, sample, self._target)
@@ -54,20 +54,20 @@ class Trial:
                 self._take(steps.popleft())
             if show_time:
                 show_time(self._time)
-            sample = self._stage.advance()
+            sample = self._backend.advance()
             self._time = round(sample["time"] - self._start, 9)
-        self._stage.catch_up()
+        self._backend.catch_up()
         self._refuse_unplanned_faults()
 
     def _take(self, step: Step) -> None:
         # A step must never reset, and so undo, a Stop that somebody has just pressed.
-        self._stage.catch_up()
+        self._backend.catch_up()
         self._refuse_unplanned_faults()
         try:
             if step.action == "arm":
-                self._start += self._stage.arm_when_ready()
+                self._start += self._backend.arm_when_ready()
             else:
-                self._stage.command(step.action, step.value)
+                self._backend.command(step.action, step.value)
         except BenchError as error:
             raise BenchError(f"{step.action} failed. {error}") from None
         if step.action == "set_reference":
@@ -91,7 +91,7 @@ class Trial:
         self._seen_armed = armed and self._wants_armed
 
     def _refuse_unplanned_faults(self) -> None:
-        for fault in self._stage.faults[self._faults_seen :]:
+        for fault in self._backend.faults[self._faults_seen :]:
             self._faults_seen += 1
             name = fault.data["name"]
             if name == "stop" and self._own_stop:
@@ -100,7 +100,7 @@ class Trial:
                 raise BenchError(f"The fault {name} latched. {fault.message}")
 
     def _absent_faults(self) -> str | None:
-        latched = {fault.data["name"] for fault in self._stage.faults}
+        latched = {fault.data["name"] for fault in self._backend.faults}
         absent = [name for name in self._experiment.expected_faults if name not in latched]
         return f"Expected faults that never latched: {', '.join(absent)}." if absent else None
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
-from service.lab.backends.base import Stage
+from service.lab.backends.base import Backend
 from service.lab.identification._motion import ArmedLog
 from service.loop.telemetry import keys
 
@@ -47,24 +47,26 @@ def plan_excitation(config: Config) -> Excitation:
     return Excitation(degrees(min(swing, rate / omega, acceleration / omega**2)), omega / tau)
 
 
-def excite(stage: Stage, plan: Excitation, show_time: Callable[[float], None]) -> tuple[ArmedLog, list[str]]:
+def excite(
+    backend: Backend, plan: Excitation, show_time: Callable[[float], None]
+) -> tuple[ArmedLog, list[str]]:
     """What was measured, and why it ended early if it did. The rig is left disarmed."""
-    config, log = stage.config, ArmedLog(stage.config)
+    config, log = backend.config, ArmedLog(backend.config)
     try:
-        stage.command("disarm")
-        stage.arm_when_ready()
-        sample = stage.advance()
+        backend.command("disarm")
+        backend.arm_when_ready()
+        sample = backend.advance()
         start, ends = sample["time"], np.linspace(_SETTLE_SECONDS, plan.seconds, len(_PACES) + 1)
         # A gimbal's base need not be level, so it swings about where it is.
         centre = None if config.rig.kind == "gimbal" else [0.0, 0.0, sample["yaw_deg"]]
         for paces, end in zip((None, *_PACES), ends, strict=True):
             if paces:
                 centre = centre or [sample[key] for key in keys("desired_{}_deg")]
-                _swing(stage, plan, paces, centre)
-            while (sample := stage.advance())["time"] - start < end:
-                if stage.faults:
+                _swing(backend, plan, paces, centre)
+            while (sample := backend.advance())["time"] - start < end:
+                if backend.faults:
                     raise BenchError(
-                        f"{stage.faults[0].message} The rig is disarmed, and nothing was fitted."
+                        f"{backend.faults[0].message} The rig is disarmed, and nothing was fitted."
                     )
                 log.add(sample)
                 show_time(sample["time"] - start)
@@ -75,10 +77,10 @@ def excite(stage: Stage, plan: Excitation, show_time: Callable[[float], None]) -
         return log, []
     finally:
         with suppress(BenchError):  # a tick that cannot be told is ended next, which also cuts the torque
-            stage.leave()
+            backend.leave()
 
 
-def _swing(stage: Stage, plan: Excitation, paces: tuple[float, ...], centre: list[float]) -> None:
+def _swing(backend: Backend, plan: Excitation, paces: tuple[float, ...], centre: list[float]) -> None:
     """The pipeline has the last word on what fits the limits, so a refusal makes the swing smaller."""
     frequencies = [plan.frequency_hz * pace for pace in paces]
     for shrink in _SHRINKS:
@@ -90,7 +92,7 @@ def _swing(stage: Stage, plan: Excitation, paces: tuple[float, ...], centre: lis
             "frequency_hz": frequencies,
         }
         try:
-            return stage.command("set_reference", reference)
+            return backend.command("set_reference", reference)
         except InputError as error:
             refusal = error
     raise BenchError(f"Even a small swing does not fit the rig's limits. {refusal}")

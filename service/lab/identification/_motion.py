@@ -11,6 +11,7 @@ from scipy.signal import butter, sosfiltfilt
 from bench_config import BenchError
 from bench_config.models import Config
 from service.control.allocation import build_rig
+from service.control.sensing import Calibrator
 from service.lab.identification._regression import Window
 from service.lab.series import Array, Readings, attitudes, unit
 from service.loop.core import ImuInput
@@ -51,7 +52,7 @@ class ArmedLog:
     """The stretches in which the rig was armed. In the others, hands may have been on it."""
 
     def __init__(self, config: Config) -> None:
-        self._input = ImuInput(config, noise_free=False)
+        self._input, self._calibrator = ImuInput(config, noise_free=False), Calibrator(config)
         self._count, self._period = config.rig.motor_count, 1.0 / config.loop.rate_hz
         self._commands = keys("motor_{}_torque", self._count)
         self._stretches: list[Readings] = []
@@ -66,7 +67,7 @@ class ArmedLog:
             self._stretches.append(Readings())
         self._last, self.seconds = time, self.seconds + self._period
         reading, feedback = recorded_inputs(sample, self._count)
-        self._stretches[-1].add(time, self._input.measure(time, reading), feedback)
+        self._stretches[-1].add(time, self._calibrator.apply(self._input.take(time, reading)), feedback)
         # A command holds for a whole tick, so it stands for the middle of it.
         self._stretches[-1].commands.add(time + self._period / 2, [sample[key] for key in self._commands])
 

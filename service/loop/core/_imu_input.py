@@ -1,11 +1,11 @@
-"""From any driver's raw reading to a measurement: calibration, mounting, and what counts as new."""
+"""What the IMU last reported: which vectors are new, and whether it can be relied on."""
 
 from math import hypot, inf
 
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample
-from service.control.signals import Measurement, Notice
-from service.maths import Matrix, Vector, from_euler_deg, rotate, subtract, transform, transpose
+from service.control.signals import Notice
+from service.maths import Vector
 
 # A rig turns about its pivot, so its accelerometer reads close to 1 g.
 _PLAUSIBLE_GRAVITY = (4.9, 14.7)
@@ -13,27 +13,14 @@ _PLAUSIBLE_GRAVITY = (4.9, 14.7)
 _ABSURD = 1e5
 # A slow compass may give the same counts twice in a row by chance.
 _COMPASS_PERIODS = 3.5
-_NOTHING = Measurement(None, None, None, 0.0)
-_AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+_NOTHING = ImuSample(None, None, None)
 
 
 class ImuInput:
     def __init__(self, config: Config, noise_free: bool) -> None:
-        calibration = config.calibration
-        mounting = from_euler_deg(config.imu.mounting_deg)
-
-        def mounted(rows: Matrix) -> Matrix:
-            x, y, z = transpose(rows)
-            return transpose((rotate(mounting, x), rotate(mounting, y), rotate(mounting, z)))
-
-        sx, sy, sz = calibration.accel_scale
-        self._accel_matrix = mounted(((sx, 0.0, 0.0), (0.0, sy, 0.0), (0.0, 0.0, sz)))
-        self._mag_matrix = mounted(calibration.mag_matrix)
-        self._gyro_matrix = mounted(_AXES)
-        self._accel_offset, self._mag_offset = calibration.accel_offset, calibration.mag_offset_ut
         self._max_age = config.limits.max_sample_age
         self._noise_free = noise_free
-        self._compass_patience = inf
+        self._compass_timeout = inf
         self._accel: Vector | None = None
         self._mag: Vector | None = None
         self._gyro: Vector | None = None
@@ -45,20 +32,20 @@ class ImuInput:
     def alive_at(self, needs_compass: bool) -> float:
         """When the sensors that are needed last showed life."""
         if needs_compass and self.info and self.info.mag_hz:
-            return min(self._changed_at, self._compass_at + self._compass_patience)
+            return min(self._changed_at, self._compass_at + self._compass_timeout)
         return self._changed_at
 
     def connect(self, info: DeviceInfo) -> None:
         self.info = info
-        self._compass_patience = (
+        self._compass_timeout = (
             max(1.2 * self._max_age, _COMPASS_PERIODS / info.mag_hz) if info.mag_hz else inf
         )
 
     def disconnect(self, reason: str) -> None:
         self.info, self.absence = None, reason
 
-    def measure(self, time: float, reading: ImuSample | None) -> Measurement:
-        """Real sensors are noisy, so a vector that repeats exactly is a held one and is left out."""
+    def take(self, time: float, reading: ImuSample | None) -> ImuSample:
+        """The vectors that are new. Real sensors are noisy, so one that repeats exactly is a held one."""
         if reading is None or reading.age > self._max_age:
             return _NOTHING
         raw_accel, raw_mag, raw_gyro, age = reading
@@ -68,19 +55,19 @@ class ImuInput:
             self._accel, self._changed_at = raw_accel, measured_at
             self._gravity = hypot(*raw_accel)
             if 0.0 < self._gravity < _ABSURD:
-                accel = transform(self._accel_matrix, subtract(raw_accel, self._accel_offset))
+                accel = raw_accel
             if _PLAUSIBLE_GRAVITY[0] < self._gravity < _PLAUSIBLE_GRAVITY[1]:
                 self._plausible_at = measured_at
         if raw_mag is not None and (raw_mag != self._mag or self._noise_free):
             self._mag = raw_mag
             if 0.0 < hypot(*raw_mag) < _ABSURD:
-                mag = transform(self._mag_matrix, subtract(raw_mag, self._mag_offset))
+                mag = raw_mag
                 self._compass_at = measured_at
         if raw_gyro is not None and (raw_gyro != self._gyro or self._noise_free):
             self._gyro = raw_gyro
             if hypot(*raw_gyro) < _ABSURD:
-                gyro = transform(self._gyro_matrix, raw_gyro)
-        return Measurement(accel, mag, gyro, age)
+                gyro = raw_gyro
+        return ImuSample(accel, mag, gyro, age)
 
     def problem(self, time: float, needs_compass: bool) -> Notice | None:
         if self.info is None:
@@ -88,7 +75,7 @@ class ImuInput:
         if time - self._plausible_at > self._max_age:
             return self._accelerometer_problem(time)
         # Timed by the accelerometer, so that an IMU that has stopped altogether is not blamed on its compass.
-        if needs_compass and self._plausible_at - self._compass_at > self._compass_patience:
+        if needs_compass and self._plausible_at - self._compass_at > self._compass_timeout:
             return Notice("compass_frozen", "The compass gives no new readings. Power-cycle the IMU.")
         return None
 

@@ -1,13 +1,13 @@
 """Sensor faults on request, put in where the driver's readings enter, so they work on real rigs too."""
 
 from math import inf
-from typing import Literal, get_args
+from typing import Literal
 
 from bench_config.models import Positive, Table
 from drivers import ImuSample
 from service.maths import add
 
-Fault = Literal[
+InjectedFault = Literal[
     "gyro_frozen",
     "gyro_dropout",
     "gyro_runaway",
@@ -17,14 +17,13 @@ Fault = Literal[
     "imu_silent",
     "none",
 ]
-FAULTS: tuple[str, ...] = get_args(Fault)
 
 _RUNAWAY_RAD_S2 = 0.5
 _STRAY_FIELD_UT = (15.0, -10.0, 10.0)
 
 
 class Injection(Table):
-    fault: Fault
+    fault: InjectedFault
     """What to do to the IMU's readings; `none` ends the present fault."""
     duration: Positive | None = None
     """Seconds until it ends by itself. Left out, it lasts until `none` or a reset."""
@@ -32,13 +31,19 @@ class Injection(Table):
 
 class Injector:
     def __init__(self) -> None:
-        self.fault: Fault = "none"
+        self.fault: InjectedFault = "none"
         self._began = 0.0
         self._ends = inf
 
     def begin(self, injection: Injection, time: float) -> None:
         self.fault, self._began = injection.fault, time
         self._ends = time + (injection.duration or inf)
+
+    def end(self) -> None:
+        self.fault = "none"
+
+    def warnings(self) -> list[str]:
+        return [] if self.fault == "none" else [f"The injected fault {self.fault} is in force."]
 
     def spoil(self, time: float, reading: ImuSample | None) -> ImuSample | None:
         if time > self._ends:

@@ -1,9 +1,15 @@
-"""Commands into the pipeline, and the events and refusals that come out of it."""
+"""Commands into the pipeline, and the results, events and refusals that come out of it."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any, Literal, NamedTuple
 
 from bench_config import BenchError
+from drivers import DeviceInfo
+from service.control.allocation import PerMotor
+from service.control.signals import Estimate, Setpoint
+from service.loop.core._states import State
+from service.maths import ZERO, Vector
 
 Level = Literal["info", "warning", "error"]
 
@@ -14,6 +20,26 @@ class Command(NamedTuple):
     action: str
     value: Any = None
     origin: str = "service"
+
+
+def connected(role: str, info: DeviceInfo) -> Command:
+    return Command("connected", {"role": role, "info": asdict(info)})
+
+
+def trip(name: str, message: str) -> Command:
+    """Latches a fault, if armed, for a cause that the tick's recorded inputs would not show."""
+    return Command("trip", {"name": name, "message": message})
+
+
+class TickResult(NamedTuple):
+    number: int
+    time: float  # seconds from the first tick to when this one was due
+    state: State
+    estimate: Estimate | None = None
+    setpoint: Setpoint | None = None
+    motor_torques: PerMotor | None = None  # N·m; None switches the motors off
+    torque: Vector = ZERO  # N·m that they give the body
+    saturated: bool = False
 
 
 class Event(NamedTuple):

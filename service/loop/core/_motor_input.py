@@ -30,6 +30,12 @@ class MotorInput:
             self.positions, self._given_at["positions"] = positions, time
         self.heard_at = min(self._given_at.values()) if self._given_at else time
 
+    def connect(self, info: DeviceInfo) -> None:
+        self.info = info
+
+    def take_fault(self, fault: str | None) -> None:
+        self.fault = fault
+
     def disconnect(self, reason: str) -> None:
         self.info, self.absence = None, reason
         self.torques = self.speeds = self.positions = self.fault = None

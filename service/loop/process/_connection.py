@@ -23,12 +23,11 @@ def describe_failure(role: str, error: Exception) -> str:
 
 
 class Connection(Generic[D]):
-    """The tick owns `driver` from when it takes it out of `news` until it calls `drop`."""
+    """The tick owns `driver` from when `take_news` gives it until it calls `drop`."""
 
     def __init__(self, role: str, build: Callable[[], D]) -> None:
         self.role = role
         self.driver: D | None = None
-        self.since = 0.0
         self.news: deque[tuple[D, DeviceInfo] | str] = deque(maxlen=2)
         self._build = build
         self._next = build()
@@ -43,6 +42,14 @@ class Connection(Generic[D]):
 
     def start(self) -> None:
         self._thread.start()
+
+    def take_news(self) -> DeviceInfo | str:
+        """What the driver found on opening, or why it could not open."""
+        news = self.news.popleft()
+        if isinstance(news, str):
+            return news
+        self.driver, info = news
+        return info
 
     def drop(self) -> None:
         self._past_counts = Counter(self.counters) + Counter(reconnections=1)

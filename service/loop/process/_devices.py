@@ -1,11 +1,12 @@
-"""The two devices as the tick sees them: there or not, and never a reason to wait or to crash."""
+"""The devices as the tick sees them: there or not, and never a reason to wait or to crash."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from bench_config.models import Config
-from drivers import ImuSample, MotorFeedback
-from drivers.registry import build_actuator, build_imu
+from drivers import DeviceInfo, ImuSample, MotorFeedback
+from drivers.registry import build_driver, configured_devices
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
 
@@ -14,83 +15,90 @@ _REOPEN_AFTER_SECONDS = 1.0
 
 
 class Devices:
+    """One connection for each role that the config fills."""
+
     def __init__(self, config: Config, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._imu = Connection("imu", lambda: build_imu(config))
-        self._actuator = Connection("actuator", lambda: build_actuator(config))
-        self._both: tuple[Connection[Any], ...] = (self._imu, self._actuator)
-        self._patience = _REOPEN_AFTER_SECONDS + config.limits.max_sample_age
+        self._connections: dict[str, Connection[Any]] = {
+            role: Connection(role, partial(build_driver, role, config)) for role in configured_devices(config)
+        }
+        self._infos: dict[str, DeviceInfo] = {}
+        self._opened_at: dict[str, float] = {}
+        self._plain_feedback = partial(_plain_feedback, config.rig.motor_count)
+        self._motor_fault: str | None = None
+        self._timeout = _REOPEN_AFTER_SECONDS + config.limits.max_sample_age
 
     def start(self) -> None:
-        for connection in self._both:
+        for connection in self._connections.values():
             connection.start()
 
     def read(self, now: float) -> tuple[ImuSample | None, MotorFeedback | None]:
-        if self._imu.news or self._actuator.news:
-            self._take_news()
-        reading = feedback = None
-        try:
-            if self._imu.driver is not None and (reading := self._imu.driver.poll(now)) is not None:
-                reading = _plain_sample(reading)
-        except Exception as error:
-            reading = None
-            self._lose(self._imu, describe_failure("imu", error))
-        try:
-            if (
-                self._actuator.driver is not None
-                and (feedback := self._actuator.driver.poll(now)) is not None
-            ):
-                feedback = _plain_feedback(feedback, self._actuator.driver.bench.motor_count)
-        except Exception as error:
-            feedback = None
-            self._lose(self._actuator, describe_failure("actuator", error))
-        if feedback is not None and feedback.fault != self._pipeline.motors.fault:
+        for role, connection in self._connections.items():
+            while connection.news:
+                self._take_news(role, connection.take_news())
+        reading, feedback = (
+            self._poll("imu", now, _plain_sample),
+            self._poll("actuator", now, self._plain_feedback),
+        )
+        if feedback is not None and feedback.fault != self._motor_fault:
+            self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
         return reading, feedback
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
         try:
-            if self._actuator.driver is not None:
-                self._actuator.driver.write(now, torques)
+            if (driver := self._connections["actuator"].driver) is not None:
+                driver.write(now, torques)
         except Exception as error:
-            self._lose(self._actuator, describe_failure("actuator", error))
+            self._drop("actuator", describe_failure("actuator", error))
 
     def reopen_if_quiet(self) -> None:
-        pipeline = self._pipeline
-        imu_alive_at = pipeline.imu.alive_at(pipeline.control.use_compass)
-        if pipeline.injector.fault != "none":
-            imu_alive_at = pipeline.time
-        for connection, alive_at in zip(self._both, (imu_alive_at, pipeline.motors.heard_at), strict=True):
-            if connection.driver and pipeline.time - max(alive_at, connection.since) > self._patience:
-                self._lose(connection, f"{connection.role}: no new data for a second; opening it again.")
+        for role in list(self._infos):
+            if (
+                min(self._pipeline.silence(role), self._pipeline.last.time - self._opened_at[role])
+                > self._timeout
+            ):
+                self._drop(role, f"{role}: no new data for a second; opening it again.")
 
     def status(self) -> dict[str, Any]:
-        infos = (self._pipeline.imu.info, self._pipeline.motors.info)
         return {
-            connection.role: {"connected": info is not None, "counters": connection.counters}
-            | (vars(info) if info else {})
-            for connection, info in zip(self._both, infos, strict=True)
+            role: {"connected": role in self._infos, "counters": connection.counters}
+            | (vars(self._infos[role]) if role in self._infos else {})
+            for role, connection in self._connections.items()
         }
 
     def close(self) -> None:
-        for connection in self._both:
+        for connection in self._connections.values():
             connection.end()
-        for connection in reversed(self._both):
+        for connection in reversed(self._connections.values()):
             connection.join(1.0)
 
-    def _take_news(self) -> None:
-        for connection in self._both:
-            while connection.news:
-                news = connection.news.popleft()
-                if isinstance(news, str):
-                    self._pipeline.apply(Command("lost", {"role": connection.role, "reason": news}))
-                else:
-                    connection.driver, connection.since = news[0], self._pipeline.time
-                    self._pipeline.apply(connected(connection.role, news[1]))
+    def _poll(self, role: str, now: float, plain: Callable[[Any], Any]) -> Any:
+        try:
+            if (driver := self._connections[role].driver) is not None and (
+                news := driver.poll(now)
+            ) is not None:
+                return plain(news)
+        except Exception as error:
+            self._drop(role, describe_failure(role, error))
+        return None
 
-    def _lose(self, connection: Connection[Any], reason: str) -> None:
-        connection.drop()
-        self._pipeline.apply(Command("lost", {"role": connection.role, "reason": reason}))
+    def _take_news(self, role: str, news: DeviceInfo | str) -> None:
+        if isinstance(news, str):
+            self._report_loss(role, news)
+        else:
+            self._infos[role], self._opened_at[role] = news, self._pipeline.last.time
+            self._pipeline.apply(connected(role, news))
+
+    def _drop(self, role: str, reason: str) -> None:
+        self._connections[role].drop()
+        self._report_loss(role, reason)
+
+    def _report_loss(self, role: str, reason: str) -> None:
+        self._infos.pop(role, None)
+        if role == "actuator":
+            self._motor_fault = None
+        self._pipeline.apply(Command("lost", {"role": role, "reason": reason}))
 
 
 # A plug-in may hand over lists or numpy arrays; the wrong length is its failure, not the loop's.
@@ -99,7 +107,7 @@ def _plain_sample(reading: ImuSample) -> ImuSample:
     return ImuSample(_floats(accel, 3), _floats(mag, 3), _floats(gyro, 3), float(age))
 
 
-def _plain_feedback(feedback: MotorFeedback, count: int) -> MotorFeedback:
+def _plain_feedback(count: int, feedback: MotorFeedback) -> MotorFeedback:
     torques, speeds, positions, fault = feedback
     return MotorFeedback(_floats(torques, count), _floats(speeds, count), _floats(positions, count), fault)
 

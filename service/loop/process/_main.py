@@ -13,7 +13,8 @@ from typing import Any
 from bench_config import BenchError
 from bench_config.models import Config
 from bench_config.validation import validate
-from service.loop.core import Command, ControllerHung, Pipeline, parse_reference, trip
+from service.control.references import parse_reference
+from service.loop.core import URGENT, Command, ControllerHung, Event, Pipeline, trip
 from service.loop.process._channel import Channel
 from service.loop.process._devices import Devices
 from service.loop.process._realtime import claim_realtime, end_with_parent
@@ -55,7 +56,7 @@ class TickProcess:
         self._realtime = claim_realtime(self._config.loop)
         self._devices.start()
         schedule = Schedule(self._config.loop.rate_hz)
-        self._pipeline.epoch = time.time()
+        self._pipeline.set_epoch(time.time())
         try:
             while not (self._ending or self._channel.closed):
                 self._tick(*schedule.wait())
@@ -79,10 +80,10 @@ class TickProcess:
             pipeline.apply(Command("disarm", origin="shutdown"))
         elif now - self._api_heard_at > _API_SILENCE_SECONDS:
             pipeline.apply(trip("service_silent", "The API process stopped answering. Was it suspended?"))
-        torques = pipeline.tick(number, elapsed, *devices.read(now))
+        result = pipeline.tick(number, elapsed, *devices.read(now))
         # Taken before the write, which may lose the actuator: that belongs to the time after this tick.
-        earlier_events = len(pipeline.events)
-        devices.write(now, torques)
+        earlier_events = pipeline.take_events()
+        devices.write(now, result.motor_torques)
         busy = time.monotonic() - now
         self._ticks += 1
         sample = pipeline.sample()
@@ -96,7 +97,7 @@ class TickProcess:
         if command is None:
             return
         try:
-            if now - sent_at > _COMMAND_LIFE_SECONDS and command.action not in ("stop", "disarm"):
+            if now - sent_at > _COMMAND_LIFE_SECONDS and command.action not in URGENT:
                 raise BenchError("The loop was held up, so the command was dropped. Send it again.")
             self._pipeline.apply(command)
         except BenchError as error:
@@ -106,29 +107,30 @@ class TickProcess:
         else:
             self._replies.append(("reply", identity, None))
 
-    def _publish(self, sample: dict[str, Any], earlier_events: int) -> None:
+    def _publish(self, sample: dict[str, Any], earlier_events: list[Event]) -> None:
         pipeline, channel = self._pipeline, self._channel
-        if pipeline.events or self._replies or pipeline.time >= self._status_due:
-            self._publish_status()
-        for event in pipeline.events[:earlier_events]:
+        if is_due := pipeline.last.time >= self._status_due:
+            self._devices.reopen_if_quiet()
+        later_events = pipeline.take_events()
+        if is_due or earlier_events or later_events or self._replies:
+            self._publish_status(sample["missed"], routine=not (earlier_events or later_events))
+        for event in earlier_events:
             channel.post(("event", event))
         channel.post(("sample", sample), routine=True)
-        for event in pipeline.events[earlier_events:]:
+        for event in later_events:
             channel.post(("event", event))
-        pipeline.events.clear()
         for reply in self._replies:
             channel.post(reply)
         self._replies.clear()
         channel.flush()
 
-    def _publish_status(self) -> None:
+    def _publish_status(self, missed: int, routine: bool) -> None:
         pipeline = self._pipeline
-        self._status_due = pipeline.time + _STATUS_SECONDS
-        self._devices.reopen_if_quiet()
+        self._status_due = pipeline.last.time + _STATUS_SECONDS
         if pipeline.state != "armed" and gc.get_count()[0] > _GARBAGE_OBJECTS:
             gc.collect()
             self._collections += 1
-        control, reference = pipeline.control, pipeline.pilot.reference
+        control, reference = pipeline.parameters, pipeline.reference
         if (
             self._published is None
             or self._published[0] is not control
@@ -142,13 +144,13 @@ class TickProcess:
         status["loop"] = {
             "rate_hz": self._config.loop.rate_hz,
             "ticks": self._ticks,
-            "missed": pipeline.overruns.missed,
+            "missed": missed,
             "dropped": self._channel.dropped,
             "gc_runs": self._collections,
             "pid": os.getpid(),
             "realtime": self._realtime,
         }
-        self._channel.post(("status", status), routine=not pipeline.events)
+        self._channel.post(("status", status), routine)
 
     def _end(self, number: int, _frame: FrameType | None) -> None:
         self._ending, self._orphaned = True, number == signal.SIGHUP
@@ -156,7 +158,7 @@ class TickProcess:
         signal.setitimer(signal.ITIMER_REAL, _HUNG_SECONDS, _HUNG_SECONDS)
 
     def _interrupt_controller(self, _number: int, _frame: FrameType | None) -> None:
-        if self._pipeline.pilot.in_controller and time.monotonic() - self._woke_at > _HUNG_SECONDS:
+        if self._pipeline.in_plugin and time.monotonic() - self._woke_at > _HUNG_SECONDS:
             raise ControllerHung
 
 

@@ -14,10 +14,10 @@ def spawn(module: str, *arguments: str, **popen: Any) -> "subprocess.Popen[bytes
     return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], start_new_session=True, **popen)
 
 
-def reap(child: "subprocess.Popen[bytes]", patience: float = 3.0) -> None:
+def reap(child: "subprocess.Popen[bytes]", timeout: float = 3.0) -> None:
     """Wait for a child that has been told to end, and kill it if it will not."""
     try:
-        child.wait(patience)
+        child.wait(timeout)
     except subprocess.TimeoutExpired:
         child.kill()
         child.wait()

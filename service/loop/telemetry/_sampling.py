@@ -7,7 +7,7 @@ from bench_config.models import Config
 from drivers import ImuSample, MotorFeedback
 from service.control.signals import Estimate, Setpoint
 from service.loop.telemetry._columns import Sample, columns, keys
-from service.maths import to_euler_deg
+from service.maths import angle_between, to_euler_deg
 
 _RPM = 60 / tau
 _ACCEL, _MAG, _GYRO = keys("accel_{}"), keys("mag_{}_ut"), keys("gyro_{}")
@@ -41,6 +41,8 @@ class SampleWriter:
             )
         if setpoint is not None:
             _put(sample, _SETPOINT, setpoint.q + to_euler_deg(setpoint.q) + setpoint.rate)
+        if setpoint is not None and estimate is not None:
+            sample["tracking_error_deg"] = degrees(angle_between(setpoint.q, estimate.q))
         _put(sample, _TORQUES, torques)
 
     def put_motors(

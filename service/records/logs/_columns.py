@@ -7,7 +7,7 @@ import numpy as np
 from bench_config import InputError
 from service.records.logs._names import AXES, GRAVITY, Meaning, meaning, sensor_named, unit_named
 from service.records.logs._physics import fit_sphere, fit_turning, length_and_spread, whole_rows
-from service.records.logs._table import Array, Table
+from service.records.logs._table import Array, Sheet
 
 _LETTERS = {"time": "t", "accel": "a", "gyro": "g", "mag": "m", "truth": "q"}
 _FLAG_NAMES = {_LETTERS[quantity] + axis: (quantity, axis) for quantity in AXES for axis in AXES[quantity]}
@@ -16,7 +16,7 @@ _HOW = "Name them in order with --columns, such as t,ax,ay,az,gx,gy,gz,mx,my,mz,
 _GRAVITY_READINGS = (1.0, GRAVITY, 1000.0, 2048.0, 4096.0, 8192.0, 16384.0)
 
 
-class Channel(NamedTuple):
+class Signal(NamedTuple):
     """The columns of one quantity, in the order of its axes."""
 
     columns: tuple[int, ...]
@@ -26,10 +26,10 @@ class Channel(NamedTuple):
     doubt: int = 0
 
 
-Channels = dict[str, Channel]
+Channels = dict[str, Signal]
 
 
-def find_channels(table: Table, columns: str | None, lone_sensor: str | None, notes: list[str]) -> Channels:
+def find_channels(table: Sheet, columns: str | None, lone_sensor: str | None, notes: list[str]) -> Channels:
     """`lone_sensor` is what to take a file's only vector for, when nothing else says."""
     if columns is not None:
         return _from_flag(table, columns)
@@ -44,11 +44,11 @@ def find_channels(table: Table, columns: str | None, lone_sensor: str | None, no
     return channels
 
 
-def _channel(columns: list[int], why: str) -> Channel:
-    return Channel(tuple(columns), (1.0,) * len(columns), None, why)
+def _channel(columns: list[int], why: str) -> Signal:
+    return Signal(tuple(columns), (1.0,) * len(columns), None, why)
 
 
-def _from_flag(table: Table, text: str) -> Channels:
+def _from_flag(table: Sheet, text: str) -> Channels:
     names = [name.strip().lower() for name in text.split(",")]
     if len(names) > table.width:
         raise InputError(f"--columns names {len(names)} columns, but {table.path} has {table.width}.")
@@ -71,11 +71,11 @@ def _from_flag(table: Table, text: str) -> Channels:
         columns, signs = zip(*(places[quantity, axis] for axis in AXES[quantity]), strict=True)
         known = meaning(table.names[columns[0]])
         unit = known.unit if known and known.quantity == quantity else None
-        channels[quantity] = Channel(columns, signs, unit, "as --columns says")
+        channels[quantity] = Signal(columns, signs, unit, "as --columns says")
     return channels
 
 
-def _meanings(table: Table, lone_sensor: str | None) -> list[Meaning | None]:
+def _meanings(table: Sheet, lone_sensor: str | None) -> list[Meaning | None]:
     meanings = [meaning(name) for name in table.names]
     letters = [name.lower() for name in table.names]
     if {"p", "q", "r"} <= set(letters):
@@ -94,7 +94,7 @@ def _meanings(table: Table, lone_sensor: str | None) -> list[Meaning | None]:
     ]
 
 
-def _from_header(table: Table, lone_sensor: str | None, notes: list[str]) -> Channels:
+def _from_header(table: Sheet, lone_sensor: str | None, notes: list[str]) -> Channels:
     meanings, channels = _meanings(table, lone_sensor), {}
     for quantity, axes in AXES.items():
         found = [(known, at) for at, known in enumerate(meanings) if known and known.quantity == quantity]
@@ -119,7 +119,7 @@ def _from_header(table: Table, lone_sensor: str | None, notes: list[str]) -> Cha
     return channels
 
 
-def _least_doubt(table: Table, rivals: list[tuple[Meaning, int]]) -> tuple[Meaning, int] | None:
+def _least_doubt(table: Sheet, rivals: list[tuple[Meaning, int]]) -> tuple[Meaning, int] | None:
     rivals.sort(key=lambda item: item[0].doubt)
     if len(rivals) > 1 and rivals[0][0].doubt == rivals[1][0].doubt:
         if rivals[0][0].quantity == "truth":
@@ -138,14 +138,14 @@ def _rises(values: Array) -> bool:
     return bool(len(steps) and np.mean(steps > 0) > 0.9)
 
 
-def _rising(table: Table, candidates: list[int]) -> Channels:
+def _rising(table: Sheet, candidates: list[int]) -> Channels:
     rising = [column for column in candidates if _rises(table.survey[:, column])]
     # A column that counts in ones is a time only if there is no other.
     rising.sort(key=lambda column: bool(np.median(_steps(table.survey[:, column])) == 1))
     return {"time": _channel(rising[:1], "since it keeps rising")} if rising else {}
 
 
-def _from_values(table: Table, lone_sensor: str | None) -> Channels:
+def _from_values(table: Sheet, lone_sensor: str | None) -> Channels:
     survey = table.survey
     numeric = [
         column for column in range(table.width) if np.isfinite(survey[:, column]).sum() > len(survey) / 20

@@ -13,7 +13,7 @@ import numpy as np
 from bench_config import InputError
 from service.records.logs._columns import find_channels
 from service.records.logs._physics import whole_rows
-from service.records.logs._table import Array, Table
+from service.records.logs._table import Array, Sheet
 
 VECTORS = ("accel", "gyro", "mag", "truth")
 # A step this many times the usual one is a gap in the log.
@@ -31,7 +31,7 @@ class Source:
     """Times are in the file's own unit, or count rows if it has no time column."""
 
     def __init__(self, path: Path, columns: str | None, lone_sensor: str | None, timed: bool) -> None:
-        self.path, self.table = path, Table(path)
+        self.path, self.table = path, Sheet(path)
         self.notes: list[str] = []
         self._counts: Counter[str] = Counter()
         self.channels = find_channels(self.table, columns, lone_sensor, self.notes)

@@ -24,7 +24,7 @@ _SURVEY_CELLS = 400_000
 _MOST_UNREADABLE_SHARE = 0.1
 
 
-class Table:
+class Sheet:
     def __init__(self, path: Path) -> None:
         self.path = path
         head = read_head(path)

@@ -33,7 +33,7 @@ MOST_QUEUED = 4000
 _ROOM_FOR_EVENTS = 1000
 _BLOCKING_BATCH = 200
 _FREE_BYTES_TO_RESUME = 16_000_000
-_CLOSE_PATIENCE_SECONDS = 10.0
+_CLOSE_TIMEOUT_SECONDS = 10.0
 
 
 class Recorder:
@@ -97,7 +97,7 @@ class Recorder:
     def close(self) -> None:
         """Write what is queued, and the index. A disk that has hung does not keep a live run from ending."""
         self._closing.set()
-        self._thread.join(None if self._blocking else _CLOSE_PATIENCE_SECONDS)
+        self._thread.join(None if self._blocking else _CLOSE_TIMEOUT_SECONDS)
 
     def _add(self, kind: str, message: Any, limit: int) -> None:
         if self._closing.is_set():

@@ -32,28 +32,29 @@ def replay_log(
     pipeline = Pipeline(config, noise_free=True)
     rates = {f"{name}_hz": min(rate, _FASTEST_LOOP_HZ) for name, rate in log.rates_hz.items()}
     pipeline.apply(connected("imu", DeviceInfo(identity="log", **rates)))  # type: ignore[arg-type]
-    pipeline.events.clear()
+    pipeline.take_events()
     outcome, period = Outcome(write_row), 1 / config.loop.rate_hz
     heard: Counter[str] = Counter()
     firsts: dict[str, str] = {}
     for time, vectors in log.rows():
-        previous = pipeline.time
-        if pipeline.number >= 0 and time - previous <= _LONGEST_COAST_SECONDS:
+        previous = pipeline.last.time
+        if pipeline.last.number >= 0 and time - previous <= _LONGEST_COAST_SECONDS:
             steps = round((time - previous) / period)
             for step in range(1, steps):
-                pipeline.tick(pipeline.number + 1, previous + (time - previous) * step / steps, None, None)
-        if time > pipeline.time:
+                pipeline.tick(
+                    pipeline.last.number + 1, previous + (time - previous) * step / steps, None, None
+                )
+        if time > pipeline.last.time:
             reading: Any = vectors.get
             imu = ImuSample(reading("accel"), reading("mag"), reading("gyro"))
-            pipeline.tick(pipeline.number + 1, time, imu, None)
-        outcome.add(time, pipeline.estimate, vectors.get("truth"))  # type: ignore[arg-type]
-        while pipeline.events:
-            event = pipeline.events.pop(0)
+            pipeline.tick(pipeline.last.number + 1, time, imu, None)
+        outcome.add(time, pipeline.last.estimate, vectors.get("truth"))  # type: ignore[arg-type]
+        for event in pipeline.take_events():
             if event.level != "info" and (event.kind in heard or len(heard) < _MOST_EVENT_KINDS):
                 heard[event.kind] += 1
                 firsts.setdefault(event.kind, f"At {time:.1f} s: {event.message}")
     if outcome.estimate is None:
-        reason = pipeline.law.not_ready or "Its accelerometer and compass never give two directions."
+        reason = next(check.message for check in pipeline.checks() if check.name == "estimate")
         raise BenchError("\n".join([*log.notes, f"The log gave no attitude. {reason}"]))
     events = [text + f" ({heard[kind]} times in all)" * (heard[kind] > 1) for kind, text in firsts.items()]
     if any(key in override for override in overrides for key in _ARMED_ONLY):
@@ -84,7 +85,7 @@ def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
     if "mag" not in log.rates_hz:
         return ["With no compass, only tilt is measured, and heading starts at zero. Is it in another file?"]
     notes = []
-    dip = pipeline.law.describe().get("dip_deg")
+    dip = pipeline.status()["control"].get("dip_deg")
     if dip is not None and pipeline.config.field.dip_deg is None:
         notes.append(f"The field dips {dip:.0f}°, as measured from the log; --set field.dip_deg=… fixes it.")
         if dip < 0:

@@ -7,7 +7,7 @@ from bench_config import BenchError, InputError
 from bench_config.loading import apply_overrides
 from bench_config.models import Config
 from bench_config.validation import validate
-from service.loop.core import Torques
+from service.loop.core import TickResult
 from service.loop.telemetry import Sample, keys
 from service.maths import angle_between
 from service.records.mcap import TRUE_Q, Recording, this_build, ticks
@@ -30,8 +30,8 @@ def replay_recording(
         replay.run()
     except (TypeError, KeyError, AttributeError, OverflowError) as error:
         raise InputError(
-            f"{recording.path}: after tick {replay.pipeline.number} it holds data that attbench does not "
-            f"write ({error!r:.100}). If another program has changed it, replay the original."
+            f"{recording.path}: after tick {replay.replayer.last.number} it holds data that attbench does "
+            f"not write ({error!r:.100}). If another program has changed it, replay the original."
         ) from None
     return replay.summary()
 
@@ -39,7 +39,7 @@ def replay_recording(
 class _Replay:
     def __init__(self, recording: Recording, overrides: Sequence[str], write_row: WriteRow | None) -> None:
         config = validate(Config, apply_overrides(recording.config.model_dump(mode="json"), overrides))
-        self.pipeline = Replayer(config, recording.header.noise_free == "1", overrides)
+        self.replayer = Replayer(config, recording.header.noise_free == "1", overrides)
         self._recording, self._is_what_if = recording, bool(overrides)
         self._motor_keys = keys("motor_{}_torque", config.rig.motor_count)
         self._outcome, self._recorded_error, self._change = Outcome(write_row), Rms(), Rms()
@@ -48,18 +48,18 @@ class _Replay:
         self._parted: str | None = None
 
     def run(self) -> None:
-        pipeline = self.pipeline
+        replayer = self.replayer
         for sample, events, truth in ticks(self._recording):
             for event in events:
                 try:
-                    pipeline.repeat(event)
+                    replayer.repeat(event)
                 except BenchError as error:
                     self._part(f"the command {event.kind} after tick {event.tick} is now refused ({error})")
-            if sample is None or sample["tick"] <= pipeline.number:
+            if sample is None or sample["tick"] <= replayer.last.number:
                 continue
             self._count_lost(sample)
-            torques = pipeline.run(sample)
-            if not pipeline.following and not self._is_same(sample, torques):
+            result = replayer.run(sample)
+            if not replayer.following and not self._is_same(sample, result):
                 self._part(f"it first differs at tick {sample['tick']}, {sample['time']:.3f} s")
             self._score(sample, truth and _quaternion(truth, TRUE_Q))
 
@@ -81,14 +81,15 @@ class _Replay:
         return self._outcome.summary() | {
             "exact": None if self._is_what_if else self._parted is None,
             "excuses": excuses,
-            "recorded_rms_deg": self._recorded_error.degrees if self.pipeline.following else None,
-            "change_rms_deg": self._change.degrees if self.pipeline.following else None,
+            "recorded_rms_deg": self._recorded_error.degrees if self.replayer.following else None,
+            "change_rms_deg": self._change.degrees if self.replayer.following else None,
             "notes": notes,
         }
 
     def _part(self, how: str) -> None:
-        if not self.pipeline.following:
-            self._parted, self.pipeline.following = how, True
+        if not self.replayer.following:
+            self._parted = how
+            self.replayer.follow()
 
     def _count_lost(self, sample: Sample) -> None:
         """Each tick number was either missed by the loop, or gave a sample."""
@@ -100,22 +101,22 @@ class _Replay:
                 self._first_gap = sample["time"]
             self._part(f"samples are missing before tick {sample['tick']}")
 
-    def _is_same(self, sample: Sample, torques: Torques | None) -> bool:
-        estimate = self.pipeline.estimate
+    def _is_same(self, sample: Sample, result: TickResult) -> bool:
+        estimate, torques = result.estimate, result.motor_torques
         values = estimate.q + estimate.rate + estimate.disturbance if estimate else _NO_ESTIMATE
         return (
-            self.pipeline.state == sample["state"]
+            result.state == sample["state"]
             and values == tuple(map(sample.get, _ESTIMATE))
             and (torques or (0.0,) * len(self._motor_keys)) == tuple(map(sample.get, self._motor_keys))
         )
 
     def _score(self, sample: Sample, truth: Any) -> None:
-        estimate = self.pipeline.estimate
+        estimate = self.replayer.last.estimate
         self._outcome.add(sample["time"], estimate, truth or None)
         if self._outcome.is_settled and (recorded := _quaternion(sample, _Q)):
             if truth:
                 self._recorded_error.add(angle_between(truth, recorded))
-            if estimate and self.pipeline.following:
+            if estimate and self.replayer.following:
                 self._change.add(angle_between(recorded, estimate.q))
 
     def _gap_note(self) -> list[str]:

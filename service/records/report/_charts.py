@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from service.records.report._envelope import Array
 from service.records.report._run import ANGLES, Run
+from service.records.report._thinner import Array
 
 _GAP_SECONDS = 0.25
 _MARGIN_SECONDS = 0.5
@@ -19,7 +19,7 @@ class Curve(NamedTuple):
     style: str = "main"  # or "faint", "reference", "funnel"; page.js draws them
 
 
-class Chart(NamedTuple):
+class Plot(NamedTuple):
     title: str
     curves: list[Curve]
     logarithmic: bool = False
@@ -36,13 +36,13 @@ def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
     return {"runs": tables, "sections": sections, "view": _view(runs)}
 
 
-def _sections(motors: int) -> dict[str, list[Chart]]:
-    def angle(name: str) -> Chart:
+def _sections(motors: int) -> dict[str, list[Plot]]:
+    def angle(name: str) -> Plot:
         estimate, truth = Curve(f"{name}_deg", "estimate"), Curve(f"true_{name}_deg", "truth")
-        return Chart(name.title(), [truth, estimate, Curve(f"desired_{name}_deg", "reference", "reference")])
+        return Plot(name.title(), [truth, estimate, Curve(f"desired_{name}_deg", "reference", "reference")])
 
-    def each_motor(title: str, key: str, label: str) -> list[Chart]:
-        return [Chart(f"{title} {index}", [Curve(key.format(index), label)]) for index in range(motors)]
+    def each_motor(title: str, key: str, label: str) -> list[Plot]:
+        return [Plot(f"{title} {index}", [Curve(key.format(index), label)]) for index in range(motors)]
 
     errors = [
         Curve("true_error_deg", "against truth"),
@@ -51,18 +51,18 @@ def _sections(motors: int) -> dict[str, list[Chart]]:
     ]
     return {
         "Attitude against reference (°)": [angle(name) for name in ANGLES],
-        "Error inside its funnel (°)": [Chart("Angle from the reference", errors, logarithmic=True)],
+        "Error inside its funnel (°)": [Plot("Angle from the reference", errors, logarithmic=True)],
         "Torque (N·m)": each_motor("Motor", "motor_{}_torque", "torque"),
         "Wheels (rpm)": each_motor("Wheel", "wheel_{}_rpm", "speed"),
         "Joints (°)": each_motor("Joint", "joint_{}_deg", "angle"),
         "Timing (µs)": [
-            Chart("Wake-up lateness", [Curve("late_us", "late")]),
-            Chart("From waking to torque", [Curve("busy_us", "busy")]),
+            Plot("Wake-up lateness", [Curve("late_us", "late")]),
+            Plot("From waking to torque", [Curve("busy_us", "busy")]),
         ],
     }
 
 
-def _drawn(chart: Chart, runs: Sequence[Run], tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def _drawn(chart: Plot, runs: Sequence[Run], tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
     curves = []
     for index, (run, table) in enumerate(zip(runs, tables, strict=True)):
         known = [curve for curve in chart.curves if curve.key in table]

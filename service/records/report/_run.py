@@ -11,8 +11,8 @@ from service.loop.core import Event
 from service.loop.telemetry import Sample, keys
 from service.maths import Quaternion, angle_between, integrate, to_euler_deg
 from service.records.mcap import TRUE_Q, Recording, ticks
-from service.records.report._envelope import Envelope
 from service.records.report._figures import Histogram, Rises, Spread
+from service.records.report._thinner import Thinner
 
 MOST_EVENTS_OF_A_LEVEL = 200
 ANGLES = ("roll", "pitch", "yaw")
@@ -43,7 +43,7 @@ class Run:
         self._copied = ["tracking_error_deg", "tracking_funnel_deg", "late_us", "busy_us"]
         self._copied += [*self._torques, *self._wheels, *keys("joint_{}_deg", count)]
         self.keys = ["time", *_ANGLES, "true_error_deg", *self._copied]
-        self.curves = Envelope(len(self.keys))
+        self.curves = Thinner(len(self.keys))
         self.samples = self.armed_samples = self.saturated_samples = 0
         self.started, self.duration = 0.0, -1.0
         self.armed_from: float | None = None

@@ -5,8 +5,7 @@ from typing import Any
 from bench_config import InputError
 from bench_config.models import Config
 from service.control.allocation import Stance
-from service.control.references import check_reference
-from service.loop.core import parse_reference
+from service.control.references import check_reference, parse_reference
 from service.maths import Quaternion, Vector, add, scale, to_euler_deg
 
 Json = dict[str, Any]
@@ -33,7 +32,7 @@ def fitted(config: Config, q: Quaternion, stance: Stance | None, turn_deg: Vecto
     return farthest(farthest(to_euler_deg(q), (roll, pitch, 0.0)), (0.0, 0.0, yaw))
 
 
-def trial_slew(config: Config, q: Quaternion, stance: Stance | None) -> Json:
+def default_slew(config: Config, q: Quaternion, stance: Stance | None) -> Json:
     """To 10° of roll and 90° of yaw, or as far that way as the limits allow."""
     roll, pitch, yaw = to_euler_deg(q)
     target = fitted(config, q, stance, (_TILT_DEG - roll, -pitch, 90.0 - yaw))

@@ -37,14 +37,14 @@ class Score:
 
     def take(self, steady: bool) -> None:
         pipeline, q, rate = self._pipeline, self._plant.q, self._plant.rate
-        speed, torque = hypot(*rate), hypot(*pipeline.torque)
+        speed, torque = hypot(*rate), hypot(*pipeline.last.torque)
         self.ticks += 1
         self.travel += speed * self._period
         if speed > self.peak_rate:
             self.peak_rate = speed
         if torque > self.peak_torque:
             self.peak_torque = torque
-        setpoint, estimate = pipeline.setpoint, pipeline.estimate
+        setpoint, estimate = pipeline.last.setpoint, pipeline.last.estimate
         if setpoint is None or estimate is None:
             return
         error = angle_between(setpoint.q, q)

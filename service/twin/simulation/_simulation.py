@@ -6,7 +6,7 @@ from typing import Any
 from bench_config import BenchError, InputError
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample, MotorFeedback
-from service.loop.core import Pipeline, connected
+from service.loop.core import Pipeline, TickResult, connected
 from service.twin.model import Plant, Sensors
 
 _TRUTH_KEYS = (*(f"true_q_{part}" for part in "wxyz"), *(f"true_rate_{part}" for part in "xyz"))
@@ -20,7 +20,7 @@ class Simulation:
         self.sensors = sensors = Sensors(config, self.plant, seed)
         self.pipeline = Pipeline(config, epoch, noise_free=sensors.noise_free)
         self._rate_hz, self._kind = config.loop.rate_hz, config.rig.kind
-        self._number = 0
+        self._epoch, self._number = epoch, 0
         # One reading a tick is all that the loop can see.
         accel_hz, mag_hz, gyro_hz = (
             min(hz, self._rate_hz) for hz in (sensors.accel_hz, sensors.mag_hz, sensors.gyro_hz)
@@ -32,7 +32,7 @@ class Simulation:
         )
         self._readings: tuple[object, object, object] = (None, None, None)
 
-    def step(self) -> None:
+    def step(self) -> TickResult:
         plant, number = self.plant, self._number
         time = number / self._rate_hz
         plant.advance(time - plant.time)
@@ -41,12 +41,14 @@ class Simulation:
             None if self._kind == "direct" else plant.speeds,
             plant.positions if self._kind == "gimbal" else None,
         )
-        plant.set_torques(self.pipeline.tick(number, time, self._read(), feedback))
+        result = self.pipeline.tick(number, time, self._read(), feedback)
+        plant.set_torques(result.motor_torques)
         self._number = number + 1
+        return result
 
-    def wait_until_ready(self, after_tick: Callable[[], None] = lambda: None, patience: float = 30.0) -> None:
+    def wait_until_ready(self, after_tick: Callable[[], None] = lambda: None, timeout: float = 30.0) -> None:
         """Tick, disarmed, until the rig can be armed."""
-        gives_up = self.plant.time + patience
+        gives_up = self.plant.time + timeout
         while True:
             self.step()
             after_tick()
@@ -58,13 +60,11 @@ class Simulation:
             if failed.keys() == {"reference"}:
                 raise InputError(failed["reference"])
             if self.plant.time >= gives_up:
-                raise BenchError(
-                    f"The twin could not be armed in {patience:g} s. {' '.join(failed.values())}"
-                )
+                raise BenchError(f"The twin could not be armed in {timeout:g} s. {' '.join(failed.values())}")
 
     def truth(self) -> dict[str, Any]:
         values = dict(zip(_TRUTH_KEYS, self.plant.q + self.plant.rate, strict=True))
-        return {"timestamp": self.pipeline.epoch + self.pipeline.time, **values}
+        return {"timestamp": self._epoch + self.pipeline.last.time, **values}
 
     def _read(self) -> ImuSample:
         accel, mag, gyro = now = self.sensors.read()

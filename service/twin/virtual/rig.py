@@ -15,7 +15,7 @@ from drivers.registry import configured_devices
 from service.loop.process.children import reap, spawn
 from service.twin.virtual.wiring import is_virtual, ports_of, with_ports
 
-_PATIENCE_SECONDS = 60.0
+_TIMEOUT_SECONDS = 60.0
 
 
 class VirtualRig:
@@ -81,7 +81,7 @@ class VirtualRig:
     def close(self) -> None:
         self._closing.set()
         self._child.terminate()
-        reap(self._child, patience=1.0)
+        reap(self._child, timeout=1.0)
         for stream in self._streams:
             stream.join(1.0)
         with self._lock:
@@ -95,7 +95,7 @@ class VirtualRig:
     def _exchange(self, request: object) -> Any:
         try:
             self._connection.send(request)
-            while self._connection.poll(_PATIENCE_SECONDS):
+            while self._connection.poll(_TIMEOUT_SECONDS):
                 number, result = self._connection.recv()
                 if number != self._calls:
                     continue  # the answer to a call that gave up

@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 
 from service.api import limits
-from tests.support.network.api import PATIENCE, Watcher, serving
+from tests.support.network.api import TIMEOUT, Watcher, serving
 from tests.support.tools import wait_for
 
 LOGIN = ("table", "correct horse")
@@ -33,7 +33,7 @@ def packet(kind, *parts):
 def log_in(rig, password):
     connection = socket.socket()
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-    connection.settimeout(PATIENCE)
+    connection.settimeout(TIMEOUT)
     connection.connect(("127.0.0.1", rig.config.mqtt.port))
     connection.sendall(packet(0x10, "MQTT", b"\x04\xc2\x00\x00", "", LOGIN[0], password))
     return connection, connection.recv(4, socket.MSG_WAITALL)[3]
@@ -84,7 +84,7 @@ def test_the_broker_ends_when_its_pipe_closes_and_is_replaced(rig):
     reconnects = wait_for(lambda: (mqtt := rig.status()["mqtt"])["connected"] and mqtt)["reconnects"]
     process = rig.listeners.broker._process
     process.stdin.close()  # as the service's death would
-    assert process.wait(PATIENCE) == 0
-    wait_for(lambda: rig.status()["mqtt"]["reconnects"] > reconnects, PATIENCE)
+    assert process.wait(TIMEOUT) == 0
+    wait_for(lambda: rig.status()["mqtt"]["reconnects"] > reconnects, TIMEOUT)
     with watch(rig, "reply") as watcher:
         assert watcher.command("arm")["state"] == "armed"

@@ -11,7 +11,7 @@ import pytest
 
 from service.api import limits
 from service.api.mqtt import connection as _mqtt
-from tests.support.network.api import PATIENCE, Mosquitto, Watcher, serving
+from tests.support.network.api import TIMEOUT, Mosquitto, Watcher, serving
 from tests.support.tools import require, wait_for
 
 PASSWORD = "correct horse"
@@ -63,7 +63,7 @@ def test_a_late_subscriber_gets_state_and_live_telemetry(rig, watcher, broker):
     assert watcher.first("parameters") == rig.api.get("/parameters").json()
     command = [require("mosquitto_sub"), "-p", str(broker.port), "-t", "attbench/table/telemetry", "-C", "1"]
     sample = json.loads(
-        subprocess.run([*command, "-h", "127.0.0.1"], capture_output=True, timeout=PATIENCE).stdout
+        subprocess.run([*command, "-h", "127.0.0.1"], capture_output=True, timeout=TIMEOUT).stdout
     )
     assert {"timestamp", "tick", "q_w", "state_code", "wheel_0_rpm"} <= set(sample)
     assert set(sample) < set(rig.api.get("/telemetry").json())

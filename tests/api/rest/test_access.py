@@ -9,7 +9,7 @@ from websockets.sync.client import connect
 from bench_config import BenchError
 from bench_config.loading import load_config
 from service.api.server import bind
-from tests.support.network.api import PATIENCE, serving
+from tests.support.network.api import TIMEOUT, serving
 from tests.support.tools import free_port
 
 TOKEN = "a token/with+odd=marks"
@@ -30,14 +30,14 @@ def locked():
 
 @pytest.fixture
 def stranger(locked):
-    with httpx.Client(base_url=locked.url, timeout=PATIENCE, trust_env=False, verify=False) as client:
+    with httpx.Client(base_url=locked.url, timeout=TIMEOUT, trust_env=False, verify=False) as client:
         yield client
 
 
 def handshake_status(served, **options):
     try:
-        with connect(served.stream_url, proxy=None, open_timeout=PATIENCE, **options) as stream:
-            assert "q_w" in stream.recv(PATIENCE)
+        with connect(served.stream_url, proxy=None, open_timeout=TIMEOUT, **options) as stream:
+            assert "q_w" in stream.recv(TIMEOUT)
     except InvalidStatus as refusal:
         return refusal.response.status_code
     return 101

@@ -14,8 +14,8 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from service.api import limits
-from service.api.actions import ACTIONS
-from tests.support.network.api import PATIENCE, serving
+from service.loop.core import OPERATOR_ACTIONS
+from tests.support.network.api import TIMEOUT, serving
 from tests.support.tools import ROOT, wait_for
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
@@ -37,7 +37,7 @@ def document(served):
 
 def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(rig, document, monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    monkeypatch.setattr("service.api.running_rig._LIVE_SECONDS", PATIENCE)
+    monkeypatch.setattr("service.api.running_rig._LIVE_SECONDS", TIMEOUT)
     schema = schemathesis.openapi.from_dict(document)
     schema.validate()
     for result in schema.get_all_operations():
@@ -48,7 +48,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(rig,
             @settings(max_examples=6, suppress_health_check=list(HealthCheck))
             @given(case=operation.as_strategy(generation_mode=mode))
             def probe(case):
-                case.call_and_validate(base_url=rig.url, checks=CHECKS, timeout=PATIENCE)
+                case.call_and_validate(base_url=rig.url, checks=CHECKS, timeout=TIMEOUT)
 
             probe()
 
@@ -73,7 +73,7 @@ def test_the_manuals_script_runs(rig):
     (script,) = re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)
     command = [sys.executable, "-c", script.replace(":8000", f":{rig.config.http.port}")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env={"NO_PROXY": "*"}) as process:
-        wait_for(lambda: rig.run_ticks(20) or process.poll() is not None, PATIENCE)
+        wait_for(lambda: rig.run_ticks(20) or process.poll() is not None, TIMEOUT)
         assert process.returncode == 0
         assert float(process.stdout.read().split()[-1]) == pytest.approx(20, abs=1)
     assert [command.action for command in rig.tick.commands] == ["arm", "set_reference", "disarm"]
@@ -87,7 +87,7 @@ def test_the_manual_lists_exactly_the_routes_of_the_document(document):
 
 def test_the_manual_names_every_action_and_states_every_limit():
     text = MANUAL.read_text()
-    assert [action for action in ACTIONS if f"`{action}`" not in text] == []
+    assert [action for action in OPERATOR_ACTIONS if f"`{action}`" not in text] == []
     rows = [
         f"| REST body, MQTT command | {limits.BODY_BYTES >> 10} KiB |",
         f"| Time to send a body | {limits.BODY_SECONDS} s |",

@@ -6,9 +6,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from service.api import limits
-from service.api.rest._gate import RECEIVED, Gate
+from service.api.rest._admission import RECEIVED, Admission
 from service.loop.telemetry import columns
-from tests.support.network.api import PATIENCE, serving
+from tests.support.network.api import TIMEOUT, serving
 from tests.support.tools import wait_for
 
 HOLD = {"kind": "hold", "euler_deg": [0, 0, 20]}
@@ -89,7 +89,7 @@ def test_bad_input_names_its_cause_and_changes_nothing(rig, request_line, body, 
 
 
 def test_a_body_without_a_length_is_refused_before_its_end(rig):
-    with socket.create_connection(("127.0.0.1", rig.config.http.port), PATIENCE) as connection:
+    with socket.create_connection(("127.0.0.1", rig.config.http.port), TIMEOUT) as connection:
         head = b"PUT /api/v1/reference HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n"
         connection.sendall(head + b"11000\r\n" + b" " * 0x11000 + b"\r\n")
         assert connection.recv(12) == b"HTTP/1.1 413"
@@ -108,7 +108,7 @@ def test_commands_are_rate_limited_but_stop_and_disarm_never(rig, monkeypatch):
 
 
 def test_a_reset_that_began_before_a_stop_does_not_undo_it(rig):
-    with socket.create_connection(("127.0.0.1", rig.config.http.port), PATIENCE) as slow:
+    with socket.create_connection(("127.0.0.1", rig.config.http.port), TIMEOUT) as slow:
         head = "POST /api/v1/reset HTTP/1.1\r\nHost: localhost\r\nContent-Length: 2\r\nExpect: 100-continue"
         slow.sendall(f"{head}\r\n\r\n".encode())
         assert slow.recv(100).startswith(b"HTTP/1.1 100")
@@ -129,7 +129,7 @@ async def test_a_stop_passes_the_requests_that_are_waiting():
         def check(self, *_):
             pass
 
-    gate = Gate(app, Anybody())
+    gate = Admission(app, Anybody())
     paths = ["/api/v1/status"] * 32 + ["/api/v1/stop"]
     await asyncio.gather(*(gate({"type": "http", "path": path, "headers": []}, None, None) for path in paths))
     assert served == paths[::-1]

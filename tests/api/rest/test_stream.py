@@ -9,7 +9,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from service.api import _feed, limits
-from tests.support.network.api import PATIENCE, deaf_client, serving
+from tests.support.network.api import TIMEOUT, deaf_client, serving
 from tests.support.tools import wait_for
 
 
@@ -25,11 +25,11 @@ def _alone(rig):
 
 
 def open_stream(rig, query=""):
-    return connect(rig.stream_url + query, proxy=None, max_queue=None, open_timeout=PATIENCE)
+    return connect(rig.stream_url + query, proxy=None, max_queue=None, open_timeout=TIMEOUT)
 
 
 def read(stream, count):
-    return [json.loads(stream.recv(PATIENCE)) for _ in range(count)]
+    return [json.loads(stream.recv(TIMEOUT)) for _ in range(count)]
 
 
 @pytest.mark.parametrize(("query", "spacing"), [("", 1), ("?rate_hz=50", 4), ("?rate_hz=1e308", 1)])
@@ -43,7 +43,7 @@ def test_the_stream_sends_samples_at_the_rate_asked_for(rig, query, spacing):
 @pytest.mark.parametrize("query", ["?rate_hz=0", "?rate_hz=nan", "?rate_hz=fast", "?rate=5"])
 def test_a_bad_option_closes_the_stream_with_the_reason(rig, query):
     with open_stream(rig, query) as stream, pytest.raises(ConnectionClosed, match=r"1008.*rate_hz"):
-        stream.recv(PATIENCE)
+        stream.recv(TIMEOUT)
 
 
 def test_a_sample_is_serialised_once_for_all_clients(rig, monkeypatch):
@@ -62,7 +62,7 @@ def test_one_client_too_many_is_told_so_and_a_place_is_given_back(rig):
         ]
         wait_for(lambda: rig.status()["stream"]["clients"] == limits.STREAM_CLIENTS)
         with open_stream(rig) as stream, pytest.raises(ConnectionClosed, match=r"1013.*32 clients"):
-            stream.recv(PATIENCE)
+            stream.recv(TIMEOUT)
         others[0].close()
         wait_for(lambda: rig.status()["stream"]["clients"] < limits.STREAM_CLIENTS)
         with open_stream(rig) as stream:

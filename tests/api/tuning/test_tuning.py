@@ -10,7 +10,7 @@ import pytest
 from bench_config.loading import load_config
 from service.api import limits
 from service.loop.core import Command
-from tests.support.network.api import PATIENCE, Watcher, serving
+from tests.support.network.api import TIMEOUT, Watcher, serving
 from tests.support.tools import ROOT, wait_for
 
 MOODY = "tests.support.network.api_controllers:Moody"
@@ -35,7 +35,7 @@ def served(file):
 
 @pytest.fixture(autouse=True)
 def _as_configured(rig, monkeypatch):
-    monkeypatch.setattr(limits, "PREFLIGHT_SECONDS", PATIENCE)
+    monkeypatch.setattr(limits, "PREFLIGHT_SECONDS", TIMEOUT)
     set_directly(rig)
     rig.tick.commands.clear()
 
@@ -57,7 +57,7 @@ def in_mood(mood, folder=""):
 
 
 def until_flying(folder):
-    return int(wait_for(lambda: (folder / "flying").exists() and (folder / "flying").read_text(), PATIENCE))
+    return int(wait_for(lambda: (folder / "flying").exists() and (folder / "flying").read_text(), TIMEOUT))
 
 
 def test_a_patch_is_flown_then_applied_whole(rig):
@@ -65,7 +65,7 @@ def test_a_patch_is_flown_then_applied_whole(rig):
     before = rig.api.get("/parameters")
     reply = rig.api.patch("/parameters", json=patch, headers={"If-Match": before.headers["ETag"]})
     assert json.loads(reply.headers["Attbench-Prediction"])["peak_rate_deg_s"] > 0
-    control = rig.tick.simulation.pipeline.control
+    control = rig.tick.simulation.pipeline.parameters
     assert (control.k_w, control.tracking_funnel.final_deg) == ((0.6, 0.65, 0.9), 3)
     assert control.tracking_funnel.ell == before.json()["tracking_funnel"]["ell"]
     after = rig.api.get("/parameters")
@@ -172,7 +172,7 @@ def test_a_patch_does_not_bring_back_what_was_rolled_back_during_its_trial(rig, 
 def test_a_trial_that_the_end_of_the_service_cuts_short_is_answered(tmp_path, pool):
     with serving({"control": {"controller": MOODY}}) as served:
         url, patch = f"{served.url}/api/v1/parameters", in_mood("spins", tmp_path)
-        trial = pool.submit(httpx.patch, url, json=patch, timeout=PATIENCE, trust_env=False)
+        trial = pool.submit(httpx.patch, url, json=patch, timeout=TIMEOUT, trust_env=False)
         worker = psutil.Process(until_flying(tmp_path))
     assert "service is ending" in trial.result().json()["reason"]
     assert not worker.is_running()
@@ -182,7 +182,7 @@ def test_saving_keeps_comments_and_loads_again_as_the_same_table(rig, file):
     set_directly(rig, k_w=[0.6, 0.65, 0.9], options={"damping": 0.8}, tracking_funnel={"final_deg": 3})
     assert rig.api.post("/parameters/save", headers={"If-Match": '"old"'}).status_code == 412
     assert rig.api.post("/parameters/save").json() == {"ok": True, "file": "rig.toml"}
-    assert load_config(file).control == rig.tick.simulation.pipeline.control
+    assert load_config(file).control == rig.tick.simulation.pipeline.parameters
     assert CONTROL in file.read_text()
     saved = [event for event in rig.api.get("/events").json()["events"] if event["kind"] == "saved"]
     assert saved[-1]["origin"] == "rest 127.0.0.1"

@@ -8,7 +8,7 @@ import pytest
 from bench_config import InputError
 from bench_config.loading import load_config
 from bench_config.models import Control
-from service.control import plugins as _plugins
+from service.control import plugins
 from service.control.law import Law
 from service.control.plugins import control_schema, resolve_control
 from tests.support.flights import GYRO, armed
@@ -41,10 +41,10 @@ def lab(tmp_path, monkeypatch):
     (tmp_path / "faulty.py").write_text(FAULTY)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [path for path in sys.path if path])
-    _plugins._installed.cache_clear()
+    plugins._installed.cache_clear()
     yield tmp_path
-    _plugins._installed.cache_clear()
-    _plugins.load_controller.cache_clear()
+    plugins._installed.cache_clear()
+    plugins._load.cache_clear()
     for name in ("sliding", "faulty"):
         sys.modules.pop(name, None)
 
@@ -61,7 +61,7 @@ def test_an_installed_controller_is_found_by_its_entry_point(lab):
     (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: sliding\nVersion: 1.0\n")
     (metadata / "entry_points.txt").write_text("[attbench.controller]\nsliding = sliding:SlidingMode\n")
     sys.path.append(str(lab))
-    schema = control_schema(resolve_control(Control(controller="sliding"), configured="funnel"))
+    schema = control_schema(resolve_control(Control(controller="sliding"), configured=Control()))
     assert schema["properties"]["options"]["properties"]["slope"]["default"] == 2.0
     assert schema["properties"]["controller"]["examples"] == ["funnel", "pd", "sliding"]
 
@@ -83,7 +83,7 @@ def test_options_change_while_it_runs():
 def test_a_misbehaving_controller_is_a_fault_with_no_torque(name, fault):
     flight = armed([f"control.controller=faulty:{name}"]).run(0.1)
     assert flight.faults == [fault]
-    assert not any(flight.pipeline.torque)
+    assert not any(flight.pipeline.last.torque)
 
 
 @pytest.mark.parametrize(

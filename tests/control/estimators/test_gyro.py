@@ -10,7 +10,7 @@ from vqf import VQF
 
 from bench_config.loading import load_config
 from service.control.law import Law
-from service.control.signals import Measurement
+from service.control.signals import Drive, Measurement
 from service.maths import IDENTITY, ZERO, add, angle_between, integrate, unrotate
 from tests.support.flights import GYRO, armed, spoil
 
@@ -62,24 +62,24 @@ def test_a_gyro_that_recovers_is_used_again_only_after_disarming():
 def test_violent_handling_gives_what_vqf_gives_and_no_alarm():
     law, vqf = Law(load_config(overrides=GYRO)), VQF(DT)
     for _, measurement in moved(lambda t: (9 * sin(5 * t), 7 * sin(3.1 * t), 12 * sin(2 * t)), 6, shake=6.0):
-        estimate = law.estimate(DT, measurement, ZERO, ZERO)
+        estimate = law.estimate(DT, measurement, Drive())
         vqf.update(*(np.array(v) for v in (measurement.gyro, measurement.accel, measurement.mag)))
-    assert not law.notices
+    assert not law.take_notices()
     assert angle_between(estimate.q, tuple(vqf.getQuat9D())) < 1e-5
 
 
 def test_a_slow_drift_of_the_table_is_not_left_as_bias():
     law = Law(load_config(overrides=GYRO))
     for q, measurement in moved(lambda t: (0.0, 0.0, 0.02), 20):
-        error = angle_between(law.estimate(DT, measurement, ZERO, ZERO).q, q)
+        error = angle_between(law.estimate(DT, measurement, Drive()).q, q)
     assert degrees(error) < 1
 
 
 def test_a_gyro_that_spins_on_a_still_body_is_dropped_while_disarmed():
     law = Law(load_config(overrides=GYRO))
     for q, measurement in moved(lambda t: ZERO, 5, bias=(0.0, 0.0, 1.0)):
-        error = angle_between(law.estimate(DT, measurement, ZERO, ZERO).q, q)
-    assert [notice.name for notice in law.notices] == ["gyro_failed"]
+        error = angle_between(law.estimate(DT, measurement, Drive()).q, q)
+    assert [notice.name for notice in law.take_notices()] == ["gyro_failed"]
     assert degrees(error) < 2
 
 

@@ -6,10 +6,9 @@ from random import Random
 import pytest
 
 from bench_config.loading import load_config
-from service.control import level_first
-from service.control._quest import field_direction
 from service.control.law import Law
-from service.control.signals import Measurement
+from service.control.sensing import field_direction, level_first
+from service.control.signals import Drive, Measurement
 from service.maths import ZERO, add, angle_between, from_euler_deg, tilt, unrotate
 from tests.support.flights import GYRO, armed, spoil
 
@@ -30,7 +29,7 @@ def disarmed(motion, seconds, rate_hz=200, compass_every=7):
         q = from_euler_deg(motion(tick / rate_hz))
         accel, mag = readings(q, random)
         measurement = Measurement(accel, None if tick % compass_every else mag, None, 0.0)
-        estimate = law.estimate(1 / rate_hz, measurement, ZERO, ZERO)
+        estimate = law.estimate(1 / rate_hz, measurement, Drive())
         errors.append([degrees(angle_between(p, q)) for p in (estimate.q, level_first(accel, mag, 0.0))])
     return law, errors
 
@@ -48,9 +47,9 @@ def test_a_slow_sensor_does_not_make_it_unstable(rate_hz):
 
 
 def test_the_field_is_measured_at_rest_before_arming():
-    assert "dip" in disarmed(lambda t: (15.0, 5.0, 120.0), 0.2)[0].not_ready
+    assert "dip" in disarmed(lambda t: (15.0, 5.0, 120.0), 0.2)[0].not_ready()
     law, _ = disarmed(lambda t: (15.0, 5.0, 120.0), 2)
-    assert law.not_ready is None
+    assert law.not_ready() is None
     assert law.describe()["dip_deg"] == pytest.approx(degrees(1.15), abs=0.3)
     assert law.describe()["field_ut"] == pytest.approx(47, abs=0.3)
 
@@ -58,17 +57,17 @@ def test_the_field_is_measured_at_rest_before_arming():
 def test_it_stops_coasting_when_the_imu_is_gone_and_settles_anew_when_it_is_back():
     law, _ = disarmed(lambda t: (0.0, 0.0, 30 * t), 2)
     for _ in range(300):
-        estimate = law.estimate(0.005, Measurement(None, None, None, 0.0), ZERO, ZERO)
+        estimate = law.estimate(0.005, Measurement(None, None, None, 0.0), Drive())
     assert estimate.rate == ZERO
-    law.estimate(0.005, Measurement(*readings(estimate.q, Random(0)), None, 0.0), ZERO, ZERO)
-    assert "settling" in law.not_ready
+    law.estimate(0.005, Measurement(*readings(estimate.q, Random(0)), None, 0.0), Drive())
+    assert "settling" in law.not_ready()
 
 
 def test_a_field_unlike_the_configured_one_blocks_arming():
     law, random = Law(load_config(overrides=["field.dip_deg=40.0"])), Random(0)
     for _ in range(200):
-        law.estimate(0.005, Measurement(*readings((1.0, 0.0, 0.0, 0.0), random), None, 0.0), ZERO, ZERO)
-    assert law.problem.name == "compass_disturbed"
+        law.estimate(0.005, Measurement(*readings((1.0, 0.0, 0.0, 0.0), random), None, 0.0), Drive())
+    assert law.problem().name == "compass_disturbed"
 
 
 @pytest.mark.parametrize("arm", [False, True])
@@ -81,7 +80,7 @@ def test_degenerate_readings_leave_a_unit_quaternion(profile, vectors, arm):
     if arm:
         law.arm()
     for dt in [0.005] * 30 + [0.0, 0.1]:
-        estimate = law.estimate(dt, Measurement(*vectors, None, 0.0), ZERO, ZERO)
+        estimate = law.estimate(dt, Measurement(*vectors, None, 0.0), Drive())
     assert hypot(*estimate.q) == pytest.approx(1)
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from bench_config.loading import load_config
 from service.control.law import Law
-from service.control.signals import Measurement, Setpoint
+from service.control.signals import Drive, Measurement, Setpoint
 from service.maths import ZERO, from_euler_deg
-from service.twin.simulation import run_trial
+from service.twin.simulation import run_flight
 from tests.support.algorithm1 import DT, Algorithm1, as_product_inputs, section_v
 
 ONE_DEGREE_OFF = [
@@ -35,14 +35,14 @@ def test_it_matches_the_literal_transcription(seconds, xi_inf):
     law.arm()
     for inputs, q_hat, tau in section_v(literal, seconds):
         vectors, setpoint = as_product_inputs(inputs)
-        estimate = law.estimate(DT, Measurement(*vectors, None, 0.0), torque, ZERO)
+        estimate = law.estimate(DT, Measurement(*vectors, None, 0.0), Drive(torque))
         torque = law.control(DT, estimate, Setpoint(*setpoint))
         worst = max(worst, *abs(tau - torque), *abs(q_hat - estimate.q))
     assert worst < 1e-9
 
 
 def test_section_v_gives_the_figures_of_an_independent_run():
-    figures = run_trial(load_config("paper"), 30.0, seed=1)
+    figures = run_flight(load_config("paper"), 30.0, seed=1)
     assert 0.72 * 0.85 < figures["tracking_rms_deg"] < 1.10 * 1.15
     assert 0.96 * 0.85 < figures["estimate_rms_deg"] < 1.31 * 1.15
     assert 0.58 * 0.85 < figures["peak_torque"] < 0.60 * 1.15
@@ -51,7 +51,7 @@ def test_section_v_gives_the_figures_of_an_independent_run():
 
 def test_the_cap_changes_nothing_in_section_v_and_keeps_narrow_funnels_calm():
     def figures(cap, *overrides):
-        return run_trial(load_config("paper", [f"control.barrier_cap={cap}", *overrides]), 9.0)
+        return run_flight(load_config("paper", [f"control.barrier_cap={cap}", *overrides]), 9.0)
 
     narrow = [f"control.{name}_funnel.final_deg=0.5" for name in ("observer", "tracking")]
     assert figures(10.0)["travel_deg"] == figures(1e9)["travel_deg"]
@@ -61,7 +61,7 @@ def test_the_cap_changes_nothing_in_section_v_and_keeps_narrow_funnels_calm():
 
 def test_a_body_one_degree_off_takes_the_short_way():
     quiet = ["twin.accel_noise=0.0", "twin.mag_noise_ut=0.0"]
-    figures = run_trial(load_config("paper", ONE_DEGREE_OFF + quiet), 10.0)
+    figures = run_flight(load_config("paper", ONE_DEGREE_OFF + quiet), 10.0)
     assert figures["travel_deg"] < 10
     assert figures["tracking_rms_deg"] < 0.01
 
@@ -78,7 +78,7 @@ def test_negating_any_quaternion_changes_no_torque(profile, controller, target_y
         law.arm()
         for tick in range(100):
             vectors = Measurement((0.0, 0.01 * tick, 9.81), (0.0, 25.0, -43.0), None, 0.0)
-            estimate = law.estimate(DT, vectors, ZERO, ZERO)
+            estimate = law.estimate(DT, vectors, Drive())
             if flips():
                 estimate = estimate._replace(q=negated(estimate.q))
             found.append(

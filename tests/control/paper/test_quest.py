@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from service.control import level_first
-from service.control._quest import UP, Quest, field_direction
-from service.maths import angle_between, from_euler_deg, tilt, unrotate
+from service.control.paper import Quest
+from service.control.sensing import field_direction, level_first
+from service.maths import UP, angle_between, from_euler_deg, tilt, unrotate
 
 FIELD = field_direction(1.1, 0.3)
 

@@ -9,9 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from bench_config import InputError
 from service.control.allocation import Stance
-from service.control.references import check_reference, start_reference
+from service.control.references import check_reference, parse_reference, start_reference
 from service.control.signals import Setpoint
-from service.loop.core import parse_reference
 from service.maths import IDENTITY, ZERO, from_euler_deg
 from tests.support.twin import degrees_from, random_reference, rig_config
 

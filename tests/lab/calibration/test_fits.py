@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from bench_config import BenchError
 from service.lab.calibration import Accelerometer, Compass
-from service.lab.calibration._readings import MOST_KEPT, Readings
+from service.lab.calibration._readings import MOST_KEPT, ReadingStore
 
 OFFSET = np.array([120.0, -35.0, 60.0])
 SOFT_IRON = np.array([[1.15, 0.06, -0.04], [0.06, 0.92, 0.08], [-0.04, 0.08, 0.96]])
@@ -102,7 +102,7 @@ def test_a_missing_side_is_named():
 
 
 def test_any_number_of_readings_is_thinned_evenly():
-    readings = Readings()
+    readings = ReadingStore()
     for number in range(5 * MOST_KEPT):
         readings.add((number, 0, 0))
     kept = readings.array()[:, 0]

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 from bench_config import InputError
 from service.cli._main import app
-from service.lab.backends.base import TwinStage
-from service.lab.experiment import Experiment, Trial, dispersed
+from service.lab.backends.base import TwinBackend
+from service.lab.experiment import Experiment, ExperimentRun, dispersed
 from service.lab.experiment._file import Dispersion
 from service.lab.interruption import deferred_signals
 from service.records.mcap import Recording
@@ -140,24 +140,24 @@ def test_dispersion_fills_its_range_and_tells_the_controller_nothing():
     ("mishap", "words"),
     [
         (lambda _: os.kill(os.getpid(), signal.SIGINT), "SIGINT"),
-        (lambda stage: stage.command("stop"), "stop latched"),
-        (lambda stage: stage.command("disarm"), "Somebody else disarmed"),
+        (lambda backend: backend.command("stop"), "stop latched"),
+        (lambda backend: backend.command("disarm"), "Somebody else disarmed"),
     ],
 )
 def test_a_run_that_is_broken_into_fails_and_never_arms_again(mishap, words):
     steps = [ARM, {"at": 0.5, "action": "reset"}, {"at": 0.5, "action": "arm"}]
-    stage = TwinStage(rig())
+    backend = TwinBackend(rig())
     with deferred_signals():
-        verdict = Trial(Experiment(**SHORT | {"steps": steps}), stage).run(
-            lambda time: time == 0.2 and mishap(stage)
+        verdict = ExperimentRun(Experiment(**SHORT | {"steps": steps}), backend).run(
+            lambda time: time == 0.2 and mishap(backend)
         )
     assert not verdict["passed"]
     assert words in verdict["reason"]
-    assert stage.advance()["state"] != "armed"
+    assert backend.advance()["state"] != "armed"
 
 
 def test_even_a_bug_disarms():
-    stage = TwinStage(rig())
+    backend = TwinBackend(rig())
     with pytest.raises(ZeroDivisionError):
-        Trial(Experiment(**SHORT), stage).run(lambda time: 1 / (time - 0.2))
-    assert stage.advance()["state"] == "disarmed"
+        ExperimentRun(Experiment(**SHORT), backend).run(lambda time: 1 / (time - 0.2))
+    assert backend.advance()["state"] == "disarmed"

@@ -12,8 +12,8 @@ from bench_config import BenchError, InputError
 from bench_config.loading import amended
 from benchmarks.accuracy.identify import drop_gyro, errors, swing, unknown_rig
 from service.cli._main import app
-from service.lab.backends.base import TwinStage
-from service.lab.backends.ports import port_stage
+from service.lab.backends.base import TwinBackend
+from service.lab.backends.ports import port_backend
 from service.lab.identification import ArmedLog, excite, identify_rig, plan_excitation
 from service.lab.identification._motion import CannotTellError
 from service.lab.series import Series
@@ -25,15 +25,15 @@ from tests.support.lab import rig
 @pytest.fixture(scope="module")
 def table():
     config = unknown_rig(rig(), seed=1)
-    stage, peaks = TwinStage(config), []
-    plant = stage._simulation.plant
+    backend, peaks = TwinBackend(config), []
+    plant = backend._simulation.plant
 
     def watch(_):
         peaks.append((degrees(tilt(plant.q)), degrees(hypot(*plant.rate)), max(map(abs, plant.speeds))))
 
-    log, notes = excite(stage, plan_excitation(config), watch)
+    log, notes = excite(backend, plan_excitation(config), watch)
     assert not notes
-    assert stage.advance()["state"] == "disarmed"
+    assert backend.advance()["state"] == "disarmed"
     return config, log, np.max(peaks, axis=0)
 
 
@@ -120,24 +120,24 @@ def test_rigs_without_wheels_are_found_from_their_torques(kind):
 
 def test_too_little_motion_is_refused_naming_the_axis():
     config = rig(control={"use_gyro": True})
-    stage, log = TwinStage(config), ArmedLog(config)
+    backend, log = TwinBackend(config), ArmedLog(config)
     with pytest.raises(CannotTellError, match="armed for 0 s"):
         identify_rig(log, config)
-    stage.command(
+    backend.command(
         "set_reference", {"kind": "sinusoid", "amplitude_deg": [6, 0, 6], "frequency_hz": [0.3, 0.3, 0.2]}
     )
-    stage.command("arm")
+    backend.command("arm")
     for _ in range(1500):
-        log.add(stage.advance())
+        log.add(backend.advance())
     with pytest.raises(CannotTellError, match="hardly swung about its y axis"):
         identify_rig(log, config)
 
 
 def test_a_fault_ends_the_swing_with_the_motors_off():
-    stage = TwinStage(config := rig())
+    backend = TwinBackend(config := rig())
     with pytest.raises(BenchError, match="No IMU sample"):
-        excite(stage, plan_excitation(config), lambda _: stage.command("inject", {"fault": "imu_silent"}))
-    assert stage.advance()["motor_0_torque"] == 0
+        excite(backend, plan_excitation(config), lambda _: backend.command("inject", {"fault": "imu_silent"}))
+    assert backend.advance()["motor_0_torque"] == 0
 
 
 def test_a_two_joint_gimbal_is_refused_before_it_moves():
@@ -153,7 +153,7 @@ def test_a_recording_of_a_badly_trimmed_table_says_how_far_to_move_the_mass(tmp_
     # 0.1 kg that sits 6 mm too far along +x and 3 mm too far along -y; a wheel fills before the end.
     config = rig(twin={"imbalance": [0.1 * 9.80665 * 0.006, -0.1 * 9.80665 * 0.003, -0.05]})
     with closing(Recorder(config, print, tmp_path / "run.mcap", "simulation", blocking=True)) as recorder:
-        _, (note,) = excite(TwinStage(config, recorder), plan_excitation(config), lambda _: None)
+        _, (note,) = excite(TwinBackend(config, recorder), plan_excitation(config), lambda _: None)
     assert "wheel filled up" in note
     arguments = ["identify", "--from", str(recorder.path), "--trim-mass", "0.1", "--json"]
     found = json.loads(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout)
@@ -164,7 +164,7 @@ def test_a_recording_of_a_badly_trimmed_table_says_how_far_to_move_the_mass(tmp_
 def test_a_live_run_goes_through_the_tick_process_and_takes_it_along_when_it_fails():
     with (
         pytest.raises(InputError, match=r"(?i)tilt"),
-        port_stage(rig(twin={"transport": "tcp"}), None) as stage,
+        port_backend(rig(twin={"transport": "tcp"}), None) as backend,
     ):
-        stage.command("set_reference", {"kind": "hold", "euler_deg": [80, 0, 0]})
-    assert not psutil.pid_exists(stage._tick.status["loop"]["pid"])
+        backend.command("set_reference", {"kind": "hold", "euler_deg": [80, 0, 0]})
+    assert not psutil.pid_exists(backend._tick.status["loop"]["pid"])

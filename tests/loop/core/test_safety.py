@@ -7,8 +7,8 @@ import pytest
 
 from bench_config import BenchError, InputError
 from drivers import DeviceInfo
-from service.loop.core import Command, RefusedError, State, Trigger, connected
-from service.loop.core._states import TRANSITIONS
+from service.loop.core import Command, RefusedError, State, connected
+from service.loop.core._states import TRANSITIONS, Trigger
 from service.maths import angle_between
 from tests.support.bench import Bench
 
@@ -152,11 +152,11 @@ def test_a_body_that_turned_during_an_outage_cannot_be_armed_until_it_is_found_a
         bench.run(1.8)
     bench.plant.set_torques = push
     bench.spoil()
-    assert math.degrees(angle_between(bench.pipeline.estimate.q, bench.plant.q)) > 40
+    assert math.degrees(angle_between(bench.pipeline.last.estimate.q, bench.plant.q)) > 40
     bench.run(0.05)
     while not all(check.ok for check in bench.pipeline.checks()):
         bench.run(0.005)
-    assert math.degrees(angle_between(bench.pipeline.estimate.q, bench.plant.q)) < 3
+    assert math.degrees(angle_between(bench.pipeline.last.estimate.q, bench.plant.q)) < 3
 
 
 def test_nothing_is_retuned_while_the_wheels_spin_down():
@@ -175,7 +175,7 @@ def test_a_driver_can_forbid_arming():
 
 def test_arming_holds_the_present_attitude_unless_a_reference_was_set_since_the_last_disarm():
     bench = Bench().armed(HOLD_90)
-    assert bench.pipeline.pilot.reference.euler_deg == (0, 0, 90)
+    assert bench.pipeline.reference.euler_deg == (0, 0, 90)
     bench.run(0.2)
     bench.do("disarm")
     bench.run(0.2)

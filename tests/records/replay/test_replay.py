@@ -25,7 +25,7 @@ def hang(simulation):
     def never_returns(*_):
         raise ControllerHung
 
-    simulation.pipeline.law.control = never_returns
+    simulation.pipeline._law.control = never_returns
 
 
 EVENTFUL = [

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.records.report._envelope import Envelope
 from service.records.report._figures import Histogram, Rises
+from service.records.report._thinner import Thinner
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 1500))
@@ -12,7 +12,7 @@ def test_every_span_keeps_its_true_extremes_however_often_it_is_thinned(seed, co
     random = np.random.default_rng(seed)
     times = np.cumsum(random.choice([0.005, 0.005, 0.01, 3.0], count, p=[0.5, 0.4, 0.09, 0.01]))
     values = np.where(random.random(count) < 0.3, np.nan, random.standard_cauchy(count))
-    envelope = Envelope(2, most_rows=40)
+    envelope = Thinner(2, most_rows=40)
     for row in zip(times, values, strict=True):
         envelope.add(row)
     kept_times, kept = envelope.rows().T
@@ -26,7 +26,7 @@ def test_every_span_keeps_its_true_extremes_however_often_it_is_thinned(seed, co
 
 
 def test_a_falling_curve_is_not_drawn_as_a_saw():
-    envelope = Envelope(3, most_rows=20)
+    envelope = Thinner(3, most_rows=20)
     for step in range(1000):
         envelope.add([step / 200, -step, None])
     assert (np.diff(envelope.rows()[:, 1]) < 0).all()

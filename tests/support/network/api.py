@@ -23,7 +23,7 @@ from service.loop.process.client import TickClient
 from service.twin.simulation import Simulation
 from tests.support.tools import free_port, require, wait_for
 
-PATIENCE = 60
+TIMEOUT = 60
 HANDSHAKE = (
     b"GET /api/v1/stream HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
     b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n"
@@ -37,7 +37,7 @@ class TwinTick(TickClient):
         super().__init__(config)
         self.simulation = Simulation(config, seed=1, epoch=time.time())
         self.simulation.wait_until_ready()
-        self.simulation.pipeline.events.clear()
+        self.simulation.pipeline.take_events()
         self.commands = []
         self.ticks = 0
         self.paused = False
@@ -64,13 +64,13 @@ class TwinTick(TickClient):
         timing = {"late_p99_us": 40.0, "late_max_us": 40.0, "busy_p99_us": 90.0, "realtime": {"fifo": False}}
         devices = {role: {"connected": True, "counters": {}} for role in ("imu", "actuator")}
         self.status = pipeline.status() | {"loop": loop | timing, "devices": devices}
-        if pipeline.events:
-            reference = pipeline.pilot.reference
+        if events := pipeline.take_events():
+            reference = pipeline.reference
             self._on_settings(
-                pipeline.control.model_dump(mode="json"), reference and reference.model_dump(mode="json")
+                pipeline.parameters.model_dump(mode="json"), reference and reference.model_dump(mode="json")
             )
-        while pipeline.events:
-            self._on_event(pipeline.events.pop(0))
+        for event in events:
+            self._on_event(event)
 
 
 class Served:
@@ -81,13 +81,13 @@ class Served:
         self.stream_url = f"ws://127.0.0.1:{config.http.port}/api/v1/stream"
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.api = httpx.Client(
-            base_url=f"{self.url}/api/v1", headers=headers, timeout=PATIENCE, trust_env=False, verify=False
+            base_url=f"{self.url}/api/v1", headers=headers, timeout=TIMEOUT, trust_env=False, verify=False
         )
         self.loop_errors = []
         self._ready = threading.Event()
         self._thread = threading.Thread(target=uvloop.run, args=(self._serve(path),), daemon=True)
         self._thread.start()
-        wait_for(lambda: self._ready.is_set() or not self._thread.is_alive(), PATIENCE)
+        wait_for(lambda: self._ready.is_set() or not self._thread.is_alive(), TIMEOUT)
         assert self._ready.is_set()
 
     async def _serve(self, path):
@@ -107,7 +107,7 @@ class Served:
             result = function(*arguments)
             return await result if asyncio.iscoroutine(result) else result
 
-        return asyncio.run_coroutine_threadsafe(run(), self._loop).result(PATIENCE)
+        return asyncio.run_coroutine_threadsafe(run(), self._loop).result(TIMEOUT)
 
     def run_ticks(self, count):
         """As fast as the event loop can carry them away."""
@@ -131,7 +131,7 @@ class Served:
     def close(self):
         self.api.close()
         self._loop.call_soon_threadsafe(self._ending.set)
-        self._thread.join(PATIENCE)
+        self._thread.join(TIMEOUT)
         assert not self._thread.is_alive()
         assert self.loop_errors == []
 
@@ -213,7 +213,7 @@ class Watcher:
         self.client.on_subscribe = lambda *_: self._subscribed.put(True)
         self.client.connect("127.0.0.1", port)
         self.client.loop_start()
-        self._subscribed.get(timeout=PATIENCE)
+        self._subscribed.get(timeout=TIMEOUT)
 
     def __enter__(self):
         return self
@@ -226,18 +226,17 @@ class Watcher:
         del self.client
 
     def _on_message(self, _client, _data, message):
-        self.messages.setdefault(message.topic.removeprefix(self.prefix), []).append(
-            json.loads(message.payload)
-        )
+        topic, item = message.topic.removeprefix(self.prefix), json.loads(message.payload)
+        self.messages.setdefault(topic, []).append(item)
 
     def first(self, topic, **wanted):
         def found():
             return [item for item in self.messages.get(topic, ()) if wanted.items() <= item.items()]
 
-        return wait_for(found, PATIENCE, 0.005)[0]
+        return wait_for(found, TIMEOUT, 0.005)[0]
 
     def wait_for_state(self, state):
-        wait_for(lambda: self.messages.get("status", [{}])[-1].get("state") == state, PATIENCE)
+        wait_for(lambda: (self.messages.get("status") or [{}])[-1].get("state") == state, TIMEOUT)
 
     def publish(self, payload, retain=False):
         self.client.publish(self.prefix + "command", payload, retain=retain)
@@ -255,6 +254,6 @@ class Watcher:
 def rig(served, monkeypatch):
     """The module's `served`, disarmed, with no limit that depends on how fast the machine is."""
     monkeypatch.setattr(limits, "COMMANDS_PER_SECOND", 1e9)
-    monkeypatch.setattr(limits, "COMMAND_WAIT_SECONDS", PATIENCE)
+    monkeypatch.setattr(limits, "COMMAND_WAIT_SECONDS", TIMEOUT)
     served.settle()
     return served

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import Literal
 
-from service.control._pd import QuaternionPd
+from service.control.controllers import QuaternionPd
 
 
 class Moody(QuaternionPd):

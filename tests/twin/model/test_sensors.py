@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from drivers import ImuSample
-from service.loop.core import ImuInput
+from service.control.sensing import Calibrator
 from service.twin.model import Plant, Sensors
 from tests.support.twin import LOSSLESS, rig_config
 
@@ -58,7 +58,7 @@ def test_the_files_own_mounting_and_calibration_undo_the_sensors_errors():
     twin = {**POSED, "sensor": "ideal", "start_rate": [0.1, 0.2, 0.3]}
     config = rig_config(imu={"mounting_deg": [180, 0, 90]}, calibration=calibration, twin=twin)
     raw = Sensors(config, Plant(config)).read()
-    measured = ImuInput(config, noise_free=True).measure(0.0, ImuSample(*raw))
+    measured = Calibrator(config).apply(ImuSample(*raw))
     assert raw[0][2] < -9
     assert measured.accel == pytest.approx(POSE.inv().apply([0, 0, 9.80665]))
     assert measured.mag == pytest.approx(POSE.inv().apply(FIELD))

@@ -7,7 +7,7 @@ import pytest
 
 from service.loop.core import Command
 from service.maths import tilt
-from service.twin.simulation import run_trial
+from service.twin.simulation import run_flight
 from service.twin.simulation._manoeuvres import tour
 from tests.support.twin import PYRAMID, armed, degrees_from, fly, rig_config, ticks
 
@@ -59,7 +59,7 @@ def test_a_file_with_no_twin_table_runs_at_any_size(size):
         {"inertia": [0.05 * size, 0.055 * size, 0.08 * size]},
         {"max_torque": 0.05 * size, "wheel_inertia": 6e-4 * size},
     )
-    result = run_trial(rig_config(body=body, rig=rig, twin=None), 12)
+    result = run_flight(rig_config(body=body, rig=rig, twin=None), 12)
     assert not result["faults"]
     assert result["tracking_rms_deg"] < 1.5
 
@@ -71,7 +71,7 @@ def test_a_steady_torque_is_warned_of_before_it_fills_a_wheel_though_the_pointin
     )
     pipeline, warned = simulation.pipeline, None
     for _ in ticks(simulation, 25):
-        if warned is None and pipeline.rig.warning:
+        if warned is None and pipeline._rig.warning:
             warned = simulation.plant.time
             assert degrees_from(simulation.plant.q, (0, 0, 0)) < 1.5
             assert pipeline.sample()["wheel_0_rpm"] == pytest.approx(450, abs=1)
@@ -80,7 +80,7 @@ def test_a_steady_torque_is_warned_of_before_it_fills_a_wheel_though_the_pointin
             break
     assert [fault.name for fault in pipeline.faults] == ["wheel_speed"]
     assert simulation.plant.time - warned > 4
-    assert [event.kind for event in pipeline.events].count("wheel_filling") == 1
+    assert [event.kind for event in pipeline.take_events()].count("wheel_filling") == 1
 
 
 def spinning_down(start_wheel_rpm, **twin):
@@ -113,12 +113,12 @@ def test_a_lap_of_the_tour_leaves_the_wheels_as_it_found_them():
     pipeline, fullest, homes = simulation.pipeline, 0.0, []
     for _ in ticks(simulation, 180):
         fullest = max(fullest, *map(abs, simulation.plant.speeds))
-        at_home = degrees_from(pipeline.setpoint.q, (0, 0, 0)) < 0.01
+        at_home = degrees_from(pipeline.last.setpoint.q, (0, 0, 0)) < 0.01
         if at_home and simulation.plant.time > 70 + (homes[-1][0] if homes else 0):
             homes.append(
                 (
                     simulation.plant.time,
-                    np.array(pipeline.rig.momentum)
+                    np.array(pipeline.last.estimate.wheel_momentum)
                     + np.array(simulation.plant.truth.inertia) @ simulation.plant.rate,
                 )
             )
@@ -131,10 +131,10 @@ def test_a_lap_of_the_tour_leaves_the_wheels_as_it_found_them():
 def test_a_trial_gathers_no_memory_as_it_runs():
     blocks = []
 
-    def count(simulation):
-        if simulation.pipeline.number in (500, 2000):
+    def count(simulation, _events):
+        if simulation.pipeline.last.number in (500, 2000):
             gc.collect()
             blocks.append(sys.getallocatedblocks())
 
-    run_trial(rig_config(loop=SLOW, reference={**tour(), "dwell": 0}), 41, watchers=[count])
+    run_flight(rig_config(loop=SLOW, reference={**tour(), "dwell": 0}), 41, watchers=[count])
     assert blocks[1] < blocks[0] + 300

@@ -1,0 +1,171 @@
+"""Using the gyro while it is healthy, and handing back to the gyro-free observer when it is not."""
+
+from math import dist, exp, hypot
+
+from service.control.estimators.gyro._filter import GyroFilter
+from service.control.estimators.gyro._monitor import GyroMonitor, Witness
+from service.control.estimators.gyro._parameters import GyroParameters
+from service.control.gains import SensorRates, Tuning
+from service.control.model import RigModel
+from service.control.signals import Estimate, Measurement, Notice
+from service.maths import (
+    ZERO,
+    Quaternion,
+    Vector,
+    accumulate,
+    add,
+    integrate,
+    inverse,
+    relative,
+    scale,
+    subtract,
+    to_rotation_vector,
+    transform,
+)
+
+
+class GyroAid:
+    def __init__(self, model: RigModel) -> None:
+        self._model, self._inverse, self._parameters = model, inverse(model.inertia), GyroParameters()
+        self._filter: GyroFilter | None = None
+        self._sensors: tuple[bool, SensorRates, bool] | None = None  # a change in these restarts the filter
+        self._failed = self._warm = False
+        self._last: Estimate | None = None
+        self._offsets: tuple[Vector, Vector, Vector] | None = None  # attitude, rate and torque to fade
+        self._modelled_rate = ZERO  # rad/s
+        self._disturbance = ZERO  # N·m
+        self._gyro: Vector | None = None  # the newest reading that can be right
+        self._silent = 0.0  # seconds since then
+        self._idle = 0.0  # seconds for which a failed gyro has been back
+        self._notices: list[Notice] = []
+        self.in_use = False
+        self.heading_to_follow: Quaternion | None = None  # set while the observer has no compass to believe
+
+    @property
+    def warming_up(self) -> bool:
+        return self._control.use_gyro and not (self._failed or self._warm)
+
+    def use_tuning(self, tuning: Tuning) -> None:
+        p, sensors = self._parameters, (tuning.control.use_gyro, tuning.rates, tuning.has_compass)
+        if sensors != self._sensors:
+            self._filter, self._failed, self._warm, self._silent = None, False, False, 0.0
+        self._sensors, self._tuning, self._control, self._has_compass = (
+            sensors,
+            tuning,
+            tuning.control,
+            tuning.has_compass,
+        )
+        self._timeout = max(p.timeout, p.timeout_samples / (tuning.rates.gyro or 1e9))
+
+    def take_notices(self) -> list[Notice]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    def update(
+        self, dt: float, measurement: Measurement, applied: Vector, witness: Witness, deaf: bool
+    ) -> Estimate:
+        """The estimate to use. `deaf` says that the whole IMU has been silent for long."""
+        aided = self.heading_to_follow = None
+        if self._control.use_gyro:
+            self._listen(dt, measurement, witness)
+            if deaf:
+                self._filter, self._gyro, self._warm = None, None, False
+            aided = self._aided(dt, measurement, applied, witness)
+        estimate = aided or witness.estimate
+        if (aided is not None) != self.in_use:
+            self.in_use = aided is not None
+            self._carry_on_from_last(dt, estimate)
+        if self._offsets is not None:
+            estimate = self._faded(dt, estimate, *self._offsets)
+        self._last = estimate
+        return estimate
+
+    def _listen(self, dt: float, measurement: Measurement, witness: Witness) -> None:
+        """Keeps the newest reading that can be right, and notices when they stop and when they return."""
+        p, gyro, armed = self._parameters, measurement.gyro, witness.armed
+        wild = armed and gyro and self._gyro and dist(gyro, self._gyro) > p.jump_share * self._model.max_rate
+        if gyro is not None and not wild:
+            self._gyro, self._silent = gyro, 0.0
+        else:
+            # When the whole IMU is quiet, the gyro is not to blame.
+            if measurement.accel is not None:
+                self._silent += min(witness.screened.tilt.span, 0.5 * self._timeout)
+            if self._silent > self._timeout:
+                self._fail("its readings jumped" if wild else "it gives no new readings")
+        if self._failed:
+            agrees = self._gyro is not None and dist(self._gyro, witness.estimate.rate) < p.largest_bias
+            self._idle = 0.0 if armed or self._silent > self._timeout else self._idle + dt
+            self._failed = not (self._idle > p.retry_after and agrees)
+
+    def _aided(
+        self, dt: float, measurement: Measurement, applied: Vector, witness: Witness
+    ) -> Estimate | None:
+        p, free, screened, armed = self._parameters, witness.estimate, witness.screened, witness.armed
+        if self._failed or self._gyro is None:
+            return None
+        if self._filter is None:
+            self._filter = GyroFilter(self._model, self._tuning, p)
+            self._monitor = GyroMonitor(p, self._has_compass)
+            self._modelled_rate, self._disturbance = self._gyro, ZERO
+        fused = self._filter
+        fused.update(dt, self._gyro, measurement, screened, free.q, armed)
+        if armed:
+            self._follow_torque(dt, fused.rate, applied, free)
+        else:
+            self._modelled_rate, self._disturbance = fused.rate, ZERO
+        if self._monitor.has_run_away(dt, fused, witness, transform(self._inverse, self._disturbance)):
+            self._fail("it reports motion that the accelerometer and compass do not see")
+            return None
+        if fused.seconds < (p.warm_up if self._has_compass else p.warm_up_without_compass):
+            return None
+        self._warm = (
+            self._warm or fused.seconds > p.longest_warm_up or not (fused.is_learning or fused.adrift)
+        )
+        if not self._has_compass or screened.heading.coasting > p.compass_gap:
+            self.heading_to_follow = fused.q
+        late = measurement.age if self._control.compensate_delay else 0.0
+        q = integrate(fused.q, fused.rate, late) if late else fused.q
+        disturbance = self._disturbance if self._control.estimate_disturbance else ZERO
+        return Estimate(q, fused.rate, disturbance, free.wheel_momentum)
+
+    def _follow_torque(self, dt: float, rate: Vector, applied: Vector, free: Estimate) -> None:
+        """The outside torque is whatever makes the model's rate keep up with the gyro's."""
+        inertia = self._model.inertia
+        wheels = free.wheel_momentum if self._control.compensate_wheels else ZERO
+        (ax, ay, az), (dx, dy, dz), (wx, wy, wz) = applied, self._disturbance, rate
+        hx, hy, hz = accumulate(wheels, 1.0, inertia, rate)
+        torque = (ax + dx + hy * wz - hz * wy, ay + dy + hz * wx - hx * wz, az + dz + hx * wy - hy * wx)
+        px, py, pz = accumulate(self._modelled_rate, dt, self._inverse, torque)
+        error = ex, ey, ez = wx - px, wy - py, wz - pz
+        speed = self._parameters.torque_bandwidth
+        speed = speed if speed * dt < 0.3 else 0.3 / dt
+        share = 2.0 * speed * dt
+        self._modelled_rate = (px + share * ex, py + share * ey, pz + share * ez)
+        self._disturbance = accumulate(self._disturbance, speed * speed * dt, inertia, error)
+
+    def _fail(self, reason: str) -> None:
+        if not self._failed:
+            message = f"The gyro is no longer used: {reason}. The gyro-free observer has taken over."
+            self._notices.append(Notice("gyro_failed", message))
+        self._failed, self._filter, self._idle = True, None, 0.0
+
+    def _carry_on_from_last(self, dt: float, estimate: Estimate) -> None:
+        if (last := self._last) is not None:
+            self._offsets = (
+                to_rotation_vector(relative(estimate.q, integrate(last.q, last.rate, dt))),
+                subtract(last.rate, estimate.rate),
+                subtract(last.disturbance, estimate.disturbance),
+            )
+
+    def _faded(self, dt: float, estimate: Estimate, turn: Vector, rate: Vector, torque: Vector) -> Estimate:
+        faded = Estimate(
+            integrate(estimate.q, turn, 1.0),
+            add(estimate.rate, rate),
+            add(estimate.disturbance, torque),
+            estimate.wheel_momentum,
+        )
+        p = self._parameters
+        quick = exp(-dt / p.rate_fade)
+        turn, rate = scale(turn, exp(-dt / p.attitude_fade)), scale(rate, quick)
+        self._offsets = None if hypot(*turn, *rate) < p.faded else (turn, rate, scale(torque, quick))
+        return faded

@@ -1,0 +1,156 @@
+"""Compares each accelerometer and compass reading with the prediction, and decides whether to believe it."""
+
+from math import cos, hypot, radians, tau
+
+from bench_config.models import Config
+from service.control.gains import Tuning
+from service.control.sensing._field import FieldSurvey, MotorField
+from service.control.sensing._gate import Gate
+from service.control.sensing._geometry import heading_error, tilt_error
+from service.control.sensing._parameters import ScreeningParameters
+from service.control.signals import Measurement, Notice, Prediction, Screened
+from service.maths import Quaternion, Vector, rotate, vertical
+
+GRAVITY = 9.81
+_CURE = "Move iron and motor wiring away from the IMU, or set use_gyro = true and use_compass = false."
+
+
+class Screening:
+    """The faults of the accelerometer and the compass are found here, whichever estimator runs."""
+
+    def __init__(self, config: Config, tuning: Tuning) -> None:
+        self._parameters = parameters = ScreeningParameters()
+        unseen_rate = 0.5 * min(radians(config.limits.max_rate_deg_s), tau)
+        self._tilt, self._heading = Gate(parameters, unseen_rate), Gate(parameters, unseen_rate)
+        self._survey, self._motor_field = FieldSurvey(config.field, parameters), MotorField(parameters)
+        self._max_torque, self._dip_is_given = config.rig.max_torque, config.field.dip_deg is not None
+        self._departure = 0.0  # smoothed share by which the field is off in strength or dip
+        self._feels_only_gravity = True
+        self._armed = False
+        self.use_tuning(tuning)
+
+    def use_tuning(self, tuning: Tuning) -> None:
+        self._control, self._has_compass = tuning.control, tuning.has_compass
+        self._rejects, self._tolerance = tuning.control.reject_outliers, tuning.control.field_tolerance
+
+    def set_armed(self, armed: bool) -> None:
+        self._armed = armed
+        self._tilt.restart_timeout()
+        self._heading.restart_timeout()
+
+    def screen(self, dt: float, measurement: Measurement, prediction: Prediction) -> Screened:
+        accel, mag, gyro, _ = measurement
+        tilt, heading, q = self._tilt, self._heading, prediction.q
+        felt = self._feels_only_gravity
+        if accel is None:
+            tilt.wait(dt)
+        elif q is None:
+            tilt.let_through(dt)
+        elif not self._accepts_accel(dt, accel, q, prediction.tilt_bandwidth):
+            accel = None
+        if self._armed and self._control.separate_vectors:
+            felt = self._feels_only_gravity
+        if mag is None or q is None:
+            heading.wait(dt)
+        elif not self._accepts_mag(dt, rotate(q, mag), prediction, felt):
+            mag = None
+        return Screened(
+            accel,
+            mag,
+            gyro,
+            tilt.innovation,
+            heading.innovation,
+            self._survey.dip,
+            self._motor_field.coupling,
+        )
+
+    def not_ready(self) -> str | None:
+        surveyed = self._dip_is_given or self._survey.seconds >= self._parameters.survey_seconds
+        if self._has_compass and not surveyed:
+            return "The field's dip is still being measured. Keep the rig still, or set field.dip_deg."
+        return None
+
+    def problem(self, gyro_in_use: bool) -> Notice | None:
+        control, p = self._control, self._parameters
+        if not (self._has_compass or gyro_in_use) and (control.use_compass or control.use_gyro):
+            return Notice(
+                "heading_unseen",
+                "With no compass readings and no working gyro, nothing sees the rig spin about the vertical. "
+                "Repair one, set control.use_gyro = true, or accept it with use_compass and use_gyro "
+                "both false.",
+            )
+        if not self._rejects:
+            return None
+        if self._tilt.innovation.rejected > p.tilt_timeout:
+            return Notice(
+                "accel_disturbed",
+                "The accelerometer keeps disagreeing with gravity and the rig's motion. "
+                "Stop whatever shakes the rig, and mount the IMU near the pivot.",
+            )
+        if self._armed:
+            timeout = p.gyro_heading_timeout if gyro_in_use else p.heading_timeout
+            disturbed = self._heading.innovation.rejected > timeout
+        else:
+            disturbed = self._departure > self._tolerance
+        if not (disturbed and self._has_compass):
+            return None
+        return Notice(
+            "compass_disturbed",
+            f"The compass disagrees with the rig's motion, and its field is {self._departure:.0%} off in "
+            f"strength or dip. Check [field], and run `attbench calibrate mag`. {_CURE}",
+        )
+
+    def motor_field_warning(self) -> Notice | None:
+        if not (coupling := self._motor_field.coupling):
+            return None
+        seen = f"At full torque the motors change the field at the compass by {coupling:.0%} or more."
+        return Notice("motor_field", f"{seen} It is now ignored while they work hard. {_CURE}")
+
+    def describe(self) -> dict[str, float | None]:
+        return self._survey.summary()
+
+    def _accepts_accel(self, dt: float, accel: Vector, q: Quaternion, bandwidth: float) -> bool:
+        gate = self._tilt
+        jump = gate.is_jump(dt, tilt_error(vertical(q), accel), bandwidth)
+        tolerance = self._parameters.gravity_tolerance + 3.0 * gate.noise
+        self._feels_only_gravity = abs(hypot(*accel) / GRAVITY - 1.0) < tolerance
+        return self._verdict(gate, jump, disturbed=not self._feels_only_gravity)
+
+    def _accepts_mag(self, dt: float, field: Vector, prediction: Prediction, felt: bool) -> bool:
+        """`field` is the reading turned into the world."""
+        p, gate, survey = self._parameters, self._heading, self._survey
+        jump = gate.is_jump(
+            dt, (0.0, 0.0, heading_error(field, survey.declination)), prediction.heading_bandwidth
+        )
+        horizontal, down, span = hypot(field[0], field[1]), -field[2], gate.span
+        departure = survey.departure(horizontal, down)
+        # One wild reading must not condemn the good ones that follow it.
+        clipped = min(departure, 3.0 * self._tolerance)
+        self._departure += (clipped - self._departure) * span / (span + p.departure_smoothing)
+        noise = gate.noise * cos(survey.dip or 0.0)
+        disturbed = departure > self._tolerance + 2.0 * noise or self._departure > self._tolerance
+        if self._armed and (strength := survey.strength):
+            x, y, z = prediction.torque
+            effort = (abs(x) + abs(y) + abs(z)) / self._max_torque
+            if departure < 1.0:
+                self._motor_field.watch(effort, horizontal / strength, down / strength, noise, span)
+            if self._rejects and self._motor_field.coupling * effort > p.most_motor_field:
+                gate.reject(weight=0.5)  # this ends with the manoeuvre, so it may last longer
+                return False
+        if not self._verdict(gate, jump, disturbed):
+            return False
+        if not survey.seconds or (felt and hypot(*prediction.rate) < p.survey_rate):
+            survey.learn(horizontal, down, span, self._armed)
+        return True
+
+    def _verdict(self, gate: Gate, jump: bool, disturbed: bool) -> bool:
+        if self._armed:
+            suspect = jump or disturbed
+        else:
+            # No model can bridge a gap now, so only a spike of a sample or two is left out.
+            suspect = jump and gate.innovation.coasting < (self._parameters.spike_samples - 1.0) * gate.span
+        if suspect and self._rejects:
+            gate.reject()
+            return False
+        gate.accept()
+        return True
