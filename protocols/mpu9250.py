@@ -4,6 +4,8 @@ from enum import IntEnum
 from math import radians
 from struct import Struct
 
+from protocols.units import GRAVITY
+
 Vector = tuple[float, float, float]
 
 CHIP_NAMES = {0x70: "MPU-6500", 0x71: "MPU-9250", 0x73: "MPU-9255", 0x75: "MPU-6500-like chip"}
@@ -12,7 +14,7 @@ COMPASS_ADDRESS, COMPASS_ID = 0x0C, 0x48
 MOTION_LENGTH, BLOCK_LENGTH = 15, 23
 _MOTION, _FIELD = Struct(">x3h2x3h"), Struct("<x3hB")
 _OVERFLOW, _SIXTEEN_BITS = 0x08, 0x10
-_ACCEL_STEP = 9.80665 / 8192  # ±4 g
+_ACCEL_STEP = GRAVITY / 8192  # ±4 g
 _GYRO_STEP = radians(1 / 32.8)  # ±1000 °/s
 _COMPASS_STEP_UT = 4912 / 32760
 

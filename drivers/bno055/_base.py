@@ -22,6 +22,7 @@ from protocols.bno055_registers import (
     GYRO_FULL_SCALE,
     Register,
 )
+from protocols.units import GRAVITY
 
 # Silence for this long makes the chip drop half a request.
 RESYNC_SECONDS = 0.04
@@ -34,7 +35,7 @@ _LENGTHS = 12
 _SETTLED_SECONDS = 2.0
 _ZEROS_OF_A_RESTART = 3
 # Past the range by more than the chip's own scale error.
-_MOST_ACCEL_COUNTS = 1.1 * ACCEL_RANGE_G * 9.81 * COUNTS_PER_M_S2
+_MOST_ACCEL_COUNTS = 1.1 * ACCEL_RANGE_G * GRAVITY * COUNTS_PER_M_S2
 
 
 class Bno055Options(Table):

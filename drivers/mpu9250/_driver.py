@@ -16,9 +16,10 @@ from drivers.common import measure_rates, shortfall
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.mpu9250._chip import Mpu9250Chip
 from drivers.ports import bus_at
+from protocols.units import GRAVITY
 
 _COMPASS_HZ = 100.0
-_SUSPECT_ACCEL = 1.5 * 9.81
+_SUSPECT_ACCEL = 1.5 * GRAVITY
 _FAILURES_IN_A_ROW = 12
 _CLOSE_SECONDS = 0.2
 

@@ -11,15 +11,15 @@ from drivers.common import BOOT_SECONDS, Baud, measure_rates, printable, shortfa
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.ports import Port
 from protocols.text import LineParser, count_numbers
+from protocols.units import GRAVITY
 
 SKIP = "skip"
 SENSORS = {"a": "accel", "m": "mag", "g": "gyro"}
 _AXES = [letter + axis for letter in SENSORS for axis in "xyz"]
-_GRAVITY = 9.80665
 _UNITS = {
     "m/s^2": 1.0,
-    "g": _GRAVITY,
-    "mg": _GRAVITY / 1000,
+    "g": GRAVITY,
+    "mg": GRAVITY / 1000,
     "uT": 1.0,
     "nT": 0.001,
     "gauss": 100.0,
@@ -180,7 +180,7 @@ def _vector(row: tuple[float, ...], places: list[tuple[int, float]]) -> Vector |
 
 def _unit_warnings(sample: ImuSample) -> list[str]:
     warnings = []
-    if sample.accel and not 0.5 < (gravity := hypot(*sample.accel)) / _GRAVITY < 1.5:
+    if sample.accel and not 0.5 < (gravity := hypot(*sample.accel)) / GRAVITY < 1.5:
         warnings.append(
             f"Gravity reads {gravity:.3g} m/s², not 9.81. Check imu.columns, and set imu.accel_unit: "
             "a sketch that prints about 1 at rest uses 'g'."

@@ -4,10 +4,10 @@ from math import hypot
 
 from bench_config.models import Config
 from service.control.signals import Estimate
-from service.maths import ZERO, blend
+from service.maths import GRAVITY, ZERO, blend
 
 _TRIM_SECONDS = 5.0
-_GRAM_MILLIMETRES = 1e6 / 9.81  # that weigh one newton metre
+_GRAM_MILLIMETRES = 1e6 / GRAVITY  # that weigh one newton metre
 
 
 class TrimAdvice:

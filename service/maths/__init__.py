@@ -1,5 +1,6 @@
 """Vectors, matrices and quaternions as tuples of floats, which at this size is far faster than numpy."""
 
+from protocols.units import GRAVITY
 from service.maths._quaternions import (
     IDENTITY,
     Quaternion,
@@ -42,6 +43,7 @@ from service.maths._vectors import (
 
 __all__ = [
     "AXES",
+    "GRAVITY",
     "IDENTITY",
     "UP",
     "ZERO",

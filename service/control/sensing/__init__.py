@@ -2,14 +2,6 @@
 
 from service.control.sensing._calibration import Calibrator
 from service.control.sensing._geometry import field_direction, heading_error, level_first, tilt_error
-from service.control.sensing._screening import GRAVITY, Screening
+from service.control.sensing._screening import Screening
 
-__all__ = [
-    "GRAVITY",
-    "Calibrator",
-    "Screening",
-    "field_direction",
-    "heading_error",
-    "level_first",
-    "tilt_error",
-]
+__all__ = ["Calibrator", "Screening", "field_direction", "heading_error", "level_first", "tilt_error"]

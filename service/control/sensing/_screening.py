@@ -9,9 +9,8 @@ from service.control.sensing._gate import Gate
 from service.control.sensing._geometry import heading_error, tilt_error
 from service.control.sensing._parameters import ScreeningParameters
 from service.control.signals import Measurement, Notice, Prediction, Screened
-from service.maths import Quaternion, Vector, rotate, vertical
+from service.maths import GRAVITY, Quaternion, Vector, rotate, vertical
 
-GRAVITY = 9.81
 _CURE = "Move iron and motor wiring away from the IMU, or set use_gyro = true and use_compass = false."
 
 

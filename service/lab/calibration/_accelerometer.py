@@ -5,8 +5,8 @@ from scipy.optimize import least_squares
 
 from bench_config import BenchError
 from service.lab.calibration._readings import Progress, ReadingStore, Result, rounded
-from service.maths import Vector
-from service.records.logs import GRAVITY, Array
+from service.maths import GRAVITY, Vector
+from service.records.logs import Array
 
 _WINDOW = 20
 # Above the noise of an unfiltered sensor and the tremor of a hand.

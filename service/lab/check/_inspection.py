@@ -11,8 +11,8 @@ from service.control.allocation import build_rig
 from service.lab.check._findings import Finding
 from service.lab.check._mounting import euler_deg, nearest_upright, rotation
 from service.lab.series import Array, Readings, unit
+from service.maths import GRAVITY
 
-GRAVITY = 9.81
 _GOOD_GRAVITY, _USABLE_GRAVITY = 0.04, 0.2
 # The Earth's field is 22 to 67 µT; buildings move it a little.
 _EARTH_UT = (20.0, 70.0)

@@ -2,7 +2,6 @@
 
 from service.lab.identification._excitation import excite, plan_excitation
 from service.lab.identification._identification import (
-    STANDARD_GRAVITY,
     Identification,
     Measured,
     identify_rig,
@@ -12,7 +11,6 @@ from service.lab.identification._motion import MOST_SECONDS, ArmedLog, CannotTel
 
 __all__ = [
     "MOST_SECONDS",
-    "STANDARD_GRAVITY",
     "ArmedLog",
     "CannotTellError",
     "Identification",

@@ -23,8 +23,8 @@ from service.lab.identification._motion import (
 )
 from service.lab.identification._regression import Solution, Window, solve_with_delay
 from service.lab.series import Array
+from service.maths import GRAVITY
 
-STANDARD_GRAVITY = 9.80665
 _LEAST_SECONDS = 12.0
 _WINDOWS_IN_RUN, _SHORTEST_WINDOW = 30, 1.2
 # The compass's noise, differentiated twice, needs windows this much longer.
@@ -59,7 +59,7 @@ class Identification:
 
     def travel(self, mass: float) -> Measured:
         """How far `mass` must move to make the imbalance, m. For the whole rig's, that is the offset."""
-        weight = mass * STANDARD_GRAVITY
+        weight = mass * GRAVITY
         return Measured(self.imbalance.value / weight, self.imbalance.doubt / weight)
 
 

@@ -2,20 +2,9 @@
 
 from service.records.logs._files import find_sources
 from service.records.logs._log import Log
-from service.records.logs._names import GRAVITY
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import fit_sphere
 from service.records.logs._table import Array
 from service.records.logs._units import Scale, accel_scale, mag_scale
 
-__all__ = [
-    "GRAVITY",
-    "Array",
-    "Log",
-    "LogOptions",
-    "Scale",
-    "accel_scale",
-    "find_sources",
-    "fit_sphere",
-    "mag_scale",
-]
+__all__ = ["Array", "Log", "LogOptions", "Scale", "accel_scale", "find_sources", "fit_sphere", "mag_scale"]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bench_config import InputError
-from service.records.logs._names import AXES, GRAVITY, Meaning, meaning, sensor_named, unit_named
+from service.maths import GRAVITY
+from service.records.logs._names import AXES, Meaning, meaning, sensor_named, unit_named
 from service.records.logs._physics import fit_sphere, fit_turning, length_and_spread, whole_rows
 from service.records.logs._table import Array, Sheet
 

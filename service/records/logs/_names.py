@@ -5,7 +5,7 @@ import unicodedata
 from math import radians
 from typing import NamedTuple
 
-GRAVITY = 9.80665
+from service.maths import GRAVITY
 
 # To seconds, m/s², rad/s and µT.
 UNITS = {

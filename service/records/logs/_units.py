@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bench_config import InputError
-from service.records.logs._names import GRAVITY, UNITS
+from service.maths import GRAVITY
+from service.records.logs._names import UNITS
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import length_and_spread
 from service.records.logs._source import Source

@@ -6,7 +6,7 @@ The numbers here are the data sheet's own rather than the driver's names, so the
 from math import degrees, inf, radians
 from struct import Struct
 
-from service.maths import Vector
+from service.maths import GRAVITY, Vector
 from service.twin.devices._device import World
 
 _BOOT_SECONDS, _TO_CONFIG_SECONDS, _FROM_CONFIG_SECONDS = 0.65, 0.019, 0.007
@@ -17,7 +17,6 @@ _FIRST_FUSION_MODE = 8
 _MAG_HZ = (2, 6, 8, 10, 15, 20, 25, 30)
 _GYRO_HZ = (2000, 2000, 1000, 400, 200, 100, 200, 100)
 _WORDS = Struct("<9h")
-_GRAVITY = 9.80665
 
 
 class Bno055Chip:
@@ -85,7 +84,7 @@ class Bno055Chip:
             accel_g, gyro_deg_s = 2 << (settings[0x08] & 3), 2000 >> min(4, settings[0x0A] & 7)
             per_rad_s = degrees(32768 / gyro_deg_s)
         main[0x08:0x1A] = _WORDS.pack(
-            *self._counts(accel, 1000 / _GRAVITY if main[_UNITS] & 1 else 100, accel_g * _GRAVITY),
+            *self._counts(accel, 1000 / GRAVITY if main[_UNITS] & 1 else 100, accel_g * GRAVITY),
             *self._counts(mag, 16, 1300),
             *self._counts(gyro, per_rad_s, radians(gyro_deg_s)),
         )

@@ -22,9 +22,10 @@ from protocols.link import (
     wrapped,
 )
 from protocols.link_frames import DELIMITER, Frame, FrameParser, encode_frame
+from service.maths import GRAVITY
 from service.twin.devices._device import VirtualDevice, World
 
-_ACCEL_STEP = 9.80665 / 8192  # ±4 g
+_ACCEL_STEP = GRAVITY / 8192  # ±4 g
 _GYRO_STEP = radians(1 / 32.8)  # ±1000 °/s
 # Every AK8963 has its own sensitivity on each axis.
 _COMPASS_STEPS = (0.15 * 1.19, 0.15 * 1.18, 0.15 * 1.14)

@@ -7,6 +7,7 @@ import struct
 from math import degrees, inf
 
 from protocols.i2c_tunnel import SCHEME, TunnelParser, encode
+from service.maths import GRAVITY
 from service.twin.devices._device import VirtualDevice, World
 
 _START_SECONDS = 0.011
@@ -119,7 +120,7 @@ class VirtualMpu9250I2c(VirtualDevice):
             registers[0x3A:0x49] = struct.pack(
                 ">B7h",
                 1,
-                *[_counts(value / 9.80665 * per_g) for value in accel],
+                *[_counts(value / GRAVITY * per_g) for value in accel],
                 1335,  # 25 °C
                 *[_counts(degrees(value) * per_deg_s) for value in gyro],
             )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bench_config.models import Calibration, Config
 from drivers.built_in import BUILT_IN, DriverEntry
 from service.maths import (
+    GRAVITY,
     IDENTITY,
     ZERO,
     Vector,
@@ -22,7 +23,6 @@ from service.maths import (
 from service.twin.model._plant import INSTANT, Plant
 from service.twin.model._truth import given
 
-GRAVITY = 9.80665
 # The field at middle latitudes, for a config that leaves it to be measured.
 DIP_DEG, STRENGTH_UT = 60.0, 50.0
 

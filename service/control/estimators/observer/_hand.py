@@ -8,9 +8,8 @@ field is. The compass can thus delay tilt, but never push it.
 from math import acos, hypot
 
 from service.control.estimators.observer._parameters import ObserverParameters
-from service.control.sensing import GRAVITY
 from service.control.signals import Screened
-from service.maths import ZERO, Quaternion, Vector, blend, dot, rotate, scale, vertical
+from service.maths import GRAVITY, ZERO, Quaternion, Vector, blend, dot, rotate, scale, vertical
 
 Nudge = tuple[Vector, Vector]  # a turn, and a change of rate
 
