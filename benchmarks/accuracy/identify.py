@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from bench_config.loading import amended, load_config
 from bench_config.models import Config
+from protocols.units import GRAVITY
 from service.lab.backends.base import TwinBackend
 from service.lab.identification import (
-    STANDARD_GRAVITY,
     ArmedLog,
     CannotTellError,
     excite,
@@ -30,7 +30,7 @@ def unknown_rig(config: Config, seed: int) -> Config:
     twin = {
         "seed": seed,
         "inertia": ((inertia + inertia.T) / 2).tolist(),
-        "imbalance": (offset * (config.body.mass or 1.0) * STANDARD_GRAVITY).tolist(),
+        "imbalance": (offset * (config.body.mass or 1.0) * GRAVITY).tolist(),
         "delay": draw(0.002, 0.02),
     }
     return amended(config, {"twin": twin})
@@ -52,7 +52,7 @@ def errors(log: ArmedLog, config: Config) -> tuple[np.ndarray, np.ndarray]:
     frames = FRAME_SHARE * min(np.diag(twin.inertia)) if config.rig.kind == "gimbal" else 0.0
     principal = np.linalg.eigvalsh(twin.inertia) + frames
     truth = np.array([*principal, *twin.imbalance, twin.delay])
-    units = np.array([*(100 / principal), *[1e6 / (mass * STANDARD_GRAVITY)] * 3, 1e3])
+    units = np.array([*(100 / principal), *[1e6 / (mass * GRAVITY)] * 3, 1e3])
     value, doubt = (
         np.hstack(each) for each in zip(found.principal, found.imbalance, found.delay, strict=True)
     )

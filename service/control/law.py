@@ -98,7 +98,9 @@ class Law:
             measurement = measurement._replace(mag=None)
         prediction = self._estimator.predict(dt, measurement, drive)
         self._started = prediction is not None
-        return prediction and self._estimator.correct(dt, self._screening.screen(dt, measurement, prediction))
+        if prediction is None:
+            return None
+        return self._estimator.correct(dt, self._screening.screen(dt, measurement, prediction))
 
     def control(self, dt: float, estimate: Estimate, setpoint: Setpoint) -> Vector:
         """Body torque before limiting."""

@@ -40,18 +40,15 @@ class Screening:
     def screen(self, dt: float, measurement: Measurement, prediction: Prediction) -> Screened:
         accel, mag, gyro, _ = measurement
         tilt, heading, q = self._tilt, self._heading, prediction.q
-        felt = self._feels_only_gravity
         if accel is None:
             tilt.wait(dt)
         elif q is None:
             tilt.let_through(dt)
         elif not self._accepts_accel(dt, accel, q, prediction.tilt_bandwidth):
             accel = None
-        if self._armed and self._control.separate_vectors:
-            felt = self._feels_only_gravity
         if mag is None or q is None:
             heading.wait(dt)
-        elif not self._accepts_mag(dt, rotate(q, mag), prediction, felt):
+        elif not self._accepts_mag(dt, rotate(q, mag), prediction):
             mag = None
         return Screened(
             accel,
@@ -115,7 +112,7 @@ class Screening:
         self._feels_only_gravity = abs(hypot(*accel) / GRAVITY - 1.0) < tolerance
         return self._verdict(gate, jump, disturbed=not self._feels_only_gravity)
 
-    def _accepts_mag(self, dt: float, field: Vector, prediction: Prediction, felt: bool) -> bool:
+    def _accepts_mag(self, dt: float, field: Vector, prediction: Prediction) -> bool:
         """`field` is the reading turned into the world."""
         p, gate, survey = self._parameters, self._heading, self._survey
         jump = gate.is_jump(
@@ -138,7 +135,7 @@ class Screening:
                 return False
         if not self._verdict(gate, jump, disturbed):
             return False
-        if not survey.seconds or (felt and hypot(*prediction.rate) < p.survey_rate):
+        if not survey.seconds or (self._feels_only_gravity and hypot(*prediction.rate) < p.survey_rate):
             survey.learn(horizontal, down, span, self._armed)
         return True
 
