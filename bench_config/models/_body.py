@@ -1,10 +1,10 @@
 """The body being controlled, and the limits that end a run."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from bench_config.models._table import Positive, Rows, Table, Triple
+from bench_config.models._table import NonNegative, Positive, Rows, Table, Triple
 
 
 class Body(Table):
@@ -34,7 +34,11 @@ class Limits(Table):
     max_rate_deg_s: Positive = 90.0
     """Body rate that latches a fault."""
     max_sample_age: Annotated[Positive, Field(le=1)] = 0.1
-    """Seconds without new sensor data or motor feedback that latch a fault."""
+    """Seconds without new sensor data or motor feedback that end the torque."""
+    ride_through: Annotated[NonNegative, Field(le=1)] = 0.0
+    """Seconds that such a gap may last in all and control still resume. A longer one latches a fault."""
+    on_fault: Literal["coast", "brake"] = "coast"
+    """`brake` first brings the body to rest, if the fault leaves its rate known and the motors sound."""
 
 
 def determinant(rows: Rows) -> float:
