@@ -42,6 +42,7 @@ FAULTS = {
     "controller_hung": Fault("It did not return. The API process notices after 70 ms and interrupts it."),
     "overrun": Fault("Missed ticks add up to over 90 ms; lost time is forgiven at a tenth of real time"),
     "service_silent": Fault("The API process has said nothing for 2 s, so nobody could press Stop"),
+    "lease_lapsed": Fault("The rig was armed under a lease, which was not renewed"),
     "tick_stalled": Fault(
         "The tick has been silent for 200 ms. If it runs again, its own fault, usually `overrun`, "
         "replaces this one. After 10 s it is killed."

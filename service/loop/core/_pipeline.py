@@ -328,9 +328,11 @@ class Pipeline:
 
     # Actions. Each checks everything before it changes anything.
 
-    def _on_arm(self, _: None) -> Record:
+    def _on_arm(self, terms: dict[str, float] | None) -> Record:
+        # A lease needs a clock, so the tick process keeps it, and applies a `trip` when it lapses.
+        record = f"Armed under a lease of {terms['lease']:g} s." if terms else "Armed."
         if self._track is not None:
-            return None
+            return ("lease", "info", record) if terms else None
         estimate = self._require_checks()
         try:
             track = self._start_tracking(estimate)
@@ -338,7 +340,7 @@ class Pipeline:
             self._law.disarm()
             raise _refusal("controller", f"The controller cannot start: {error}") from None
         self._enter(track)
-        return "arm", "info", "Armed."
+        return "arm", "info", record
 
     def _on_spin_down(self, _: None) -> Record:
         if self.config.rig.kind != "wheels":
@@ -351,14 +353,11 @@ class Pipeline:
         return "spin_down", "info", "Slowing the wheels. The attitude is not held meanwhile."
 
     def _on_disarm(self, _: None) -> Record:
-        if self.state in (State.DISARMED, State.FAULT) and self.reference is None:
-            return None
+        # Recorded even if it changes nothing, like a Stop: whoever was about to arm must hear of it.
         self._move(Trigger.DISARM)
         return "disarm", "info", "Disarmed."
 
     def _on_stop(self, _: None) -> Record:
-        if any(fault.name == "stop" for fault in self.faults) and self.reference is None:
-            return None
         self._latch(Notice("stop", "Stopped by an operator. Reset when it is safe."))
         return "stop", "warning", "Stop."
 

@@ -60,7 +60,7 @@ class TickProcess:
         try:
             while not (self._ending or self._channel.closed):
                 self._tick(*schedule.wait())
-            self._pipeline.apply(Command("disarm", origin="shutdown"))
+            self._disarm_for_shutdown()
             self._tick(*schedule.wait())
         finally:
             signal.signal(signal.SIGALRM, signal.SIG_IGN)
@@ -77,7 +77,7 @@ class TickProcess:
         for message in channel.receive():
             self._obey(now, *message)
         if channel.closed:
-            pipeline.apply(Command("disarm", origin="shutdown"))
+            self._disarm_for_shutdown()
         elif now - self._api_heard_at > _API_SILENCE_SECONDS:
             pipeline.apply(trip("service_silent", "The API process stopped answering. Was it suspended?"))
         result = pipeline.tick(number, elapsed, *devices.read(now))
@@ -89,6 +89,10 @@ class TickProcess:
         sample = pipeline.sample()
         sample["late_us"], sample["busy_us"] = round(late * 1e6, 1), round(busy * 1e6, 1)
         self._publish(sample, earlier_events)
+
+    def _disarm_for_shutdown(self) -> None:
+        if self._pipeline.state == "armed":
+            self._pipeline.apply(Command("disarm", origin="shutdown"))
 
     def _obey(
         self, now: float, identity: int = 0, sent_at: float = 0.0, command: Command | None = None

@@ -31,6 +31,14 @@ def test_it_boots_with_the_motors_off_and_lists_every_failed_check():
     assert bench.state == "disarmed"
 
 
+@pytest.mark.parametrize("action", ["stop", "disarm"])
+def test_a_stop_or_disarm_that_changes_nothing_is_still_an_event(action):
+    pipeline = Bench(ready=False).pipeline
+    for _ in range(3):
+        pipeline.apply(Command(action))
+    assert [event.kind for event in pipeline.take_events()].count(action) == 3
+
+
 def reading(**fields):
     return lambda bench: bench.spoil(imu=lambda sample: sample._replace(**fields))
 
