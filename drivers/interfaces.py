@@ -31,6 +31,8 @@ class Bench:
     max_torque: float
     max_speed: float | None = None  # rad/s; None unless the motors turn wheels
     needs_positions: bool = False  # a gimbal cannot be driven without its joint angles
+    max_sample_age: float = 0.1  # seconds without an answer after which the loop ends the torque
+    ride_through: float = 0.0  # seconds of gap after which the loop may still resume it
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -69,5 +69,7 @@ def build_driver(role: str, config: Config) -> Driver:
         max_torque=rig.max_torque,
         max_speed=rig.max_wheel_rpm * tau / 60 if rig.kind == "wheels" else None,
         needs_positions=rig.kind == "gimbal",
+        max_sample_age=config.limits.max_sample_age,
+        ride_through=config.limits.ride_through,
     )
     return cast(Driver, driver(validate(driver.Options, device.options, role), bench))

@@ -9,16 +9,15 @@ from enum import Enum, auto
 from typing import Any
 
 from bench_config import InputError
+from drivers.common._gap import Gap
 from drivers.common._handshake import printable
 from drivers.interfaces import Actuator, Bench, DeviceError, DeviceInfo, MotorFeedback
 from drivers.ports import Port
 from protocols import ReplyLines
 
-# An answer that took longer than this describes the past.
-FRESH_SECONDS = 0.1
-# A little under the loop's own limit, so that the fault can name the port.
-_SILENT_SECONDS = 0.09
-_GONE_SECONDS = 0.5
+# Of limits.max_sample_age: a little under the loop's own limit, so that the fault can name the port.
+_SILENT_SHARE = 0.9
+_GONE_SECONDS = 0.4  # beyond the longest gap that the loop accepts
 _LONGEST_TICK = 0.05
 _ENABLING_SECONDS = 0.6
 
@@ -42,6 +41,7 @@ class Board(ABC):
         self.heard = False
         self.identified = False
         self.silence = 0.0  # seconds of asking in vain; a pause of our own does not count
+        self.gap = Gap(bench, port.url)
         self.enabling_for = 0.0
         self.last_junk = b""
         self._lines = ReplyLines()
@@ -75,13 +75,15 @@ class Board(ABC):
     def poll(self, now: float) -> None:
         elapsed = 0.0 if self._polled_at is None else min(_LONGEST_TICK, now - self._polled_at)
         self._polled_at, heard_before, self.heard = now, self.heard, False
+        if self.gap.opens(now) and self.phase is not Phase.OFF:
+            self.write(now, None)
         if data := self.port.read():
             for line in self._lines.feed(data):
                 self._take(line, now)
         self.silence = 0.0 if self.heard else self.silence + elapsed
         self.enabling_for = self.enabling_for + elapsed if self.phase is Phase.ENABLING else 0.0
         self.heard |= heard_before
-        if self.silence > _GONE_SECONDS:
+        if self.silence > _GONE_SECONDS + max(self.bench.max_sample_age, self.bench.ride_through):
             raise self.error(self.describe_silence())
         if not self._written:
             self._query(now)
@@ -162,7 +164,7 @@ class Boards(Actuator):
         try:
             for board in self._boards:
                 board.poll(now)
-                fault = fault or board.fault or (_overdue(board) if self._driving else None)
+                fault = fault or board.fault or (_overdue(board, now) if self._driving else None)
                 all_heard &= board.heard
                 self._halted |= self._driving and board.tripped
         except DeviceError:
@@ -183,7 +185,7 @@ class Boards(Actuator):
         self._driving = torques is not None
         if torques is None:
             self._halted, self._latched = False, None
-        elif self._halted:
+        elif self._halted or any(board.gap.is_open for board in self._boards):
             torques = None
         elif all(board.phase is Phase.ON for board in self._boards):
             most = self.bench.max_torque
@@ -215,8 +217,10 @@ class Boards(Actuator):
                     board.write(now, None)
 
 
-def _overdue(board: Board) -> str | None:
-    if board.silence > _SILENT_SECONDS:
+def _overdue(board: Board, now: float) -> str | None:
+    if board.gap.is_open:
+        return board.gap.fault(now)
+    if board.silence > _SILENT_SHARE * board.bench.max_sample_age and not board.bench.ride_through:
         return board.describe_silence()
     if board.enabling_for > _ENABLING_SECONDS:
         return f"A motor on {board.port.url} does not switch on. Check that it is calibrated and powered."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from math import inf, tau
 
-from drivers.common import latency_warnings
+from drivers.common import Gap, latency_warnings
 from drivers.interfaces import Actuator, Bench, DeviceError, DeviceInfo, MotorFeedback
 from drivers.link._session import LinkEnd, LinkOptions
 from protocols.link import (
@@ -52,6 +52,10 @@ class LinkActuator(Actuator):
         self._key: int | None = None  # kept for a whole run, so that nothing restarts after a trip
         self._offs = 0  # OFF frames since the last torque
         self._angles: list[int] = [0] * bench.motor_count
+        self._gap = Gap(bench, self._link.name)
+        self._answered: int | None = None
+        self._driving = False
+        self._latched: str | None = None
 
     def open(self) -> DeviceInfo:
         bench, link = self.bench, self._link
@@ -77,6 +81,18 @@ class LinkActuator(Actuator):
         )
 
     def poll(self, now: float) -> MotorFeedback | None:
+        if self._gap.opens(now):
+            self._key = None
+        if self._driving:
+            self._latched = self._latched or self._gap.fault(now)
+        feedback = self._newest_report(now)
+        return (
+            (feedback or MotorFeedback(None, None))._replace(fault=self._latched)
+            if self._latched
+            else feedback
+        )
+
+    def _newest_report(self, now: float) -> MotorFeedback | None:
         frames = self._link.take(Kind.STATUS)
         if not frames:
             return None
@@ -87,13 +103,17 @@ class LinkActuator(Actuator):
             return None
         if status.state == State.NOT_SET_UP:
             raise self._link.restarted()
-        fault = None if State.IDLE <= status.state <= State.DRIVING else _describe_fault(status)
+        last_sound_state = State.TIMED_OUT if self._gap.is_open else State.DRIVING
+        fault = None if status.state <= last_sound_state else _describe_fault(status)
         answered = frames[-1].sequence
         unanswered = self._link.sequence - answered & 0xFFFF
         waiting_since = self._sent_at[(answered + 1) % _REMEMBERED] if unanswered else now
         if unanswered >= _REMEMBERED or now - waiting_since > _FRESH_SECONDS:
             self.counters["late_reports"] += 1
             return MotorFeedback(None, None, None, fault) if fault else None
+        if answered != self._answered:
+            self._answered = answered
+            self._gap.hear(now, self._sent_at[answered % _REMEMBERED])
         if status.state == State.IDLE and unanswered < self._offs:
             self._offered_key = status.key
             self._offer_ends = self._sent_at[answered % _REMEMBERED] + _FRESH_SECONDS
@@ -106,8 +126,15 @@ class LinkActuator(Actuator):
         )
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
+        self._driving = torques is not None
+        if torques is None:
+            self._latched = None
+        elif self._latched or self._gap.is_open:
+            torques = None
         if torques is not None and self._key is None and now < self._offer_ends:
             self._key, self._offer_ends, self._offs = self._offered_key, -inf, 0
+        if self._offs and not self._gap.allows_sending(now):
+            return
         if torques is None or self._key is None:
             self._key = None
             sent = self._link.send(Kind.OFF, urgent=self._offs == 0)

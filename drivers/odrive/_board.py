@@ -12,7 +12,7 @@ from itertools import cycle
 from math import tau
 from typing import Any
 
-from drivers.common import FRESH_SECONDS, Board, Phase, check_wire_load, latency_warnings
+from drivers.common import Board, Phase, check_wire_load, latency_warnings
 from drivers.interfaces import Bench, DeviceInfo
 from drivers.odrive._setup import WATCHDOG_SECONDS, ODriveSetup
 from drivers.ports import Port
@@ -117,6 +117,9 @@ class ODriveBoard(Board):
             self._urgent_checks = deque(
                 check for check in self._urgent_checks if check[0] is Topic.STOP_REASON
             )
+            if self.gap.is_open:
+                # Switching on again clears the errors, and the gap explains only the watchdog's.
+                self._urgent_checks.extend((Topic.STOP_REASON, axis) for axis in self._indices)
         else:
             # The watchdog also expires while idle, and its error would refuse the request.
             clears = dict.fromkeys(self._setup.clear_errors(axis) for axis in self._indices)
@@ -166,8 +169,10 @@ class ODriveBoard(Board):
             self.last_junk = line
             return
         self._asked, self.last_junk = None, b""
-        fresh = now - asked.first_sent < FRESH_SECONDS
+        fresh = now - asked.first_sent < self.bench.max_sample_age
         self.heard |= fresh
+        if not (self.gap.is_open and self._urgent_checks):
+            self.gap.hear(now, asked.first_sent)
         if asked.topic is Topic.MOTION:
             if fresh:
                 self._note_motion(asked.axis, numbers)
@@ -182,6 +187,8 @@ class ODriveBoard(Board):
         self._motion_is_next = asked.last_sent != asked.first_sent or not self._urgent_checks
 
     def _judge(self, topic: Topic, axis: int, value: int) -> None:
+        if topic is Topic.STOP_REASON and self.gap.is_open:
+            value &= ~self._setup.dialect.watchdog_bit
         if topic is Topic.WATCHDOG and value != 1:
             raise self.error(
                 f"the ODrive on {self.port.url} restarted. Check that its supply holds under load."

@@ -7,10 +7,10 @@ stops the motors, and they stay off until every setting has been written again a
 from collections import Counter, deque
 from collections.abc import Sequence
 from itertools import cycle, islice
-from math import ceil
+from math import ceil, inf
 from typing import Any, NamedTuple
 
-from drivers.common import FRESH_SECONDS, Board, Phase, check_wire_load, latency_warnings, printable
+from drivers.common import Board, Phase, check_wire_load, latency_warnings, printable
 from drivers.interfaces import Bench, DeviceInfo
 from drivers.ports import Port
 from drivers.simplefoc._setup import SimpleFocSetup, TorqueScale
@@ -24,6 +24,8 @@ _READING_BYTES = len("MMG-500.\r\n")  # and the decimals
 _AWAITED = 512
 _UNVERIFIED_SECONDS = 2.0
 _CLOSING_SECONDS = 0.05
+# A silence of the first length explains an echo that is found missing within the second.
+_HICCUP_SECONDS, _EXPLAINED_SECONDS = 0.012, 0.05
 
 
 class Awaited(NamedTuple):
@@ -52,7 +54,7 @@ class SimpleFocBoard(Board):
         self._while_off, self._while_on = cycle(self._readings), cycle([*self._readings, *still_on])
         self._awaited: deque[Awaited] = deque(maxlen=_AWAITED)
         self._unverified: deque[Exchange] = deque()
-        self._doubted_at = 0.0
+        self._doubted_at = self._hiccup_at = -inf
         self._unconfirmed: list[Exchange] = []  # switches on that have not been echoed
         self._just_begun = False
 
@@ -116,6 +118,8 @@ class SimpleFocBoard(Board):
         self._send(now, [])
 
     def _send(self, now: float, exchanges: list[Exchange], urgent: bool = False) -> bool:
+        if not (urgent or self._unverified or self.gap.allows_sending(now)):
+            return False
         if self._unverified:
             if now - self._doubted_at > _UNVERIFIED_SECONDS:
                 raise self.error(
@@ -139,9 +143,12 @@ class SimpleFocBoard(Board):
             self.counters["other_lines"] += 1
             self.last_junk = line
             return
+        if self.silence > _HICCUP_SECONDS:
+            self._hiccup_at = now
         awaited = self._awaited
         place = next((at for at, each in enumerate(awaited) if each.exchange.is_answered_by(line)), None)
-        if place != 0:
+        # The echoes repeat while off, so after a gap only the settings' show our place in the queue.
+        if place != 0 or (self.gap.is_open and not self._unverified):
             self._doubt(line, now)
         if place is None:
             self.last_junk = line
@@ -149,7 +156,9 @@ class SimpleFocBoard(Board):
         for _ in range(place):
             awaited.popleft()
         exchange, sent_at = awaited.popleft()
-        fresh = now - sent_at < FRESH_SECONDS
+        fresh = now - sent_at < self.bench.max_sample_age
+        if not self.gap.is_open or list(self._unverified) == [exchange]:
+            self.gap.hear(now, sent_at)
         self.heard, self.last_junk = self.heard or fresh, b""
         if exchange in self._readings:
             if fresh and place == 0:
@@ -170,7 +179,9 @@ class SimpleFocBoard(Board):
         if not self._unverified:
             self._doubted_at = now
         self._unverified = deque(exchange for drive in self._drives for exchange in drive.settings)
-        if self.phase is Phase.OFF or self.fault:
+        if now - self._hiccup_at < _EXPLAINED_SECONDS:
+            self.gap.opens(now, after=-inf)
+        if self.phase is Phase.OFF or self.fault or self.gap.is_open:
             return
         if line == sent + b"0" and sent.endswith(b"E"):
             cause = "its watchdog, or it failed to align" if self._setup.has_watchdog else "its sketch"

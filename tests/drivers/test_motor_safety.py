@@ -221,6 +221,56 @@ def test_a_silent_port_is_named_and_stops_the_others(monkeypatch, name):
     assert desk.world.commands[0] is desk.world.commands[2] is None
 
 
+def interrupt(desk, how, seconds, torques):
+    """The feedback of a gap on the first port."""
+    line = desk.lines["a"]
+    if how == "pause":
+        desk.sleep(seconds)
+        return []
+    line.stalled = how == "stall"
+    line.set_cut(how == "cut")
+    feedback = desk.run(seconds, torques)
+    line.stalled = line.cut = False
+    return feedback
+
+
+@with_several_ports
+def test_a_port_may_be_silent_for_as_long_as_max_sample_age_allows(monkeypatch, name):
+    desk = driving(monkeypatch, name, limits={"max_sample_age": 0.7})
+    assert not any(feedback.fault for feedback in interrupt(desk, "cut", 0.6, TORQUES))
+    desk.lines["a"].set_cut(True)
+    assert desk.run_to_fault(0.05, TORQUES).startswith("a stopped answering")
+
+
+@with_watchdog
+@pytest.mark.parametrize("how", ["pause", "stall", "cut"])
+def test_gaps_within_ride_through_end_the_torque_and_leave_no_fault(monkeypatch, name, how):
+    desk = driving(monkeypatch, name, limits={"ride_through": 0.6})
+    for seconds, meanwhile in (0.04, TORQUES), (0.095, TORQUES), (0.15, TORQUES), (0.58, None):
+        feedback = interrupt(desk, how, seconds, meanwhile)
+        assert seconds < 0.1 or desk.all_off
+        assert {report.fault for report in feedback + desk.run(0.2, TORQUES)} == {None}, seconds
+        assert desk.torques == pytest.approx(TORQUES, abs=2e-5)
+
+
+@with_watchdog
+def test_a_gap_beyond_ride_through_is_a_lasting_fault(monkeypatch, name):
+    desk = driving(monkeypatch, name, limits={"ride_through": 0.2})
+    desk.sleep(0.5)
+    assert "ride_through" in desk.run(0.2, TORQUES)[-1].fault
+    assert desk.all_off
+    recovers(desk)
+
+
+def test_a_gap_does_not_excuse_an_odrive_fault_that_came_with_it(monkeypatch):
+    desk = driving(monkeypatch, "odrive 0.6", limits={"ride_through": 0.5})
+    desk.lines["a"].device.inject("motor_fault", desk.now)
+    desk.lines["a"].device.inject("none", desk.now)
+    desk.sleep(0.2)
+    assert "gate driver" in desk.run_to_fault(0.2, TORQUES)
+    assert desk.all_off
+
+
 @every
 @pytest.mark.parametrize("damage", ["corrupt", "drop", "burst", "late"])
 def test_a_bad_cable_ends_in_control_or_in_a_named_stop(monkeypatch, name, damage):
