@@ -12,6 +12,8 @@ class Body(Table):
     """Inertia about the pivot, kg m²: three principal values or a 3×3 matrix."""
     mass: Positive | None = None
     """Floating mass, kg. `identify` needs it to turn imbalance into a centre-of-mass offset."""
+    imbalance: Triple | None = None
+    """Weight times the centre of mass's offset from the pivot, N·m in body axes. It is fed forward."""
 
     @field_validator("inertia")
     @classmethod

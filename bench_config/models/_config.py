@@ -1,9 +1,9 @@
 """The whole file."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from bench_config.models._body import Body, Limits
 from bench_config.models._control import Control
@@ -11,7 +11,7 @@ from bench_config.models._devices import Calibration, Device, ImuDevice, Magneti
 from bench_config.models._network import Http, Mqtt
 from bench_config.models._recording import Recording
 from bench_config.models._reference import Reference
-from bench_config.models._rig import Rig
+from bench_config.models._rig import Rig, count_problem
 from bench_config.models._table import Number, Table, Whole
 from bench_config.models._twin import Twin
 
@@ -64,3 +64,11 @@ class Config(Table):
                 "starting with a letter or digit"
             )
         return name
+
+    @model_validator(mode="after")
+    def _calibrates_its_own_motors(self) -> Self:
+        if problem := count_problem(
+            self.calibration, ("mag_torque_ut", "mag_shaft_ut"), self.rig.motor_count
+        ):
+            raise ValueError(f"calibration.{problem}")
+        return self

@@ -7,6 +7,8 @@ from pydantic import ConfigDict, Field, field_validator
 from bench_config.models._body import determinant
 from bench_config.models._table import Number, Positive, Rows, Table, Triple
 
+Reach = Annotated[Number, Field(ge=-5, le=5)]
+
 
 class Device(Table):
     """Keys not listed here belong to the driver, whose own model checks them."""
@@ -24,10 +26,12 @@ class Device(Table):
 class ImuDevice(Device):
     mounting_deg: Triple = (0.0, 0.0, 0.0)
     """[roll, pitch, yaw] of the sensor's axes in the body."""
+    lever_arm: tuple[Reach, Reach, Reach] = (0.0, 0.0, 0.0)
+    """From the pivot to the accelerometer, metres in body axes."""
 
 
 class Calibration(Table):
-    """Corrections in the sensor's own axes, written by `attbench calibrate`."""
+    """Corrections in the sensor's own axes, written by `attbench commission` and `attbench calibrate`."""
 
     mag_offset_ut: Triple = (0.0, 0.0, 0.0)
     """Hard iron: subtracted from the raw field."""
@@ -37,6 +41,14 @@ class Calibration(Table):
     """Subtracted from the raw acceleration, m/s²."""
     accel_scale: tuple[Positive, Positive, Positive] = (1.0, 1.0, 1.0)
     """Multiplies each axis after the offset is removed."""
+    gyro_bias: Triple | None = None
+    """Subtracted from the raw rate, rad/s. What is left of the bias is learnt as the rig runs."""
+    mag_torque_ut: tuple[Triple, ...] | None = None
+    """For each wheel, joint or axis, the field that each N·m sent to its motor adds to the raw field."""
+    mag_shaft_ut: tuple[tuple[Triple, Triple], ...] | None = None
+    """For each, [C, S]: a magnet on its shaft adds C·cos φ + S·sin φ, at the encoder's angle φ."""
+    mag_delay: Annotated[Number, Field(ge=-0.1, le=0.2)] = 0.0
+    """Seconds by which the compass's readings lag the motors' reports, beyond their stated age."""
 
     @field_validator("mag_matrix")
     @classmethod
@@ -53,3 +65,5 @@ class MagneticField(Table):
     """Angle of the field east of the world's y axis. Zero makes that axis magnetic north."""
     strength_ut: Positive | None = None
     """Strength of the undisturbed field. Measured at rest when left out."""
+    gradient_ut_m: Rows | None = None
+    """Change of the field with position, in world axes. The IMU feels it as it swings on `imu.lever_arm`."""

@@ -12,6 +12,7 @@ from bench_config.models._table import NonNegative, Number, Positive, Table, Tri
 # Volume spanned by three unit axes; below this, some direction gets under a twentieth of the torque.
 _LEAST_SPAN = 0.05
 _MOST_BIAS_SHARE = 0.5
+_PER_MOTOR = ("torque_gain", "friction", "viscous_friction", "cogging", "cable_stiffness", "joint_inertia")
 
 
 class Motors(Table):
@@ -21,6 +22,8 @@ class Motors(Table):
     """The wheel, joint or axis that each of the actuator's motors drives, from 0. Left out, in order."""
     motor_signs: tuple[Literal[1, -1], ...] | None = None
     """−1 for each of the actuator's motors that turns the opposite way to its wheel, joint or axis."""
+    torque_gain: tuple[Annotated[Number, Field(ge=0.2, le=5)], ...] | None = None
+    """For each wheel, joint or axis, the true torque as a multiple of the torque sent."""
 
     @property
     def motor_count(self) -> int:
@@ -30,10 +33,21 @@ class Motors(Table):
     def _names_its_own_motors(self) -> Self:
         if problem := wiring_problem(self.motor_count, self.motor_order, self.motor_signs):
             raise ValueError(problem)
+        if problem := count_problem(self, _PER_MOTOR, self.motor_count):
+            raise ValueError(problem)
         return self
 
 
-class Wheels(Motors):
+class Rotors(Motors):
+    """Motors that turn on bearings."""
+
+    friction: tuple[NonNegative, ...] | None = None
+    """Dry friction of each wheel or joint as it slides, N·m. It is fed forward."""
+    viscous_friction: tuple[NonNegative, ...] | None = None
+    """Likewise, N·m per rad/s."""
+
+
+class Wheels(Rotors):
     kind: Literal["wheels"]
     """Reaction wheels."""
     axes: Annotated[tuple[Triple, ...], Field(min_length=3, max_length=8)]
@@ -73,7 +87,7 @@ class Wheels(Motors):
         return _unit(self.axes)
 
 
-class Gimbal(Motors):
+class Gimbal(Rotors):
     kind: Literal["gimbal"]
     """Motorised joints between a fixed base and the body."""
     order: str = "zyx"
@@ -84,6 +98,14 @@ class Gimbal(Motors):
     """[least, most] of each joint; passing one latches a fault. Write [] for a joint that turns freely."""
     joint_zero_deg: tuple[Number, ...] | None = None
     """What each encoder reads when the body's axes line up with the base's. Zeros when left out."""
+    joint_inertia: tuple[NonNegative, ...] | None = None
+    """What each joint's rotor and frames add to the body's inertia about that joint, kg m²."""
+    cable_stiffness: tuple[NonNegative, ...] | None = None
+    """Pull of each joint's cables back to its zero, N·m per radian. It is fed forward."""
+    cogging: tuple[tuple[Number, Number], ...] | None = None
+    """For each joint, [a, b] in N·m: its motor adds a·cos Nφ + b·sin Nφ, at the encoder's angle φ."""
+    cogging_periods: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    """N, the periods of cogging in one turn: the least common multiple of the motor's slots and poles."""
 
     @field_validator("order")
     @classmethod
@@ -101,6 +123,8 @@ class Gimbal(Motors):
                 )
         if any(limits and limits[0] >= limits[1] for limits in self.joint_limits_deg or ()):
             raise ValueError("write each entry of joint_limits_deg as [least, most]")
+        if self.cogging is not None and self.cogging_periods is None:
+            raise ValueError("cogging needs cogging_periods; add it, or run `attbench commission`")
         return self
 
     @property
@@ -123,6 +147,14 @@ def wiring_problem(count: int, order: tuple[int, ...] | None, signs: tuple[int, 
         return f"motor_order must name each of 0 to {count - 1} once"
     if signs is not None and len(signs) != count:
         return f"motor_signs must give 1 or -1 for each of the {count} motors"
+    return None
+
+
+def count_problem(table: Table, keys: tuple[str, ...], count: int) -> str | None:
+    """Of those `keys` that the table has, the first that lacks one entry for each motor."""
+    for key in keys:
+        if (values := getattr(table, key, None)) is not None and len(values) != count:
+            return f"{key} has {len(values)} entries; give one for each of the {count} motors"
     return None
 
 
