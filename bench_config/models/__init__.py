@@ -8,6 +8,7 @@ from bench_config.models._network import Mqtt
 from bench_config.models._reference import Hold, Reference, Sinusoid, Slew, Spin, Waypoints
 from bench_config.models._rig import Direct, Gimbal, Wheels, wiring_problem
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Table, Whole
+from bench_config.models._twin import Twin
 
 __all__ = [
     "BUILT_IN_CONTROLLER",
@@ -33,6 +34,7 @@ __all__ = [
     "Slew",
     "Spin",
     "Table",
+    "Twin",
     "Waypoints",
     "Wheels",
     "Whole",

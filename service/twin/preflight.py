@@ -16,7 +16,7 @@ from bench_config.models import Config, Control, Reference
 from service.control.references import MOST_RATE_SHARE, Envelope
 from service.loop.core import Command, Pipeline
 from service.maths import ZERO, angle_between, relative, subtract, to_euler_deg, unrotate
-from service.twin.model import physical_truth
+from service.twin.model import physical_truth, pinned_twin
 from service.twin.simulation import Json, Rms, Score, Simulation, fitted
 
 # A faster loop is flown at this rate, which keeps the flight short and errs on the safe side.
@@ -156,6 +156,8 @@ class _Log:
 
 def _for_flight(config: Config, hardened: bool) -> Config:
     """At rest, with the funnels narrow in a few seconds however slowly they were to close."""
+    # The flight has a seed of its own, which must not draw another rig.
+    config = amended(config, {"twin": pinned_twin(config) | {"physics": None}})
     control, twin = config.control, config.twin
     rate_hz = min(config.loop.rate_hz, _FASTEST_HZ)
     patch: dict[str, Any] = {

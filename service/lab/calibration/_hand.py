@@ -4,6 +4,7 @@ import csv
 from math import asin, cos, degrees, pi
 from pathlib import Path
 
+from bench_config.loading import amended
 from bench_config.models import Config
 from service.control.sensing import level_first
 from service.maths import (
@@ -39,7 +40,8 @@ class _Held(Plant):
 
 
 def write_handling(config: Config, sensor: str, path: Path) -> None:
-    body = _Held(config)
+    # A hand turns the IMU about itself, not about the pivot.
+    body = _Held(amended(config, {"twin": {"lever_arm": 0.0}}))
     sensors = Sensors(config, body)
     sensors.accel_hz = sensors.mag_hz = sensors.gyro_hz = _RATE_HZ
     unmounted = conjugate(from_euler_deg(config.twin.mounting_deg or config.imu.mounting_deg))

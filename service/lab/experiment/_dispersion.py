@@ -27,7 +27,7 @@ _LOOK_SECONDS = 0.1
 
 def dispersed(config: Config, spread: Dispersion, seed: int) -> Config:
     """The twin of run `seed`. The controller's own view of the rig is left as it is."""
-    random, plant = Random(f"dispersion {seed}"), Plant(config)
+    random, plant = Random(f"dispersion {seed}"), Plant(amended(config, {"twin": {"seed": seed}}))
 
     def draw(width: float) -> float:
         return random.uniform(-width, width)
@@ -41,6 +41,7 @@ def dispersed(config: Config, spread: Dispersion, seed: int) -> Config:
         "seed": seed,
         "inertia": inertia,
         "imbalance": [x + draw(sideways), y + draw(sideways), z],
+        "centre_of_mass": [0.0, 0.0, 0.0],  # it is in that imbalance already
         "delay": min(1.0, max(0.0, config.twin.delay + draw(spread.delay))),
         "start_q": multiply(plant.q, turn),
         "start_euler_deg": None,

@@ -1,8 +1,33 @@
 """The simulated rig's mechanics and sensors."""
 
-from service.twin.model._jointed import FRAME_SHARE
+from service.twin.model._flaws import typical_flaws
 from service.twin.model._plant import Plant
-from service.twin.model._sensors import Sensors, world_field
-from service.twin.model._truth import physical_truth
+from service.twin.model._sensors import Sensors
+from service.twin.model._truth import (
+    FRAME_SHARE,
+    JOINT_STOP_BEYOND,
+    NO_LOAD_SPEED,
+    SPEED_FILTER_SECONDS,
+    STRIBECK_SPEED,
+    WHEEL_ARM,
+    Truth,
+    physical_truth,
+    pinned_twin,
+    world_field,
+)
 
-__all__ = ["FRAME_SHARE", "Plant", "Sensors", "physical_truth", "world_field"]
+__all__ = [
+    "FRAME_SHARE",
+    "JOINT_STOP_BEYOND",
+    "NO_LOAD_SPEED",
+    "SPEED_FILTER_SECONDS",
+    "STRIBECK_SPEED",
+    "WHEEL_ARM",
+    "Plant",
+    "Sensors",
+    "Truth",
+    "physical_truth",
+    "pinned_twin",
+    "typical_flaws",
+    "world_field",
+]

@@ -6,7 +6,9 @@ from bench_config.models import Config
 from service.control.allocation import RPM
 from service.maths import (
     IDENTITY,
+    ZERO,
     Vector,
+    add,
     cross,
     dot,
     integrate,
@@ -15,21 +17,15 @@ from service.maths import (
     subtract,
     tilt,
     transform,
+    transpose,
     unrotate,
 )
-from service.twin.model._truth import Truth
+from service.twin.model._flaws import AXES
+from service.twin.model._shaft import Shaft
+from service.twin.model._truth import NO_LOAD_SPEED, Truth
+from service.twin.model._unbalance import Unbalance
 
-LONGEST_STEP = 0.005
-# Back-EMF takes a motor's torque away between the configured top speed and this multiple of it.
-_NO_LOAD_SPEED = 1.1
 _UP: Vector = (0.0, 0.0, 1.0)
-
-
-def bearing_torque(speed: float, truth: Truth, inertia: float) -> float:
-    """Friction passes through zero on a slope, as steep as one step can integrate."""
-    steepest = speed * inertia / (2.0 * LONGEST_STEP)
-    size = truth.friction + truth.viscous_friction * abs(speed)
-    return size if steepest > size else -size if steepest < -size else steepest
 
 
 class FloatingBody:
@@ -42,36 +38,59 @@ class FloatingBody:
         self._constants = (*sum(truth.inertia + self._mobility, ()), *truth.imbalance, truth.drag)
         self.q, self.rate = truth.start_q or IDENTITY, truth.start_rate
         self.torques = self.speeds = self.positions = (0.0,) * rig.motor_count
-        self._axes: tuple[Vector, ...] = ()
+        self._shafts = [Shaft(truth, index) for index in range(rig.motor_count)]
+        self._axes, self._disturbance = truth.axes, truth.disturbance
+        self._has_wheels = rig.kind == "wheels"
+        self._unbalance: Unbalance | None = None
         if rig.kind == "wheels":
-            self._axes, self._wheel_inertia = rig.unit_axes, rig.wheel_inertia
+            self._wheel_inertia = truth.wheel_inertia or rig.wheel_inertia
             self._max_torque, self._max_speed = rig.max_torque, rig.max_wheel_rpm * RPM
-            self._lightest = min(rig.wheel_inertia, *(truth.inertia[i][i] for i in range(3)))
+            self._lightest = min(self._wheel_inertia, *(truth.inertia[i][i] for i in range(3)))
             self.speeds = tuple(rpm * RPM for rpm in config.twin.start_wheel_rpm or self.speeds)
+            if any(map(any, truth.wheel_unbalance)):
+                self._unbalance = Unbalance(truth, self.speeds)
+        self._no_torques = [0.0] * rig.motor_count
         # A body that starts beyond the stop has none.
         self._has_stop = tilt(self.q) <= truth.tilt_stop < pi
 
+    @property
+    def vibration(self) -> Vector:
+        """What the angular acceleration has at this instant over its mean in the last step."""
+        return transform(self._mobility, self._unbalance.ripple) if self._unbalance else ZERO
+
     def step(self, commands: tuple[float, ...], dt: float) -> None:
-        if self._axes:
+        if self._has_wheels:
             self._step_with_wheels(commands, dt)
-        else:
-            self.torques = commands
-            x, y, z = commands
-            self._turn(x, y, z, 0.0, 0.0, 0.0, 0.0, dt)
+            return
+        self.torques = commands
+        x, y, z = [shaft.drive(u, 0.0, 0.0, dt) for shaft, u in zip(self._shafts, commands, strict=True)]
+        if self._axes != AXES:
+            x, y, z = transform(transpose((self._axes[0], self._axes[1], self._axes[2])), (x, y, z))
+        self._turn(x, y, z, 0.0, 0.0, 0.0, 0.0, dt)
 
     def _step_with_wheels(self, commands: tuple[float, ...], dt: float) -> None:
-        inertia, top = self._wheel_inertia, self._max_speed
+        inertia, top, lightest = self._wheel_inertia, self._max_speed, self._lightest
+        sticks, weights = self._truth.breakaway is not None, self._no_torques
+        if self._unbalance:
+            ahead = [angle + speed * dt for angle, speed in zip(self.positions, self.speeds, strict=True)]
+            shaking, weights = self._unbalance.step(unrotate(self.q, _UP), ahead, self.speeds, dt)
+            self._disturbance = add(self._truth.disturbance, shaking)
         p, q, r = self.rate
         tx = ty = tz = hx = hy = hz = 0.0
         torques, spins = [], []
-        for (a, b, c), torque, speed in zip(self._axes, commands, self.speeds, strict=True):
+        wheels = zip(self._axes, self._shafts, commands, self.positions, self.speeds, weights, strict=True)
+        for (a, b, c), shaft, torque, angle, speed, weight in wheels:
             if abs(speed) > top and torque * speed > 0.0:
-                left = self._max_torque * max(0.0, _NO_LOAD_SPEED - abs(speed) / top) / (_NO_LOAD_SPEED - 1.0)
+                left = self._max_torque * max(0.0, NO_LOAD_SPEED - abs(speed) / top) / (NO_LOAD_SPEED - 1.0)
                 torque = max(-left, min(left, torque))
             torques.append(torque)
-            net = torque - bearing_torque(speed, self._truth, self._lightest)
+            net = shaft.drive(torque, angle + 0.5 * dt * speed, speed, dt)
+            if sticks:
+                net -= shaft.sticking_friction(speed, net + weight + speed * lightest / dt)
+            else:
+                net -= shaft.creeping_friction(speed, lightest)
             momentum = inertia * (speed + a * p + b * q + c * r)
-            spins.append((momentum + net * dt) / inertia)
+            spins.append((momentum + (net + weight) * dt) / inertia)
             tx, ty, tz = tx - a * net, ty - b * net, tz - c * net
             hx, hy, hz = hx + a * momentum, hy + b * momentum, hz + c * momentum
         self._turn(tx, ty, tz, hx, hy, hz, 1.0, dt)
@@ -95,7 +114,7 @@ class FloatingBody:
         j0, j1, j2, j3, j4, j5, j6, j7, j8, m0, m1, m2, m3, m4, m5, m6, m7, m8, gx, gy, gz, drag = (
             self._constants
         )
-        dx, dy, dz = self._truth.disturbance
+        dx, dy, dz = self._disturbance
         w, x, y, z = w0, x0, y0, z0 = self.q
         p, q, r = p0, q0, r0 = self.rate
         sw = sx = sy = sz = sp = sq = sr = lost = 0.0

@@ -1,99 +1,72 @@
-"""The IMU on the simulated rig: noise, resolution, update rates, mounting, and what calibration removes."""
+"""The IMU on the simulated rig: where it sits, what disturbs it, and its noise, resolution and rates."""
 
-from math import cos, floor, radians, sin, sqrt
+from math import cos, exp, floor, sin, sqrt
 from random import Random
-from typing import NamedTuple
 
 from bench_config.models import Calibration, Config
-from drivers.built_in import BUILT_IN, DriverEntry
 from service.maths import (
     GRAVITY,
     IDENTITY,
     ZERO,
+    Quaternion,
     Vector,
     add,
+    cross,
     from_euler_deg,
     integrate,
     inverse,
     multiply,
+    rotate,
     scale,
     transform,
     unrotate,
 )
+from service.twin.model._chips import SensorSpec
 from service.twin.model._plant import INSTANT, Plant
-from service.twin.model._truth import given
-
-# The field at middle latitudes, for a config that leaves it to be measured.
-DIP_DEG, STRENGTH_UT = 60.0, 50.0
+from service.twin.model._truth import world_field
 
 
-class SensorSpec(NamedTuple):
-    noise: float  # standard deviation of one reading
-    step: float  # of one count
-    hz: float | None  # None: new on every tick
+class Digitiser:
+    """Adds one sensor's noise, a first-order Gauss-Markov process, and rounds to its counts."""
 
+    def __init__(self, sensor: SensorSpec, random: Random) -> None:
+        self._noise, self._step, _, self._correlation_time = sensor
+        self._gauss = random.gauss
+        self._error, self._time = ZERO, -1e3
 
-class Chip(NamedTuple):
-    accel: SensorSpec
-    mag: SensorSpec
-    gyro: SensorSpec
-    gyro_bias: Vector
-
-
-_MICRO_G, _DEGREE = GRAVITY * 1e-6, radians(1.0)
-_BIAS = scale((0.6, -0.5, 0.6), _DEGREE)
-
-# Noise is the data sheet's density times the root of the bandwidth that our drivers select.
-CHIPS = {
-    "bno055": Chip(
-        accel=SensorSpec(150 * _MICRO_G * sqrt(125), 0.01, 250.0),
-        mag=SensorSpec(0.6, 1 / 16, 30.0),
-        gyro=SensorSpec(0.014 * _DEGREE * sqrt(116), _DEGREE / 16.384, 1000.0),
-        gyro_bias=_BIAS,
-    ),
-    "mpu9250": Chip(
-        accel=SensorSpec(300 * _MICRO_G * sqrt(92), GRAVITY / 8192, 1000.0),
-        # The AK8963's data sheet gives no noise, so this is the BNO055's.
-        mag=SensorSpec(0.6, 0.15, 100.0),
-        gyro=SensorSpec(0.01 * _DEGREE * sqrt(92), _DEGREE / 16.4, 1000.0),
-        gyro_bias=_BIAS,
-    ),
-    "ideal": Chip(SensorSpec(0.0, 0.0, None), SensorSpec(0.0, 0.0, None), SensorSpec(0.0, 0.0, None), ZERO),
-}
-
-
-def world_field(config: Config) -> Vector:
-    field = config.field
-    dip, east = radians(given(field.dip_deg, DIP_DEG)), radians(field.declination_deg)
-    return scale(
-        (cos(dip) * sin(east), cos(dip) * cos(east), -sin(dip)), given(field.strength_ut, STRENGTH_UT)
-    )
+    def __call__(self, vector: Vector, time: float) -> Vector:
+        (x, y, z), noise, step, gauss = vector, self._noise, self._step, self._gauss
+        if self._correlation_time:
+            kept = exp(-abs(time - self._time) / self._correlation_time)
+            fresh, (a, b, c) = noise * sqrt(1.0 - kept * kept), self._error
+            a, b, c = gauss(kept * a, fresh), gauss(kept * b, fresh), gauss(kept * c, fresh)
+            self._error, self._time = (a, b, c), time
+            x, y, z = x + a, y + b, z + c
+        elif noise:
+            x, y, z = gauss(x, noise), gauss(y, noise), gauss(z, noise)
+        return (round(x / step) * step, round(y / step) * step, round(z / step) * step) if step else (x, y, z)
 
 
 class Sensors:
     """An emulator may set `accel_hz`, `mag_hz` and `gyro_hz` as its registers say."""
 
     def __init__(self, config: Config, plant: Plant, seed: int | None = None) -> None:
-        twin, tick_hz = config.twin, config.loop.rate_hz
-        chip = CHIPS[twin.sensor or BUILT_IN["imu"].get(config.imu.driver, DriverEntry).sensor]
-        self.accel_hz = twin.accel_hz or chip.accel.hz or tick_hz
-        self.mag_hz = twin.mag_hz or chip.mag.hz or tick_hz
-        self.gyro_hz = twin.gyro_hz or chip.gyro.hz or tick_hz
-        self._accel_grain = (given(twin.accel_noise, chip.accel.noise), chip.accel.step)
-        self._mag_grain = (given(twin.mag_noise_ut, chip.mag.noise), chip.mag.step)
-        self._gyro_grain = (given(twin.gyro_noise, chip.gyro.noise), chip.gyro.step)
-        self._gyro_bias = twin.gyro_bias or chip.gyro_bias
-        # Too quiet to change by a count, a still sensor repeats itself and would be taken for frozen.
-        grains = (self._accel_grain, self._mag_grain, self._gyro_grain)
-        self.noise_free = any(noise <= 0.3 * step for noise, step in grains)
+        truth = plant.truth
+        accel, mag, gyro, self._gyro_bias = truth.chip
+        self.accel_hz, self.mag_hz, self.gyro_hz = accel.hz, mag.hz, gyro.hz
+        self.noise_free = truth.chip.noise_free
+        random = Random(config.twin.seed if seed is None else seed)
+        self._digitise_accel, self._digitise_mag, self._digitise_gyro = (
+            Digitiser(sensor, random) for sensor in (accel, mag, gyro)
+        )
         self._plant, self._field = plant, world_field(config)
-        mounting = from_euler_deg(twin.mounting_deg or config.imu.mounting_deg)
+        mounting = from_euler_deg(truth.mounting_deg)
         self._mounting = None if mounting == IDENTITY else mounting
-        errors = twin.calibration or config.calibration
-        self._errors = None if errors == Calibration() else errors
-        self._soft_iron = inverse(errors.mag_matrix)
-        self._motor_field = scale(twin.motor_field_ut, 1.0 / config.rig.max_torque)
-        self._gauss = Random(twin.seed if seed is None else seed).gauss
+        self._lever_arm = truth.lever_arm if any(truth.lever_arm) else None
+        self._gradient = truth.field_gradient_ut_m
+        self._errors = None if truth.calibration == Calibration() else truth.calibration
+        self._soft_iron = inverse(truth.calibration.mag_matrix)
+        self._motor_field = scale(config.twin.motor_field_ut, 1.0 / config.rig.max_torque)
         self._accel = self._mag = self._gyro = ZERO
         self._accel_count = self._mag_count = self._gyro_count = -1
 
@@ -101,39 +74,48 @@ class Sensors:
         """Acceleration (m/s²), field (µT) and rate (rad/s) in sensor axes, each as of its last update."""
         time = self._plant.time + INSTANT
         if (count := floor(time * self.accel_hz)) != self._accel_count:
-            accel = self._seen((0.0, 0.0, GRAVITY), time - count / self.accel_hz)
-            if errors := self._errors:
-                (x, y, z), (a, b, c) = accel, errors.accel_scale
-                accel = add((x / a, y / b, z / c), errors.accel_offset)
-            self._accel, self._accel_count = self._digitise(accel, *self._accel_grain), count
+            taken, self._accel_count = count / self.accel_hz, count
+            self._accel = self._digitise_accel(self._acceleration(time - taken), taken)
         if (count := floor(time * self.mag_hz)) != self._mag_count:
-            mag = self._seen(self._field, time - count / self.mag_hz)
-            if self._motor_field != ZERO:
-                mag = add(mag, scale(self._motor_field, sum(map(abs, self._plant.torques))))
-            if errors := self._errors:
-                mag = add(transform(self._soft_iron, mag), errors.mag_offset_ut)
-            self._mag, self._mag_count = self._digitise(mag, *self._mag_grain), count
+            taken, self._mag_count = count / self.mag_hz, count
+            self._mag = self._digitise_mag(self._magnetic_field(time - taken), taken)
         if (count := floor(time * self.gyro_hz)) != self._gyro_count:
             rate = unrotate(self._mounting, self._plant.rate) if self._mounting else self._plant.rate
-            self._gyro, self._gyro_count = (
-                self._digitise(add(rate, self._gyro_bias), *self._gyro_grain),
-                count,
-            )
+            self._gyro, self._gyro_count = self._digitise_gyro(add(rate, self._gyro_bias), time), count
         return self._accel, self._mag, self._gyro
 
-    def flawless(self) -> tuple[Vector, Vector]:
-        """The acceleration and the field that a perfect sensor would read now."""
-        return self._seen((0.0, 0.0, GRAVITY), 0.0), self._seen(self._field, 0.0)
+    def _acceleration(self, age: float) -> Vector:
+        """g·up + α × r + ω × (ω × r), for an IMU at r from the pivot."""
+        accel = self._seen(self._attitude(age), (0.0, 0.0, GRAVITY))
+        if arm := self._lever_arm:
+            rate = self._plant.rate
+            swing = add(cross(self._plant.acceleration, arm), cross(rate, cross(rate, arm)))
+            accel = add(accel, unrotate(self._mounting, swing) if self._mounting else swing)
+        if errors := self._errors:
+            (x, y, z), (a, b, c) = accel, errors.accel_scale
+            accel = add((x / a, y / b, z / c), errors.accel_offset)
+        return accel
 
-    def _seen(self, world: Vector, age: float) -> Vector:
+    def _magnetic_field(self, age: float) -> Vector:
+        q, room = self._attitude(age), self._field
+        if arm := self._lever_arm:
+            room = add(room, transform(self._gradient, rotate(q, arm)))
+        mag = self._seen(q, room)
+        currents, angles, speeds = self._plant.shafts
+        if self._motor_field != ZERO:
+            mag = add(mag, scale(self._motor_field, sum(map(abs, self._plant.torques))))
+        if errors := self._errors:
+            mag = add(transform(self._soft_iron, mag), errors.mag_offset_ut)
+            for field, current in zip(errors.mag_torque_ut or (), currents, strict=False):
+                mag = add(mag, scale(field, current))
+            for (at_0, at_90), angle, speed in zip(errors.mag_shaft_ut or (), angles, speeds, strict=False):
+                then = angle - speed * (age + errors.mag_delay)
+                mag = add(mag, add(scale(at_0, cos(then)), scale(at_90, sin(then))))
+        return mag
+
+    def _attitude(self, age: float) -> Quaternion:
         q = self._plant.q
-        if age > 100 * INSTANT:
-            q = integrate(q, self._plant.rate, -age)
-        return unrotate(multiply(q, self._mounting) if self._mounting else q, world)
+        return integrate(q, self._plant.rate, -age) if age > 100 * INSTANT else q
 
-    def _digitise(self, vector: Vector, noise: float, step: float) -> Vector:
-        x, y, z = vector
-        if noise:
-            gauss = self._gauss
-            x, y, z = gauss(x, noise), gauss(y, noise), gauss(z, noise)
-        return (round(x / step) * step, round(y / step) * step, round(z / step) * step) if step else (x, y, z)
+    def _seen(self, q: Quaternion, world: Vector) -> Vector:
+        return unrotate(multiply(q, self._mounting) if self._mounting else q, world)

@@ -18,8 +18,8 @@ _MOST_PACKETS = 512
 class Wire:
     """One direction. A packet arrives when its last byte would."""
 
-    def __init__(self, baud: float, random: Random) -> None:
-        self.latency = 0.0
+    def __init__(self, baud: float, random: Random, usb_delay: tuple[float, float]) -> None:
+        self.latency, self._usb_delay = 0.0, usb_delay
         self.packets: deque[tuple[float, bytes, bool]] = deque()  # arrival, bytes, ends a message
         self.free_at = -inf
         self._byte_time = _BITS_PER_BYTE / baud
@@ -35,7 +35,7 @@ class Wire:
         self._fault, self._fault_ends, self._hit = fault, until, not fault
 
     def send(self, data: bytes, now: float) -> None:
-        latency = self.latency
+        latency = self.latency + (self._random.uniform(*self._usb_delay) if self._usb_delay[1] else 0.0)
         if not self._hit or (now < self._fault_ends and self._random.random() < _DAMAGED_SHARE[self._fault]):
             self._hit = True
             data = self._damaged(data)
@@ -63,10 +63,12 @@ class Wire:
 class Line:
     """`step` must be called at each `due`, in order of time, with the plant advanced to it."""
 
-    def __init__(self, device: VirtualDevice, baud: float, seed: int = 0) -> None:
+    def __init__(
+        self, device: VirtualDevice, baud: float, seed: int = 0, usb_delay: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
         random = Random(seed)
         self.device = device
-        self.to_device, self.to_host = Wire(baud, random), Wire(baud, random)
+        self.to_device, self.to_host = Wire(baud, random, usb_delay), Wire(baud, random, usb_delay)
         self.cut = False  # nothing passes, either way
         self.stalled = False  # bytes wait in the adapter, either way
 

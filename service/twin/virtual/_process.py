@@ -43,7 +43,8 @@ class RigProcess:
         self.urls: dict[tuple[str, str], str] = {}
         for number, (port, roles, device, baud) in enumerate(wire_up(world)):
             end = open_end(folder / f"{roles[0]}-{number}", config.twin.transport)
-            self._cables.append(Cable(roles, Line(device, baud, config.twin.seed + number), end))
+            line = Line(device, baud, config.twin.seed + number, world.plant.truth.usb_delay)
+            self._cables.append(Cable(roles, line, end))
             self.urls |= {(role, port): device.scheme + end.url for role in roles}
         self._torques, self._replies = RingLog(1 + config.rig.motor_count), RingLog(1)
         self._time = self._poll_due = time.monotonic()
