@@ -11,7 +11,18 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from bench_config import BenchError, InputError
-from service.maths import angle_between, cross, relative, subtract, unit, unrotate
+from service.maths import (
+    ZERO,
+    angle_between,
+    cross,
+    from_euler_deg,
+    multiply,
+    relative,
+    subtract,
+    unit,
+    unrotate,
+)
+from service.twin.model import world_field
 from service.twin.simulation import Simulation
 
 _MOST_POINTS = 6000
@@ -33,30 +44,36 @@ class Figures:
             raise InputError(f"--plot {path}: name a file in a folder that exists.")
         self._path, self._stride = path, ceil(max(ticks, 1) / _MOST_POINTS)
         self._rows: list[dict[str, Any]] = []
+        self._accel = self._mag = ZERO
 
     def __call__(self, simulation: Simulation, _events: object) -> None:
-        pipeline, plant = simulation.pipeline, simulation.plant
+        pipeline, q, rate = simulation.pipeline, simulation.q, simulation.rate
+        if sample := simulation.readings[0]:
+            self._accel, self._mag = sample.accel or self._accel, sample.mag or self._mag
         setpoint, estimate = pipeline.last.setpoint, pipeline.last.estimate
         if setpoint is None or estimate is None or (self._rows and pipeline.last.number % self._stride):
             return
-        accel, mag, _ = simulation.sensors.read()
+        config = pipeline.config
+        sensor = multiply(q, from_euler_deg(config.twin.mounting_deg or config.imu.mounting_deg))
         funnels = pipeline.sample()
-        tracking = relative(setpoint.q, plant.q)
+        tracking = relative(setpoint.q, q)
         self._rows.append(
             {
-                "time": plant.time,
-                "measured": _third_components(mag, accel),
-                "flawless": _third_components(*reversed(simulation.sensors.flawless())),
+                "time": simulation.time,
+                "measured": _third_components(self._mag, self._accel),
+                "flawless": _third_components(
+                    unrotate(sensor, world_field(config)), unrotate(sensor, (0.0, 0.0, 1.0))
+                ),
                 "desired": setpoint.q,
-                "true": plant.q,
+                "true": q,
                 "estimated": estimate.q,
-                "observer": relative(estimate.q, plant.q),
+                "observer": relative(estimate.q, q),
                 "tracking": tracking,
-                "errors": [degrees(angle_between(q, plant.q)) for q in (setpoint.q, estimate.q)],
+                "errors": [degrees(angle_between(other, q)) for other in (setpoint.q, estimate.q)],
                 "funnel": funnels.get("tracking_funnel_deg"),
                 "torque": pipeline.last.torque,
-                "rate_estimate": subtract(plant.rate, estimate.rate),
-                "rate_tracking": subtract(plant.rate, unrotate(tracking, setpoint.rate)),
+                "rate_estimate": subtract(rate, estimate.rate),
+                "rate_tracking": subtract(rate, unrotate(tracking, setpoint.rate)),
             }
         )
 

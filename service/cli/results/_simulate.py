@@ -104,7 +104,7 @@ def _progress(stack: ExitStack, duration: float) -> "Watcher":
 
     def advance(simulation: "Simulation", _events: object) -> None:
         if simulation.pipeline.last.number % 1000 == 0:
-            progress.update(task, completed=simulation.plant.time)
+            progress.update(task, completed=simulation.time)
 
     return advance
 

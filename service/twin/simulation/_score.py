@@ -29,14 +29,14 @@ class Score:
     """Peaks and travel cover every tick taken; the RMS figures, those that were `steady`."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._plant, self._pipeline = simulation.plant, simulation.pipeline
+        self._simulation, self._pipeline = simulation, simulation.pipeline
         self._period = 1.0 / simulation.pipeline.config.loop.rate_hz
         self.tracking, self.estimate, self.rate_estimate = Rms(), Rms(), Rms()
         self.ticks = self._last_far = 0
         self.travel = self.peak_rate = self.peak_torque = 0.0
 
     def take(self, steady: bool) -> None:
-        pipeline, q, rate = self._pipeline, self._plant.q, self._plant.rate
+        pipeline, q, rate = self._pipeline, self._simulation.q, self._simulation.rate
         speed, torque = hypot(*rate), hypot(*pipeline.last.torque)
         self.ticks += 1
         self.travel += speed * self._period

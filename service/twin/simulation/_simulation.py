@@ -5,75 +5,77 @@ from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
-from drivers import DeviceInfo, ImuSample, MotorFeedback
+from drivers import DeviceInfo
 from service.loop.core import Pipeline, TickResult, connected
+from service.maths import IDENTITY, ZERO
 from service.twin.model import Plant, Sensors
+from service.twin.physics import BuiltIn, Readings, build_physics
 
 _TRUTH_KEYS = (*(f"true_q_{part}" for part in "wxyz"), *(f"true_rate_{part}" for part in "xyz"))
+_NEEDS_NOISE = 'If the sensors of twin.physics have no noise, set twin.sensor = "ideal".'
 
 
 class Simulation:
-    """After `step`, the plant is at the instant of the tick just run, so it compares with its sample."""
+    """After `step`, `q` and `rate` are the truth at the tick just run, so they compare with its sample."""
 
     def __init__(self, config: Config, seed: int | None = None, epoch: float = 0.0) -> None:
-        self.plant = Plant(config)
-        self.sensors = sensors = Sensors(config, self.plant, seed)
-        self.pipeline = Pipeline(config, epoch, noise_free=sensors.noise_free)
-        self._rate_hz, self._kind = config.loop.rate_hz, config.rig.kind
-        self._epoch, self._number = epoch, 0
+        self.physics = physics = build_physics(config, seed)
+        self.pipeline = Pipeline(config, epoch, noise_free=physics.noise_free)
+        self._rate_hz, self._epoch, self._number = config.loop.rate_hz, epoch, 0
         # One reading a tick is all that the loop can see.
-        accel_hz, mag_hz, gyro_hz = (
-            min(hz, self._rate_hz) for hz in (sensors.accel_hz, sensors.mag_hz, sensors.gyro_hz)
-        )
+        accel_hz, mag_hz, gyro_hz = (hz and min(hz, self._rate_hz) for hz in physics.rates)
         imu = DeviceInfo(identity="the twin's sensors", accel_hz=accel_hz, mag_hz=mag_hz, gyro_hz=gyro_hz)
         self.pipeline.apply(connected("imu", imu))
         self.pipeline.apply(
             connected("actuator", DeviceInfo(identity="the twin's motors", has_watchdog=True))
         )
-        self._readings: tuple[object, object, object] = (None, None, None)
+        self._torques: tuple[float, ...] | None = None
+        self.time = 0.0
+        self.readings: Readings = (None, None)
+        self.q, self.rate = IDENTITY, ZERO
+
+    @property
+    def plant(self) -> Plant:
+        return self._built_in.plant
+
+    @property
+    def sensors(self) -> Sensors:
+        return self._built_in.sensors
+
+    @property
+    def _built_in(self) -> BuiltIn:
+        if not isinstance(self.physics, BuiltIn):
+            raise InputError("twin.physics: this works only on attbench's own twin. Remove the key.")
+        return self.physics
 
     def step(self) -> TickResult:
-        plant, number = self.plant, self._number
-        time = number / self._rate_hz
-        plant.advance(time - plant.time)
-        feedback = MotorFeedback(
-            plant.torques,
-            None if self._kind == "direct" else plant.speeds,
-            plant.positions if self._kind == "gimbal" else None,
-        )
-        result = self.pipeline.tick(number, time, self._read(), feedback)
-        plant.set_torques(result.motor_torques)
-        self._number = number + 1
+        physics, number = self.physics, self._number
+        self.time = number / self._rate_hz
+        # Our plant keeps to the ticks' own clock. Any other is given equal steps, and never one of no length.
+        dt = self.time - physics.plant.time if isinstance(physics, BuiltIn) else 1.0 / self._rate_hz
+        self.readings = imu, feedback = physics.step(dt, self._torques)
+        self.q, self.rate = physics.truth()
+        result = self.pipeline.tick(number, self.time, imu, feedback)
+        self._torques, self._number = result.motor_torques, number + 1
         return result
 
     def wait_until_ready(self, after_tick: Callable[[], None] = lambda: None, timeout: float = 30.0) -> None:
         """Tick, disarmed, until the rig can be armed."""
-        gives_up = self.plant.time + timeout
+        gives_up = self.time + timeout
         while True:
             self.step()
             after_tick()
-            if self.pipeline.state == "starting" and self.plant.time < gives_up:
+            if self.pipeline.state == "starting" and self.time < gives_up:
                 continue
             failed = {check.name: check.message for check in self.pipeline.checks() if not check.ok}
             if not failed:
                 return
             if failed.keys() == {"reference"}:
                 raise InputError(failed["reference"])
-            if self.plant.time >= gives_up:
-                raise BenchError(f"The twin could not be armed in {timeout:g} s. {' '.join(failed.values())}")
+            if self.time >= gives_up:
+                reasons = [*failed.values(), *([] if isinstance(self.physics, BuiltIn) else [_NEEDS_NOISE])]
+                raise BenchError(f"The twin could not be armed in {timeout:g} s. {' '.join(reasons)}")
 
     def truth(self) -> dict[str, Any]:
-        values = dict(zip(_TRUTH_KEYS, self.plant.q + self.plant.rate, strict=True))
+        values = dict(zip(_TRUTH_KEYS, self.q + self.rate, strict=True))
         return {"timestamp": self._epoch + self.pipeline.last.time, **values}
-
-    def _read(self) -> ImuSample:
-        accel, mag, gyro = now = self.sensors.read()
-        if not self.sensors.noise_free:
-            return ImuSample(accel, mag, gyro)
-        # The pipeline cannot tell a held reading from a new one without noise, so held ones are left out.
-        (old_accel, old_mag, old_gyro), self._readings = self._readings, now
-        return ImuSample(
-            None if accel is old_accel else accel,
-            None if mag is old_mag else mag,
-            None if gyro is old_gyro else gyro,
-        )
