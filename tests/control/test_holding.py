@@ -99,7 +99,7 @@ def test_it_holds_through_missed_ticks_empty_ticks_and_old_samples():
         number += 1 + (random.random() < 0.02) * random.randint(1, 4)
         plant.advance(number / 200 - plant.time)
         sample = last and random.random() > 0.3 and ImuSample(*last[1], age=plant.time - last[0])
-        feedback = random.random() > 0.3 and MotorFeedback(plant.torques, plant.speeds)
+        feedback = random.random() > 0.3 and MotorFeedback(plant.torques, plant.speeds, plant.positions)
         last = plant.time, sensors.read()
         plant.set_torques(pipeline.tick(number, number / 200, sample or None, feedback or None).motor_torques)
         assert pipeline.state == "armed"
