@@ -100,14 +100,14 @@ class Plant:
                 body.step(self._currents, step)
                 self._last_step = (before, body.rate, step)
             now = until
-        if self._encoders:
-            self._encoders.update(body.positions, now - self.time)
-        self.time = now
         if not hypot(*self._body.rate) < _FASTEST:
             raise BenchError(
                 f"The twin's body passed {_FASTEST:g} rad/s, which it cannot follow. "
                 "Check the units of body.inertia, rig.max_torque and [twin]."
             )
+        if self._encoders:
+            self._encoders.update(body.positions, now - self.time)
+        self.time = now
 
 
 def _believed(given: float, current: float, command: float) -> float:

@@ -30,7 +30,8 @@ class Shaft:
 
     def grip(self, speed: float) -> float:
         """The most that dry friction can give: a Stribeck curve."""
-        return self._dry * (1.0 + self._extra_at_rest / (1.0 + (speed / STRIBECK_SPEED) ** 2))
+        sliding = speed / STRIBECK_SPEED
+        return self._dry * (1.0 + self._extra_at_rest / (1.0 + sliding * sliding))
 
     def creeping_friction(self, speed: float, inertia: float) -> float:
         """Friction that passes through zero on a slope, as steep as one step can integrate."""
