@@ -6,7 +6,18 @@ import sys
 from pathlib import Path
 
 USUAL = ("step_cost", "footprint", "timing", "faults")
-LONG = ("api", "control", "controllers", "preflight", "identify", "twin", "records", "fuzz", "soak")
+LONG = (
+    "api",
+    "control",
+    "controllers",
+    "preflight",
+    "identify",
+    "twin",
+    "records",
+    "supervision",
+    "fuzz",
+    "soak",
+)
 
 
 def module_of(name):

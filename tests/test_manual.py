@@ -5,7 +5,7 @@ import re
 import pytest
 
 from bench_config.loading import load_config
-from service.loop.core._faults import FAULTS
+from service.loop.core.faults import FAULTS
 from tests.support.reference_tables import pages
 from tests.support.tools import ROOT
 

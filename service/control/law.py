@@ -12,11 +12,11 @@ from service.control.estimators.interface import Estimator
 from service.control.funnel import RunningFunnel, to_degrees
 from service.control.gains import SensorRates, derive_tuning, unmet_conditions
 from service.control.model import rig_model
-from service.control.plugins import CONTROLLER, ESTIMATOR, Slot, resolve_control
+from service.control.plugins import CONTROLLER, ESTIMATOR, SLOTS, Slot, resolve_control
 from service.control.sensing import Screening
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.control.tunable import Tunable
-from service.maths import Quaternion, Vector, add, diagonal, scale, subtract
+from service.maths import ZERO, Quaternion, Vector, add, diagonal, scale, subtract
 
 _DEFAULT_FUNNEL_DEG = 2.0
 _FADE_SECONDS = 0.2
@@ -35,6 +35,7 @@ class Law:
             ) from None
         self._configured, self._model, self._rate_hz = control, rig_model(config), config.loop.rate_hz
         self._tuning = derive_tuning(control, self._model, SensorRates(*[self._rate_hz] * 3))
+        self._config = config
         self._screening = Screening(config, self._tuning)
         self._estimator = self._new_estimator(control)
         self._controller: Controller | None = None  # while armed
@@ -48,6 +49,25 @@ class Law:
     @property
     def parameters(self) -> Control:
         return self._tuning.control
+
+    @property
+    def plugins(self) -> tuple[str, ...]:
+        """Which of "controller" and "estimator" are somebody else's code."""
+        return tuple(slot.key for slot in SLOTS if getattr(self.parameters, slot.key) not in slot.built_in)
+
+    @property
+    def gyro_in_use(self) -> bool:
+        return self._estimator.gyro_in_use
+
+    @property
+    def sees_heading(self) -> bool:
+        return self._has_compass or self._estimator.gyro_in_use
+
+    def restart(self) -> None:
+        """Forget the estimate, and all that screening has learnt."""
+        self._screening, self._started = Screening(self._config, self._tuning), False
+        self._estimator = self._new_estimator(self.parameters)
+        self._use(self.parameters, self._tuning.rates)
 
     def set_sensor_rates(self, accel_hz: float, mag_hz: float | None, gyro_hz: float | None) -> None:
         mag, gyro = (min(hz, self._rate_hz) if hz else None for hz in (mag_hz, gyro_hz))
@@ -115,6 +135,10 @@ class Law:
         torque = (float(x), float(y), float(z))
         self._torque = self._without_jump(dt, torque) if self._retuned or self._offset else torque
         return self._torque
+
+    def feedback_at_rest(self, estimate: Estimate) -> Estimate:
+        """What a controller would be fed, for a body that is only to be brought to rest."""
+        return self._estimator.feedback(estimate, Setpoint(estimate.q, ZERO, ZERO))[0]
 
     def not_ready(self) -> str | None:
         if not self._started:

@@ -10,15 +10,16 @@ def _unchanged(value):
 
 
 class Bench:
-    def __init__(self, *overrides, profile="air-bearing", ready=True):
-        self._simulation = Simulation(load_config(profile, overrides), seed=1)
+    def __init__(self, *overrides, profile="air-bearing", ready=True, seed=1, timeout=30.0):
+        self._simulation = Simulation(load_config(profile, overrides), seed=seed)
         self.pipeline, self.plant = self._simulation.pipeline, self._simulation.plant
         self._tick, self.pipeline.tick = self.pipeline.tick, self._tapped_tick
-        self._to_skip = 0
+        self._to_skip, self._watchdog_fired = 0, False
+        self.step = self._simulation.step
         self.last_imu, self._events = None, []
         self.spoil()
         if ready:
-            self._simulation.wait_until_ready()
+            self._simulation.wait_until_ready(timeout=timeout)
 
     @property
     def state(self):
@@ -50,6 +51,14 @@ class Bench:
         for _ in range(ticks):
             self._simulation.step()
 
+    def pause(self, seconds):
+        """The tick stands still. The motors keep their torque until their watchdog fires."""
+        rate_hz = self.pipeline.config.loop.rate_hz
+        self.skip(round(min(seconds, 0.1) * rate_hz))
+        self._watchdog_fired = True
+        self.skip(round(max(seconds - 0.1, 0.0) * rate_hz))
+        self._watchdog_fired = False
+
     def run(self, seconds):
         """The different motor commands given meanwhile."""
         seen = set()
@@ -63,4 +72,4 @@ class Bench:
         else:
             self.last_imu = imu
             self._tick(number, time, self._spoil_imu(imu), self._spoil_feedback(feedback))
-        return self.pipeline.last
+        return self.pipeline.last._replace(motor_torques=None) if self._watchdog_fired else self.pipeline.last

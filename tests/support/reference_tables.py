@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 from bench_config.models import Config
 from drivers.built_in import BUILT_IN
 from drivers.registry import load_class
-from service.loop.core._faults import FAULTS
+from service.loop.core.faults import FAULTS
 from service.loop.telemetry._columns import groups
 from tests.support.tools import ROOT
 
@@ -77,9 +77,9 @@ def _telemetry_table():
 
 
 def _fault_table():
-    yield from ("", _row("Name", "Cause", "Rolls back"), "|---|---|---|")
+    yield from ("", _row("Name", "Cause", "Stop", "Gap", "Rolls back"), "|---|---|---|---|---|")
     for name, fault in FAULTS.items():
-        yield _row(f"`{name}`", fault.cause, "yes" * fault.rolls_back)
+        yield _row(f"`{name}`", fault.cause, fault.stop, "yes" * fault.gap, "yes" * fault.rolls_back)
 
 
 def _row(*cells):

@@ -31,7 +31,7 @@ def test_a_modest_change_is_accepted_on_every_profile(profile):
 def test_a_narrow_uncapped_funnel_is_refused_with_its_outcome():
     prediction = judge(PAPER, NARROW)
     assert "fault" in prediction["reason"]
-    assert "limits.max_rate_deg_s" in prediction["reason"]
+    assert "the estimated rate is" in prediction["reason"]
 
 
 def test_a_funnel_that_would_close_long_after_the_flight_is_refused_too():

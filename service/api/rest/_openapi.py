@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from bench_config.models import Config, Control, Reference
 from service.api.rest import _shapes as shapes
-from service.loop.core import Injection
+from service.loop.core.inputs import Injection
 from service.loop.telemetry import json_schema
 
 Schema = dict[str, Any]

@@ -16,6 +16,7 @@ class Rig:
         self.momentum: Vector | None = None  # of the wheels, once their speeds are known
         self.joint_angles: PerMotor | None = None  # a gimbal's, in the joints' own order and from their zeros
         self.saturated = False
+        self.fullness = 0.0  # of the fastest wheel, as a share of its limit
         self.fault: Notice | None = None
         self.warning: Notice | None = None
 
@@ -36,6 +37,10 @@ class Rig:
 
     def stance(self, q: Quaternion) -> Stance | None:
         """Where a gimbal's base and joints are, given the body's attitude."""
+        return None
+
+    def joint_rate(self, speeds: PerMotor | None) -> Vector | None:
+        """The body's rate against a gimbal's base, from the motors' speeds."""
         return None
 
     def spin_down(self, rate: Vector, q: Quaternion | None = None) -> PerMotor | None:

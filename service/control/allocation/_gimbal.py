@@ -61,6 +61,11 @@ class GimbalRig(Rig):
         """With what the bearings add about an axis that has no joint, so that a free body's model fits."""
         return transform(self._to_body, self._joints.spread(self._wiring.to_rig(motor_torques)))
 
+    def joint_rate(self, speeds: PerMotor | None) -> Vector | None:
+        if speeds is None:
+            return None
+        return transform(transpose(self._axes), self._joints.spread(self._wiring.to_rig(speeds)))
+
     def stance(self, q: Quaternion) -> Stance:
         return Stance(multiply(q, conjugate(self._joints.attitude(self._angles))), self._angles)
 

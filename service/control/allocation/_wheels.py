@@ -66,7 +66,7 @@ class WheelRig(Rig):
             self.warning = _UNWATCHED
             return
         self.momentum = scale(_combine(self._axes, speeds), self._wheels.wheel_inertia)
-        fullness = max(map(abs, speeds)) / self._max_speed
+        self.fullness = fullness = max(map(abs, speeds)) / self._max_speed
         if fullness < (_WARNING_ENDS_SHARE if self.warning else WARNING_SHARE):
             self.fault = self.warning = None
             return

@@ -17,9 +17,15 @@ Systematic Convergence", ICSTCC 2021, doi:10.1109/ICSTCC52150.2021.9607198. This
                                     control_torque
     24      k = k + 1               the next tick
 
-The functions keep no state. `estimators.observer` holds Q̂ and Ω̂ and calls lines 3 to 19, and
-`controllers.FunnelController` holds Q_a and calls lines 20 to 23. The additions that a real rig needs are
-there, and with them off a test holds the result to a literal numpy transcription within 1e-9.
+The functions keep no state. Each tick, `Law` calls the estimator and then the controller:
+
+- `estimators.observer` holds Q̂ and Ω̂. It calls line 3, line 4 for Q̃_o, lines 6-15 for ⋆ = o, and 16-19.
+- `Law` holds the tracking funnel. It calls line 4 for Q̃_c, and line 6 for ⋆ = a.
+- `controllers.FunnelController` holds Q_a. It calls line 4 for Q̃_a, lines 7-15 for ⋆ = a, and 20-23.
+
+The additions that a real rig needs are in those callers. One of them, `separate_vectors`, is on by default
+and takes q̃_o from each sensor in place of line 3. With all of them off, a test holds the result to a literal
+numpy transcription within 1e-9.
 
 Two things differ from the page:
 

@@ -58,7 +58,8 @@ def rate_update(
 ) -> Vector:
     """Line 19: Ω̂[k+1] = Ω̂ + Δt·Ĵ⁻¹·([ĴΩ̂]×Ω̂ + τ̂ + Ĵ[Ω̂]×W_Ω + W_τ)
 
-    With Ĵ = R_o·J·R_oᵀ, line 5's τ̂ = R_o·τ, and `acceleration` = J⁻¹·`euler_torque`, that is
+    With Ĵ = R_o·J·R_oᵀ, line 5's τ̂ = R_o·τ, and `acceleration` = J⁻¹·`euler_torque`, and since R_o leaves
+    q̃_o and so the paper's W_τ as they are, that is
 
              Ω̂[k+1] = Ω̂ + R_o·(J⁻¹·W_τ + acceleration)·Δt + [Ω̂]×W_Ω·Δt
 

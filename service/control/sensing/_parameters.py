@@ -20,7 +20,7 @@ class ScreeningParameters:
     gravity_tolerance: float = 0.15  # share of g; leaves room for an uncalibrated accelerometer
     departure_smoothing: float = 0.3  # s; several compass readings, so that noise is not a disturbance
     tilt_timeout: float = 1.5  # s of rejection before a fault; the model drifts quickly in tilt
-    heading_timeout: float = 5.0  # s; no gravity torque acts about the vertical, so it drifts less
+    heading_timeout: float = 3.0  # s; no gravity torque acts about the vertical, so it drifts less
     gyro_heading_timeout: float = 30.0  # s; a gyro coasts far better than the model
 
     # The survey of the undisturbed field.

@@ -7,6 +7,7 @@ import numpy as np
 
 from bench_config.models import Config
 from drivers import DeviceInfo
+from protocols.units import EARTH_FIELD_UT
 from service.control.allocation import build_rig
 from service.lab.check._findings import Finding
 from service.lab.check._mounting import euler_deg, nearest_upright, rotation
@@ -14,8 +15,6 @@ from service.lab.series import Array, Readings, unit
 from service.maths import GRAVITY
 
 _GOOD_GRAVITY, _USABLE_GRAVITY = 0.04, 0.2
-# The Earth's field is 22 to 67 µT; buildings move it a little.
-_EARTH_UT = (20.0, 70.0)
 _STEEPEST_DIP_DEG = 85.0
 _DIP_TOLERANCE_DEG = 6.0
 _STILL_DEG_S = 10.0
@@ -150,7 +149,7 @@ def _level(accel: Array, config: Config) -> Finding:
 def _field(mag: Array, accel: Array, config: Config) -> Finding:
     strength, field = float(np.linalg.norm(mag)), config.field
     dip = degrees(asin(np.clip(-unit(mag) @ unit(accel), -1.0, 1.0)))
-    seen, (least, most) = f"{strength:.1f} µT, dip {dip:.0f}°", _EARTH_UT
+    seen, (least, most) = f"{strength:.1f} µT, dip {dip:.0f}°", EARTH_FIELD_UT
     calibrate = "Move magnets and steel away from the IMU, and run `attbench calibrate mag`."
     if field.strength_ut is not None:
         least, most = 0.8 * field.strength_ut, 1.2 * field.strength_ut

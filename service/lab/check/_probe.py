@@ -12,7 +12,7 @@ from service.control.sensing import Calibrator
 from service.control.signals import Measurement
 from service.lab.interruption import raise_if_interrupted
 from service.lab.series import Readings
-from service.loop.core import ImuInput
+from service.loop.core.inputs import ImuInput
 from service.loop.process import Schedule, describe_failure
 from service.maths import ZERO, Vector
 

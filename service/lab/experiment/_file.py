@@ -18,7 +18,8 @@ from bench_config.loading import (
 from bench_config.models import Config, Control, NonNegative, Number, Positive, Table, Whole
 from bench_config.validation import InvalidValuesError, merge, validate
 from service.control.references import check_reference, parse_reference
-from service.loop.core import OPERATOR_ACTIONS, Injection
+from service.loop.core import OPERATOR_ACTIONS
+from service.loop.core.inputs import Injection
 
 FORMAT_VERSION = 1
 MOST_SECONDS = 3600

@@ -14,7 +14,7 @@ from service.control.allocation import build_rig
 from service.control.sensing import Calibrator
 from service.lab.identification._regression import Window
 from service.lab.series import Array, Readings, attitudes, unit
-from service.loop.core import ImuInput
+from service.loop.core.inputs import ImuInput
 from service.loop.telemetry import Sample, keys, recorded_inputs
 
 GRID_HZ = 100.0

@@ -1,8 +1,7 @@
 """One tick, with its states, modes, faults and actions. No clock and no I/O."""
 
 from service.loop.core._actions import ACTIONS, OPERATOR_ACTIONS, URGENT
-from service.loop.core._imu_input import ImuInput
-from service.loop.core._injection import Injection
+from service.loop.core._guard import PluginHung
 from service.loop.core._messages import (
     Check,
     Command,
@@ -13,7 +12,6 @@ from service.loop.core._messages import (
     connected,
     trip,
 )
-from service.loop.core._modes import ControllerHung
 from service.loop.core._pipeline import Pipeline
 from service.loop.core._states import STATE_CODES, State
 
@@ -24,12 +22,10 @@ __all__ = [
     "URGENT",
     "Check",
     "Command",
-    "ControllerHung",
     "Event",
-    "ImuInput",
-    "Injection",
     "Level",
     "Pipeline",
+    "PluginHung",
     "RefusedError",
     "State",
     "TickResult",

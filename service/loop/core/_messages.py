@@ -35,6 +35,7 @@ class TickResult(NamedTuple):
     number: int
     time: float  # seconds from the first tick to when this one was due
     state: State
+    mode: str | None = None  # while armed
     estimate: Estimate | None = None
     setpoint: Setpoint | None = None
     motor_torques: PerMotor | None = None  # N·m; None switches the motors off

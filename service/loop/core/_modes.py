@@ -2,22 +2,24 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from math import hypot, inf
+from math import degrees, hypot, inf, radians
 from typing import ClassVar, NamedTuple
 
 from service.control.allocation import PerMotor, Rig
+from service.control.gains import default_control_bandwidth
 from service.control.law import Law
-from service.control.references import Trajectory
+from service.control.model import RigModel
 from service.control.signals import Estimate, Setpoint
+from service.loop.core._guard import PluginGuard
+from service.loop.core._guidance import Guidance
 from service.loop.core._states import Trigger
-from service.maths import Vector
+from service.loop.core.faults import FAULTS, Stop
+from service.maths import Vector, accumulate, cross, subtract
 
 # A pulse ends by itself, so that it cannot outlive the program that asked for it.
 PULSE_SECONDS = 0.25
-
-
-class ControllerHung(BaseException):
-    """Raised into a controller from a signal handler; not an `Exception`, so a plug-in will not catch it."""
+LONGEST_BRAKE = 5.0  # s
+_AT_REST = radians(1.0)  # rad/s
 
 
 class Demand(NamedTuple):
@@ -35,29 +37,25 @@ class Done(NamedTuple):
 
 class Mode(ABC):
     name: ClassVar[str]
-    waives: ClassVar[tuple[str, ...]] = ()  # faults that do not end it
+    waives: tuple[str, ...] = ()  # faults that do not end it
     supervised: ClassVar[bool] = True
-    busy: ClassVar[str | None] = None  # why it takes no new reference or parameters
+    busy: str | None = None  # why it takes no reference, parameters or reset
 
     @abstractmethod
     def step(self, time: float, dt: float, estimate: Estimate) -> Demand | Done: ...
 
 
 class Track(Mode):
-    """The law follows a trajectory."""
+    """The law follows the reference."""
 
     name = "track"
 
-    def __init__(self, law: Law, rig: Rig, trajectory: Trajectory) -> None:
-        self._law, self._rig, self._trajectory = law, rig, trajectory
-
-    def follow(self, trajectory: Trajectory) -> None:
-        self._trajectory = trajectory
-        self._law.new_reference()
+    def __init__(self, law: Law, guidance: Guidance, guard: PluginGuard) -> None:
+        self._law, self._guidance, self._guard = law, guidance, guard
 
     def step(self, time: float, dt: float, estimate: Estimate) -> Demand:
-        setpoint = self._rig.reachable(self._trajectory.step(dt), estimate)
-        torque = self._law.control(dt, estimate, setpoint)
+        setpoint = self._guidance.step(dt, estimate)
+        torque = self._guard.call("controller", self._law.control, dt, estimate, setpoint)
         if not hypot(*torque) < inf:
             raise FloatingPointError(f"the torque was {torque}")
         return Demand(torque, setpoint)
@@ -91,6 +89,45 @@ class SpinDown(Mode):
         return Demand(motor_torques=torques) if torques else Done(Trigger.DISARM, "The wheels are at rest.")
 
 
+class RideThrough(Mode):
+    """Motors off during a gap in the data. The reference moves on, and `interrupted` resumes after it."""
+
+    name = "ride_through"
+
+    def __init__(self, interrupted: Mode, guidance: Guidance) -> None:
+        self.interrupted, self._guidance = interrupted, guidance
+        self.waives, self.busy = interrupted.waives, interrupted.busy
+
+    def step(self, time: float, dt: float, estimate: Estimate) -> Demand:
+        return Demand(setpoint=self._guidance.step(dt, estimate) if self._guidance.is_active else None)
+
+
+class Brake(Mode):
+    """Brings the body to rest after a fault. It uses no controller, since that may be what failed."""
+
+    name = "brake"
+    waives = tuple(name for name, fault in FAULTS.items() if fault.stop is not Stop.CUT)
+    busy = "The rig is braking after a fault. Wait for that to end, then reset."
+
+    def __init__(self, law: Law, model: RigModel, time: float) -> None:
+        self._law, self._inertia = law, model.inertia
+        self._damping = default_control_bandwidth(model, law.parameters.delay)  # 1/s
+        # Twice what full torque needs from the rate limit, and time for the damping to finish.
+        self._ends = time + min(2.0 * model.max_rate / model.max_acceleration + 1.0, LONGEST_BRAKE)
+
+    def step(self, time: float, dt: float, estimate: Estimate) -> Demand | Done:
+        _, rate, disturbance, momentum = self._law.feedback_at_rest(estimate)
+        if hypot(*rate) < _AT_REST:
+            return Done(Trigger.TRIP, "The body is at rest.")
+        if time > self._ends:
+            return Done(Trigger.TRIP, f"Braking ran out of time at {degrees(hypot(*rate)):.0f}°/s.")
+        return Demand(
+            accumulate(
+                subtract(cross(rate, momentum), disturbance), -2.0 * self._damping, self._inertia, rate
+            )
+        )
+
+
 class Replay(Mode):
     """One tick that does what a recording says, whatever the limits and the controller make of it."""
 
@@ -107,13 +144,3 @@ class Replay(Mode):
             if self._track and (setpoint := self._track.step(time, dt, estimate).setpoint):
                 return outcome._replace(setpoint=setpoint) if isinstance(outcome, Demand) else outcome
         return outcome
-
-
-class ReplayHang(Mode):
-    """One tick in which a recording says that the controller hung, which was after the estimate."""
-
-    name = "replay"
-    supervised = False
-
-    def step(self, time: float, dt: float, estimate: Estimate) -> Demand:
-        raise ControllerHung

@@ -14,7 +14,7 @@ from bench_config import BenchError
 from bench_config.models import Config
 from bench_config.validation import validate
 from service.control.references import parse_reference
-from service.loop.core import URGENT, Command, ControllerHung, Event, Pipeline, trip
+from service.loop.core import URGENT, Command, Event, Pipeline, PluginHung, trip
 from service.loop.process._channel import Channel
 from service.loop.process._devices import Devices
 from service.loop.process._realtime import claim_realtime, end_with_parent
@@ -163,7 +163,7 @@ class TickProcess:
 
     def _interrupt_controller(self, _number: int, _frame: FrameType | None) -> None:
         if self._pipeline.in_plugin and time.monotonic() - self._woke_at > _HUNG_SECONDS:
-            raise ControllerHung
+            raise PluginHung
 
 
 def main() -> None:

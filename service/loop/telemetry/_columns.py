@@ -36,6 +36,13 @@ def groups(motor_count: int) -> list[Group]:
         Group("tick", _ONE, "", "Number of this tick; missed ticks leave gaps", "integer"),
         Group("state", _ONE, "", "`starting`, `disarmed`, `armed` or `fault`", "string"),
         Group("state_code", _ONE, "", "The state as 0 to 3, in that order", "integer"),
+        Group(
+            "mode",
+            _ONE,
+            "",
+            "While armed: `track`, `pulse`, `spin_down`, `ride_through` or `brake`",
+            "string",
+        ),
         Group("q_{}", _WXYZ, "", "Estimated attitude, body to world"),
         Group("{}_deg", _EULER, "°", "The same as Euler angles"),
         Group("rate_{}", _XYZ, "rad/s", "Estimated body rate"),

@@ -20,7 +20,6 @@ class Replayer:
         self._pipeline = Pipeline(config, noise_free=noise_free)
         self._overrides = overrides
         self._motor_keys = keys("motor_{}_torque", config.rig.motor_count)
-        self._hangs = False
         self.following = bool(overrides)
 
     @property
@@ -35,8 +34,9 @@ class Replayer:
         if command is None:
             if self.following and event.origin == "rollback":
                 self._pipeline.apply(Command("set_parameters", self._overridden(event.data)))
-        elif command.action == "trip" and command.value["name"] == "controller_hung":
-            self._hangs = True
+        elif command.action == "trip" and command.value["name"].endswith("_hung"):
+            # It struck inside the tick.
+            self._pipeline.follow_recorded_hang(command.value["name"].removesuffix("_hung"))
         elif command.action == "set_parameters":
             self._pipeline.apply(command._replace(value=self._overridden(command.value)))
         else:
@@ -44,10 +44,7 @@ class Replayer:
 
     def run(self, sample: Sample) -> TickResult:
         pipeline = self._pipeline
-        if self._hangs:
-            self._hangs = False
-            pipeline.follow_recorded_hang()
-        elif self.following:
+        if self.following:
             pipeline.follow_recording(sample["state"], tuple(sample[key] for key in self._motor_keys))
         pipeline.take_events()
         return pipeline.tick(sample["tick"], sample["time"], *recorded_inputs(sample, len(self._motor_keys)))

@@ -7,7 +7,7 @@ import pytest
 
 from bench_config import BenchError, InputError
 from drivers import DeviceInfo
-from service.loop.core import Command, RefusedError, State, connected
+from service.loop.core import ACTIONS, Command, Pipeline, RefusedError, State, connected
 from service.loop.core._states import TRANSITIONS, Trigger
 from service.maths import angle_between
 from tests.support.bench import Bench
@@ -67,7 +67,7 @@ CAUSES = [
     ("non_finite", report(speeds=(math.inf, 0.0, 0.0))),
     ("actuator_silent", lambda bench: bench.spoil(feedback=lambda _: None)),
     ("actuator_silent", report(speeds=None)),
-    ("wheel_speed", report(speeds=(0.0, 0.0, 530.0))),
+    ("encoder_implausible", report(speeds=(0.0, 0.0, 530.0))),
     ("motor_fault", lambda bench: bench.do("motor_fault", "Motor 1 is too hot.")),
     ("imu_lost", lambda bench: bench.do("lost", {"role": "imu", "reason": "Unplugged."})),
     ("actuator_lost", lambda bench: bench.do("lost", {"role": "actuator", "reason": "Unplugged."})),
@@ -231,3 +231,8 @@ def test_under_any_commands_the_motors_are_on_only_between_an_arm_and_the_next_s
         assert allowed or torques == {None}
         seen.add(bench.state)
     assert seen == {"armed", "disarmed", "fault"}
+
+
+def test_each_action_that_reaches_the_tick_has_its_handler():
+    handled = {name.removeprefix("_on_") for name in dir(Pipeline) if name.startswith("_on_")}
+    assert handled == ACTIONS.keys() - {"save_parameters", "lease"}

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from bench_config import InputError
 from bench_config.loading import load_config
-from service.loop.core import Command, ControllerHung
+from service.loop.core import Command, PluginHung
 from service.records.logs import Log, LogOptions
 from service.records.mcap import Recording, _recorder
 from service.records.replay.log import replay_log
@@ -23,7 +23,7 @@ def shove(simulation):
 
 def hang(simulation):
     def never_returns(*_):
-        raise ControllerHung
+        raise PluginHung
 
     simulation.pipeline._law.control = never_returns
 

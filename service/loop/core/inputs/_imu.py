@@ -1,11 +1,11 @@
 """What the IMU last reported: which vectors are new, and whether it can be relied on."""
 
-from math import hypot, inf
+from math import dist, hypot, inf
 
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample
 from service.control.signals import Notice
-from service.maths import Vector
+from service.maths import GRAVITY, Vector
 
 # A rig turns about its pivot, so its accelerometer reads close to 1 g.
 _PLAUSIBLE_GRAVITY = (4.9, 14.7)
@@ -13,6 +13,10 @@ _PLAUSIBLE_GRAVITY = (4.9, 14.7)
 _ABSURD = 1e5
 # A slow compass may give the same counts twice in a row by chance.
 _COMPASS_PERIODS = 3.5
+# Vibration moves a reading by far less than this from one to the next. Noise in the bytes does not.
+_WILD_STEP = 0.5 * GRAVITY
+# The share of wild steps is averaged over about this many readings, so one or two spikes are not noise.
+_WILD_READINGS, _WILD_SHARE = 8, 0.5
 _NOTHING = ImuSample(None, None, None)
 
 
@@ -24,14 +28,19 @@ class ImuInput:
         self._accel: Vector | None = None
         self._mag: Vector | None = None
         self._gyro: Vector | None = None
-        self._gravity = 0.0
+        self._gravity = 0.0  # m/s²: length of the newest acceleration
+        self._wild = 0.0  # share of the recent readings
+        self._needs_compass = config.control.use_compass
         self._heard_at = self._plausible_at = self._compass_at = self._changed_at = -inf
         self.info: DeviceInfo | None = None
         self.absence = "The IMU is not connected yet."
 
-    def alive_at(self, needs_compass: bool) -> float:
+    def need_compass(self, needed: bool) -> None:
+        self._needs_compass = needed
+
+    def alive_at(self) -> float:
         """When the sensors that are needed last showed life."""
-        if needs_compass and self.info and self.info.mag_hz:
+        if self._needs_compass and self.info and self.info.mag_hz:
             return min(self._changed_at, self._compass_at + self._compass_timeout)
         return self._changed_at
 
@@ -52,6 +61,8 @@ class ImuInput:
         self._heard_at = measured_at = time - age
         accel = mag = gyro = None
         if raw_accel is not None and (raw_accel != self._accel or self._noise_free):
+            wild = dist(raw_accel, self._accel or raw_accel) > _WILD_STEP
+            self._wild += (wild - self._wild) / _WILD_READINGS
             self._accel, self._changed_at = raw_accel, measured_at
             self._gravity = hypot(*raw_accel)
             if 0.0 < self._gravity < _ABSURD:
@@ -69,13 +80,19 @@ class ImuInput:
                 gyro = raw_gyro
         return ImuSample(accel, mag, gyro, age)
 
-    def problem(self, time: float, needs_compass: bool) -> Notice | None:
+    def problem(self, time: float) -> Notice | None:
         if self.info is None:
             return Notice("imu_lost", self.absence)
+        if self._wild > _WILD_SHARE:
+            return Notice(
+                "imu_noisy",
+                "The accelerometer jumps by over half a g from one reading to the next. "
+                "Check the IMU's cable, supply and baud rate, and that it has not come loose.",
+            )
         if time - self._plausible_at > self._max_age:
             return self._accelerometer_problem(time)
         # Timed by the accelerometer, so that an IMU that has stopped altogether is not blamed on its compass.
-        if needs_compass and self._plausible_at - self._compass_at > self._compass_timeout:
+        if self._needs_compass and self._plausible_at - self._compass_at > self._compass_timeout:
             return Notice("compass_frozen", "The compass gives no new readings. Power-cycle the IMU.")
         return None
 

@@ -1,6 +1,6 @@
 from bench_config.loading import load_config
 from drivers import ImuSample
-from service.loop.core import ImuInput
+from service.loop.core.inputs import ImuInput
 
 READING = ImuSample((0.3, -0.2, 9.8), (20.0, 5.0, -40.0), (0.1, 0.2, 0.3), 0.002)
 

@@ -1,0 +1,73 @@
+"""The reference that waits for the arming or is being followed, and its setpoints."""
+
+from math import hypot, inf
+
+from bench_config import InputError
+from bench_config.models import Config, Reference
+from service.control.allocation import Rig
+from service.control.references import Trajectory, check_reference, parse_reference, start_reference
+from service.control.signals import Estimate, Setpoint
+from service.maths import ZERO, to_euler_deg
+
+# Shares of a wheel's limit. A move is planned to stay under 0.7, so one that passes this is not as planned.
+_ABANDONING_FULLNESS, _FILLING = 0.9, 0.02
+_MOVING = 1e-3  # rad/s
+
+
+class Guidance:
+    def __init__(self, config: Config, rig: Rig) -> None:
+        self._config, self._rig = config, rig
+        self._trajectory: Trajectory | None = None
+        self._most_fullness = 1.0
+        self.reference: Reference | None = config.reference
+        self.setpoint: Setpoint | None = None  # the newest since arming
+
+    @property
+    def is_active(self) -> bool:
+        return self._trajectory is not None
+
+    @property
+    def fills_a_wheel(self) -> bool:
+        """Whether the reference is moving, and is about to take a wheel past its limit."""
+        setpoint = self.setpoint
+        return (
+            self._rig.fullness > self._most_fullness
+            and setpoint is not None
+            and hypot(*setpoint.rate) > _MOVING
+        )
+
+    def check(self, reference: Reference, estimate: Estimate | None) -> None:
+        check_reference(
+            reference, self._config, estimate and estimate.q, estimate and self._rig.stance(estimate.q)
+        )
+
+    def why_unreachable(self, estimate: Estimate | None) -> str | None:
+        if self.reference is not None and not self.is_active:
+            try:
+                self.check(self.reference, estimate)
+            except InputError as error:
+                return str(error)
+        return None
+
+    def keep(self, reference: Reference) -> None:
+        """For the next arming."""
+        self.reference = reference
+
+    def follow(self, reference: Reference | None, estimate: Estimate) -> None:
+        """None holds still. It starts from the present setpoint, so a change in mid-motion is smooth."""
+        start, rig = self.setpoint or Setpoint(estimate.q, ZERO, ZERO), self._rig
+        # Coming to rest must not itself be abandoned.
+        most = max(_ABANDONING_FULLNESS, rig.fullness + _FILLING) if reference else inf
+        reference = reference or parse_reference({"kind": "hold", "euler_deg": to_euler_deg(start.q)})
+        self._trajectory = start_reference(
+            reference, self._config, start, rig.momentum or ZERO, rig.stance(estimate.q)
+        )
+        self.reference, self._most_fullness = reference, most
+
+    def step(self, dt: float, estimate: Estimate) -> Setpoint:
+        assert self._trajectory is not None
+        self.setpoint = self._rig.reachable(self._trajectory.step(dt), estimate)
+        return self.setpoint
+
+    def release(self) -> None:
+        self._trajectory = self.reference = self.setpoint = None

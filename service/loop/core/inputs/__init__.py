@@ -1,0 +1,7 @@
+"""What the devices last reported, and whether it can be relied on."""
+
+from service.loop.core.inputs._imu import ImuInput
+from service.loop.core.inputs._injection import Injection
+from service.loop.core.inputs._inputs import Inputs
+
+__all__ = ["ImuInput", "Injection", "Inputs"]

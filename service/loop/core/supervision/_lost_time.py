@@ -1,0 +1,53 @@
+"""Time without control: missed ticks, and gaps in the data."""
+
+from math import inf
+
+from bench_config.models import Config
+from service.control.signals import Notice
+
+# Owing more than a device's watchdog allows is a fault. Each second pays off a tenth of a second.
+_MOST_OWED, _FORGIVEN_SHARE = 0.09, 0.1
+# Missed ticks that add up to this many seconds in a row are one gap, rather than a loop that is too slow.
+_SHORTEST_PAUSE = 0.05
+
+
+class LostTime:
+    def __init__(self, config: Config) -> None:
+        self._period, self._limits = 1.0 / config.loop.rate_hz, config.limits
+        self._owed = 0.0  # seconds of missed ticks
+        self._gap = 0.0  # seconds of gaps; each second of control pays off one, so they cannot crowd it out
+        self._gap_counted_to = -inf
+        self.missed = 0
+
+    def count(self, skipped: int, time: float) -> None:
+        """At the start of each tick, with the number that were skipped before it."""
+        self.missed += skipped
+        if self._limits.ride_through and skipped * self._period > _SHORTEST_PAUSE:
+            self._gap, self._gap_counted_to, skipped = self._gap + skipped * self._period, time, 0
+            if self._gap > self._limits.ride_through:
+                self._owed += self._gap
+        owed = self._owed + (skipped - _FORGIVEN_SHARE) * self._period
+        self._owed = owed if owed > 0.0 else 0.0
+
+    def rides_through(self, time: float) -> bool:
+        """On each tick for which the data are too old: whether they may yet come back in time."""
+        self._gap += time - max(time - self._limits.max_sample_age, self._gap_counted_to)
+        self._gap_counted_to = time
+        return self._gap <= self._limits.ride_through and self._owed <= _MOST_OWED
+
+    def pay_off(self, dt: float) -> None:
+        """On each tick with good data."""
+        if self._gap:
+            self._gap = max(self._gap - dt, 0.0)
+
+    def forgive(self) -> None:
+        self._owed = self._gap = 0.0
+
+    def problem(self) -> Notice | None:
+        if self._owed <= _MOST_OWED:
+            return None
+        return Notice(
+            "overrun",
+            f"The loop lost {self._owed * 1000:.0f} ms to missed ticks. "
+            "Give it real-time rights, unload the computer, or lower loop.rate_hz.",
+        )

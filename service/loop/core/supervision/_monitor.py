@@ -1,0 +1,94 @@
+"""Watches the loop itself, with what the rig has besides the estimate."""
+
+from math import dist, hypot, inf
+
+from bench_config.models import Config
+from service.control.allocation import PerMotor, Rig
+from service.control.model import rig_model
+from service.control.signals import Estimate, Notice, Setpoint
+from service.loop.core.supervision._parameters import MonitorParameters
+from service.loop.core.supervision._response import BodyResponse, LimitCycle, WheelResponse
+from service.loop.core.supervision._witnesses import RateWitnesses
+from service.maths import ZERO, Vector, accumulate, angle_between, cross, inverse, scale, subtract, transform
+
+
+class LoopMonitor:
+    """One is made on each arming."""
+
+    def __init__(self, config: Config, rig: Rig, time: float, estimate: Estimate) -> None:
+        self._parameters = p = MonitorParameters()
+        self._model, self._rig = rig_model(config), rig
+        self._mobility = inverse(self._model.inertia)
+        self._witnesses, self._body, self._cycle = (
+            RateWitnesses(self._model, p, estimate),
+            BodyResponse(p),
+            LimitCycle(p),
+        )
+        self._wheels = WheelResponse(config, p) if config.rig.kind == "wheels" else None
+        self._looked_at, self._gyro_at = time, -inf
+        self._gyro: Vector | None = None
+        self._momentum = rig.momentum
+        self.rate: Vector | None = None  # rad/s by witnesses other than the estimate, if they can be believed
+        self.fault: Notice | None = None
+
+    def expect_step(self) -> None:
+        self._cycle.expect_step()
+
+    def watch(
+        self,
+        time: float,
+        gyro: Vector | None,
+        estimate: Estimate,
+        setpoint: Setpoint | None,
+        asked: PerMotor | None,
+        speeds: PerMotor | None,
+        blind: bool,
+    ) -> None:
+        """`setpoint` and `asked`, the motors' torques, are the last tick's. `blind`: to heading."""
+        p, rig, dt = self._parameters, self._rig, time - self._looked_at
+        if gyro is not None:
+            self._gyro, self._gyro_at = gyro, time
+        if (
+            dt < p.period - 1e-6
+            and max(hypot(*estimate.rate), hypot(*(gyro or ZERO))) <= self._model.max_rate
+        ):
+            return
+        self._looked_at, gyro = time, self._gyro if time - self._gyro_at < p.gyro_timeout else None
+        rate, torque, joint_rate = (
+            estimate.rate,
+            rig.body_torque(asked) if asked else ZERO,
+            rig.joint_rate(speeds),
+        )
+        gyroscopic = cross(rate, accumulate(rig.momentum or ZERO, 1.0, self._model.inertia, rate))
+        expected = given = transform(self._mobility, subtract(torque, gyroscopic))
+        if self._momentum and rig.momentum:
+            given = transform(
+                self._mobility, subtract(scale(subtract(self._momentum, rig.momentum), 1.0 / dt), gyroscopic)
+            )
+        self._momentum = rig.momentum
+        busiest = self._straining(asked, estimate, setpoint) if asked else None
+
+        self._witnesses.update(dt, estimate, gyro, given, joint_rate)
+        self._body.update(dt, expected, (rate, gyro, joint_rate), busiest)
+        swing = min(dist(each, setpoint.rate if setpoint else ZERO) for each in (rate, gyro or rate))
+        self._cycle.update(dt, torque, bool(asked) and rig.saturated, swing / self._model.max_rate)
+        if self._wheels and asked and speeds:
+            self._wheels.update(dt, asked, speeds)
+        self.rate = self._witnesses.rate or (gyro if blind else None)
+        # A stalled wheel also leaves the body unmoved, so it is named first.
+        self.fault = (
+            (self._wheels and self._wheels.fault)
+            or (None if blind else self._witnesses.fault)
+            or self._body.fault
+            or self._cycle.fault
+        )
+
+    def _straining(self, asked: PerMotor, estimate: Estimate, setpoint: Setpoint | None) -> int | None:
+        """The busiest motor, if it works so hard that the body should clearly answer."""
+        p, efforts = self._parameters, [*map(abs, asked)]
+        hard = max(efforts) > p.body_effort * self._model.max_torque
+        if self._rig.saturated or (
+            hard and setpoint and angle_between(setpoint.q, estimate.q) > p.off_course
+        ):
+            return efforts.index(max(efforts))
+        return None

@@ -1,0 +1,31 @@
+"""The constants of watching the loop."""
+
+from dataclasses import dataclass
+from math import radians
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class MonitorParameters:
+    period: float = 0.02  # s between looks; the failures watched for take a second to show
+    gyro_timeout: float = 0.1  # s; an older reading is no witness
+
+    # The estimate against the gyro and the motors.
+    drift_memory: float = 5.0  # s; gyro bias and outside torque are forgotten over this long
+    wrong_rate_share: float = 0.2  # of the rate limit: the room that a reference leaves below it
+    agreement: float = 0.4  # share by which two witnesses may differ; covers a rough inertia
+    confirmation: float = 0.4  # s; outlasts the estimate's lag at a change of acceleration
+
+    # The answer to torque.
+    response_memory: float = 0.4  # s over which torque and its effect are compared; several times any delay
+    least_response: float = 0.3  # share of the expected effect; control is still stable at a half
+    response_timeout: float = 1.0  # s; outlasts a shove, and fills a typical wheel by a sixth
+    body_effort: float = 0.7  # share of full torque; a steady load leaves more than this to spare
+    off_course: float = radians(3.0)  # rad; with a smaller error, that much torque only holds a load
+    wheel_effort: float = 0.4  # share of full torque; with less, friction could hide a wheel's answer
+
+    # Limit cycles.
+    saturation_memory: float = 3.0  # s; a few periods of the slowest
+    most_saturation: float = 0.4  # share of the time; noise alone saturates a working rig far less
+    most_reversals: int = 4  # of the saturated torque; a step or a shove takes one or two
+    swing_memory: float = 1.0  # s over which the error in the rate is averaged; about one period
+    least_swing: float = 0.06  # of the rate limit; with a smaller error the motors chatter, but the rig holds
