@@ -19,7 +19,7 @@ FORMULA = '=HYPERLINK("x");@SUM(1)\n+2'
 
 
 def say_formula(simulation):
-    simulation.pipeline._announce("-kind", "warning", FORMULA, origin="\t=1+1")
+    simulation.pipeline._journal.announce("-kind", "warning", FORMULA, origin="\t=1+1")
 
 
 @pytest.fixture(scope="module")

@@ -116,3 +116,10 @@ def test_a_run_that_rode_through_and_braked_replays_exactly(tmp_path):
     gap = Command("inject", {"fault": "imu_silent", "duration": 0.3})
     path = record(tmp_path / "run.mcap", [*SLEW, 0.5, gap, 0.6, SILENT, 1.5], GENTLE)
     assert replay_recording(Recording(path))["exact"]
+
+
+def test_the_motors_do_not_start_again_to_brake_after_a_long_pause():
+    bench = slewing(*GENTLE)
+    bench.pause(2.0)
+    assert bench.run(0.1) == {None}
+    assert bench.faults == ["overrun"]

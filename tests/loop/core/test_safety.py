@@ -7,7 +7,8 @@ import pytest
 
 from bench_config import BenchError, InputError
 from drivers import DeviceInfo
-from service.loop.core import ACTIONS, Command, Pipeline, RefusedError, State, connected
+from service.loop.core import ACTIONS, Command, RefusedError, State, connected
+from service.loop.core._commands import Commands
 from service.loop.core._states import TRANSITIONS, Trigger
 from service.maths import angle_between
 from tests.support.bench import Bench
@@ -234,5 +235,5 @@ def test_under_any_commands_the_motors_are_on_only_between_an_arm_and_the_next_s
 
 
 def test_each_action_that_reaches_the_tick_has_its_handler():
-    handled = {name.removeprefix("_on_") for name in dir(Pipeline) if name.startswith("_on_")}
+    handled = {name.removeprefix("_on_") for name in dir(Commands) if name.startswith("_on_")}
     assert handled == ACTIONS.keys() - {"save_parameters", "lease"}

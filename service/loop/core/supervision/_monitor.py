@@ -48,10 +48,8 @@ class LoopMonitor:
         p, rig, dt = self._parameters, self._rig, time - self._looked_at
         if gyro is not None:
             self._gyro, self._gyro_at = gyro, time
-        if (
-            dt < p.period - 1e-6
-            and max(hypot(*estimate.rate), hypot(*(gyro or ZERO))) <= self._model.max_rate
-        ):
+        too_fast = max(hypot(*estimate.rate), hypot(*(gyro or ZERO))) > self._model.max_rate
+        if dt <= 0.0 or (dt < p.period - 1e-6 and not too_fast):
             return
         self._looked_at, gyro = time, self._gyro if time - self._gyro_at < p.gyro_timeout else None
         rate, torque, joint_rate = (

@@ -1,0 +1,53 @@
+"""An estimator plug-in that raises or hangs."""
+
+import pytest
+
+from service.control.estimators.gyro import ObserverWithGyro
+from service.loop.core import Command, PluginHung
+from service.records.mcap import Recording
+from service.records.replay.recording import replay_recording
+from tests.support.bench import Bench
+from tests.support.recordings import SLEW, record
+
+OWN = f"control.estimator={__name__}:Moody"
+
+
+class Moody(ObserverWithGyro):
+    trouble = None
+
+    def correct(self, dt, screened):
+        if self.trouble:
+            raise self.trouble
+        return super().correct(dt, screened)
+
+
+def upset(pipeline, trouble):
+    pipeline._law._estimator.trouble = trouble
+
+
+@pytest.mark.parametrize(
+    ("trouble", "name"), [(KeyError("q"), "estimator_failed"), (PluginHung(), "estimator_hung")]
+)
+@pytest.mark.parametrize("armed", [False, True])
+def test_it_is_a_named_fault_and_a_reset_makes_a_new_one(trouble, name, armed):
+    bench = Bench(OWN)
+    if armed:
+        bench.armed().run(0.1)
+    upset(bench.pipeline, trouble)
+    assert bench.run(0.1) == {None}
+    assert bench.faults == [name]
+    bench.do("reset")
+    bench.run(1.0)
+    assert None not in bench.armed().run(0.1)
+
+
+def test_a_hang_replays_exactly(tmp_path):
+    script = [
+        *SLEW,
+        0.2,
+        lambda simulation: upset(simulation.pipeline, PluginHung()),
+        0.1,
+        Command("reset"),
+        0.2,
+    ]
+    assert replay_recording(Recording(record(tmp_path / "run.mcap", script, [OWN])))["exact"]
