@@ -4,11 +4,14 @@ import os
 import shutil
 import tempfile
 import tomllib
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
+from contextlib import suppress
 from pathlib import Path
+from stat import S_IWGRP, S_IWOTH, S_IWUSR
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
 from bench_config._errors import BenchError
 from bench_config.loading import detect_encoding, read_text, read_toml
@@ -18,12 +21,14 @@ from bench_config.validation import validate
 
 def update_file(path: Path, patch: Mapping[str, Any]) -> None:
     """Merge a nested `patch` into the config at `path`; None removes a key."""
-    read_toml(path)  # for its errors, which name the line
-    document = tomlkit.parse(read_text(path))
-    _merge_into(document, patch)
-    text = tomlkit.dumps(document)
-    validate(Config, tomllib.loads(text))
-    original = path.read_bytes()
+    data = read_toml(path)
+    _merge_into(data, patch, dict)
+    wanted = tomllib.loads(tomlkit.dumps(data))  # with TOML's own types, such as lists for tuples
+    validate(Config, wanted)
+    # Replacing a file needs only its folder's permission, and root needs none, so the file's own is checked.
+    if not (os.access(path, os.W_OK) and path.stat().st_mode & (S_IWUSR | S_IWGRP | S_IWOTH)):
+        raise BenchError(f"{path} is read-only, so it was left as it was. Make it writable first.")
+    text, original = _edited(path, patch, wanted), path.read_bytes()
     encoding = detect_encoding(original)
     if "\r\n" in original.decode(encoding):
         text = text.replace("\n", "\r\n")
@@ -33,15 +38,32 @@ def update_file(path: Path, patch: Mapping[str, Any]) -> None:
         raise BenchError(f"{path} was left as it was: {error.strerror}. Check its folder.") from None
 
 
-def _merge_into(table: MutableMapping[str, Any], patch: Mapping[str, Any]) -> None:
+def _edited(path: Path, patch: Mapping[str, Any], wanted: dict[str, Any]) -> str:
+    """The new text, once it is seen to read back as `wanted`."""
+    # Among dotted keys, a new [header] would capture the lines after it. An inline table does not.
+    for new_table in (dict, tomlkit.inline_table):
+        with suppress(TOMLKitError, ValueError):
+            document = tomlkit.parse(read_text(path))
+            _merge_into(document, patch, new_table)
+            if tomllib.loads(text := tomlkit.dumps(document)) == wanted:
+                return text
+    tables = " and ".join(f"[{name}]" for name in patch)
+    raise BenchError(
+        f"{path} was left as it was. To be edited, it needs the keys of {tables} under a header."
+    )
+
+
+def _merge_into(
+    table: MutableMapping[str, Any], patch: Mapping[str, Any], new_table: Callable[[], Any]
+) -> None:
     for key, value in patch.items():
         if value is None:
             table.pop(key, None)
         elif isinstance(value, Mapping):
             if not isinstance(table.get(key), MutableMapping):
-                table[key] = {}
-            _merge_into(table[key], value)
-            if not table[key]:
+                table[key] = new_table()
+            _merge_into(table[key], value, new_table)
+            if not table.get(key, True):
                 del table[key]
         elif table.get(key) != value:
             table[key] = value
@@ -54,6 +76,8 @@ def _replace(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(descriptor)
+        with suppress(PermissionError):  # only root can give a file away, and only root needs to
+            os.chown(name, (status := path.stat()).st_uid, status.st_gid)
         shutil.copymode(path, name)
         os.replace(name, path)
     finally:

@@ -2,7 +2,9 @@
 
 import codecs
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -86,7 +88,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: brackets are nested too deeply. Check for unclosed ones.") from None
     except ValueError as error:
         hint = "" if path.suffix == ".toml" else " If this is a log, it goes after --from or to `replay`."
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_advice(text, str(error))}{hint}") from None
+
+
+def _advice(text: str, error: str) -> str:
+    """Text pasted from a page or a document brings characters that look like TOML's own, or like nothing."""
+    if place := re.search(r"line (\d+), column (\d+)\)$", error):
+        line, column = f"{text}\n".split("\n")[int(place[1]) - 1], int(place[2])
+        if odd := re.search(r"[^\t -~]", line[column - 1 : column]):
+            name = unicodedata.name(odd[0], "control character").lower()
+            plain = "an ordinary space" if odd[0].isspace() else "plain ASCII, or delete it"
+            return f"The character there is U+{ord(odd[0]):04X}, {name}. Replace it with {plain}."
+    return "Correct that line."
 
 
 def read_text(path: Path) -> str:

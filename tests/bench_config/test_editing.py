@@ -4,7 +4,7 @@ import pytest
 
 from bench_config import BenchError
 from bench_config.editing import update_file
-from bench_config.loading import load_config
+from bench_config.loading import amended, load_config
 from tests.support.configs import REAL_RIG
 
 
@@ -48,3 +48,46 @@ def test_a_full_disk_leaves_the_file_whole(path, monkeypatch):
         update_file(path, {"name": "other"})
     assert path.read_text() == REAL_RIG
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_read_only_file_is_not_replaced(path):
+    path.chmod(0o444)
+    with pytest.raises(BenchError, match="read-only"):
+        update_file(path, {"name": "other"})
+    assert path.read_text() == REAL_RIG
+    path.chmod(0o640)
+    update_file(path, {"name": "other"})
+    assert path.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can write somebody else's file")
+def test_a_file_saved_by_root_keeps_its_owner(path):
+    os.chown(path, 1234, 1234)
+    update_file(path, {"name": "other"})
+    assert (path.stat().st_uid, path.stat().st_gid) == (1234, 1234)
+
+
+LAYOUTS = {
+    "dotted": "control.k_o = 2.0  # kept\ncontrol.k_c = 0.1\n{}",
+    "dotted, and apart": "control.k_o = 2.0  # kept\nloop.rate_hz = 100\ncontrol.k_c = 0.1\n{}",
+    "dotted twice": "control.observer_funnel.xi_inf = 0.1\ncontrol.k_o = 2.0  # kept\ncontrol.k_c = 0.1\n{}",
+    "inline": "control = {{ k_o = 2.0, k_c = 0.1 }}  # kept\n{}",
+    "dotted under the header": "{}\n[control]\nobserver_funnel.xi_inf = 0.1\nk_o = 2.0  # kept\nk_c = 0.1\n",
+    "out of order": "{}\n[control.observer_funnel]\nxi_inf = 0.1\n[loop]\n[control]\nk_o = 2.0  # kept\n",
+}
+PATCHES = [
+    {"k_o": 3.0, "use_gyro": True},
+    {"tracking_funnel": {"xi_inf": 0.05}, "k_c": None, "use_gyro": True},
+    {"observer_funnel": {"xi_inf": None, "final_deg": 4.0}, "tracking_funnel": {"final_deg": 5.0}},
+    {"observer_funnel": {"xi_inf": None}, "k_w": [0.5, 0.6, 0.7]},
+]
+
+
+@pytest.mark.parametrize("patch", PATCHES, ids=range(len(PATCHES)))
+@pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
+def test_a_table_is_edited_however_toml_lets_it_be_written(path, layout, patch):
+    path.write_text(layout.format(REAL_RIG))
+    expected = amended(load_config(path), {"control": patch})
+    update_file(path, {"control": patch})
+    assert load_config(path).model_dump() == expected.model_dump()
+    assert "# kept" in path.read_text()

@@ -107,3 +107,22 @@ def test_any_override_loads_or_is_refused_by_name(key, text):
     except InputError as refusal:
         message = str(refusal)
     assert message == "air-bearing" or message.startswith(key)
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("\u00a0\u00a0rate_hz = 100", "U\\+00A0, no-break space. Replace it with an ordinary space"),
+        ("rate_hz\u00a0= 100", "no-break space"),
+        ("rate_hz =\u00a0100", "no-break space"),
+        ("rate_hz = 1\u202f000", "narrow no-break space"),
+        ("rate_hz = 100\u200b", "zero width space"),
+        ("rate_hz = [1,\u00a02]", "no-break space"),
+        ("rate_hz = −1", "minus sign"),
+        ("name = “rig”", "left double quotation mark"),
+    ],
+)
+def test_a_character_that_cannot_be_seen_for_what_it_is_gets_named(tmp_path, line, named):
+    (path := tmp_path / "rig.toml").write_text(f"# 20\u00a0°C\n[loop]\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"line 3, .*{named}"):
+        load_config(path)
