@@ -12,6 +12,8 @@ def refusal(folder, *settings):
     ports = (f"http.port={free_port()}", f"mqtt.port={free_port()}")
     result = attbench("run", *(f"--set={setting}" for setting in (*ports, *settings)), cwd=folder)
     assert (result.returncode, "Traceback" in result.stderr) == (2, False), result.stderr
+    # It says nothing of a rig's state, since the ports may be those of a rig that is armed.
+    assert result.stdout == ""
     assert list(folder.rglob("*.mcap")) == []
     return result.stderr
 
