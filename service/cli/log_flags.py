@@ -10,12 +10,16 @@ def _flag(name: str, metavar: str, text: str) -> Any:
 
 
 ColumnsOption = Annotated[
-    str | None,
+    list[str] | None,
     _flag(
         "--columns",
-        "NAMES",
-        "In order, from t, ax ay az, gx gy gz, mx my mz and qw qx qy qz. _ skips one; -az negates.",
+        "[FILE:]NAMES",
+        "In order, from t, ax ay az, gx gy gz, mx my mz, qw qx qy qz, and x y z for the sensor that a file "
+        "is named for. _ skips one; -az negates. Repeat it for a folder's files.",
     ),
+]
+SensorOption = Annotated[
+    str | None, _flag("--sensor", "NAME", "Which of several: its address, its first column, or its file.")
 ]
 RateOption = Annotated[float | None, _flag("--rate", "HZ", "Samples per second, in place of a time column.")]
 TimeUnitOption = Annotated[str | None, _flag("--time-unit", "UNIT", "s, ms, us, ns, or seconds per count.")]

@@ -34,8 +34,8 @@ def in_units(table, time=1.0, accel=1.0, gyro=1.0, mag=1.0):
     return table * np.repeat([time, accel, gyro, mag], [1, 3, 3, 3])
 
 
-def as_text(table, names=NAMES, separator=","):
-    rows = [separator.join(f"{value:.7g}" for value in row) for row in table]
+def as_text(table, names=NAMES, separator=",", digits=7):
+    rows = [separator.join(f"{value:.{digits}g}" for value in row) for row in table]
     return "\n".join([separator.join(names)] * bool(names) + rows) + "\n"
 
 
@@ -46,7 +46,7 @@ def written(folder, text, name="log.csv", encoding="utf-8"):
 
 def read(*paths, **flags):
     """The log as a table like `motion`'s, with NaN where a row lacks a vector, and all that was said."""
-    log = Log(paths, LogOptions(**flags))
+    log = Log(paths, LogOptions(**flags | {"columns": tuple(flags.get("columns", "").split())}))
     missing = (np.nan,) * 3
     rows = [
         [time, *(value for name in ("accel", "gyro", "mag") for value in vectors.get(name, missing))]

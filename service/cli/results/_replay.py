@@ -27,6 +27,7 @@ def replay(
         Path | None, typer.Option("--output", "-o", metavar="CSV", help="Write every estimate to a new file.")
     ] = None,
     columns: flags.ColumnsOption = None,
+    sensor: flags.SensorOption = None,
     rate: flags.RateOption = None,
     time_unit: flags.TimeUnitOption = None,
     accel_unit: flags.AccelUnitOption = None,
@@ -44,7 +45,8 @@ def replay(
     from service.records.spreadsheet import STDOUT, csv_file
 
     options = LogOptions(
-        columns=columns,
+        columns=tuple(columns or ()),
+        sensor=sensor,
         rate=rate,
         time_unit=time_unit,
         accel_unit=accel_unit,

@@ -53,6 +53,7 @@ def mag(
     file: FromOption = None,
     duration: DurationOption = _DURATION,
     columns: flags.ColumnsOption = None,
+    sensor: flags.SensorOption = None,
     mag_unit: flags.MagUnitOption = None,
     overrides: SetOption = None,
     virtual: VirtualOption = False,
@@ -64,7 +65,7 @@ def mag(
     from service.records.logs import LogOptions
 
     request = _Request(source, file, duration, overrides, virtual, dry_run, as_json)
-    _run(Compass(), request, LogOptions(columns=columns, mag_unit=mag_unit))
+    _run(Compass(), request, LogOptions(columns=tuple(columns or ()), sensor=sensor, mag_unit=mag_unit))
 
 
 @calibrate.command()
@@ -73,6 +74,7 @@ def accel(
     file: FromOption = None,
     duration: DurationOption = _DURATION,
     columns: flags.ColumnsOption = None,
+    sensor: flags.SensorOption = None,
     accel_unit: flags.AccelUnitOption = None,
     overrides: SetOption = None,
     virtual: VirtualOption = False,
@@ -84,7 +86,11 @@ def accel(
     from service.records.logs import LogOptions
 
     request = _Request(source, file, duration, overrides, virtual, dry_run, as_json)
-    _run(Accelerometer(), request, LogOptions(columns=columns, accel_unit=accel_unit))
+    _run(
+        Accelerometer(),
+        request,
+        LogOptions(columns=tuple(columns or ()), sensor=sensor, accel_unit=accel_unit),
+    )
 
 
 def _run(procedure: "Procedure", request: _Request, options: "LogOptions") -> None:
@@ -98,7 +104,7 @@ def _run(procedure: "Procedure", request: _Request, options: "LogOptions") -> No
             f"--duration {request.duration:g}: give seconds above 0, up to {_LONGEST_DURATION:g}."
         )
     if not request.file and options != type(options)():
-        raise InputError("--columns and the unit describe a file. Name it with --from.")
+        raise InputError("--columns, --sensor and the unit describe a file. Name it with --from.")
     config = load(request.source, request.overrides)
     target = None if request.dry_run else config_file(request.source)
     notes: list[str] = []

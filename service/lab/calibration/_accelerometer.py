@@ -30,10 +30,15 @@ class Accelerometer:
     def __init__(self) -> None:
         self._rests = ReadingStore()
         self._window: list[Vector] = []
+        self._window_size, self._fewest_rests = _WINDOW, FEWEST_WINDOWS
+
+    def take_each_reading_as_a_pose(self) -> None:
+        """For readings that somebody has already averaged, one for each pose."""
+        self._window_size = self._fewest_rests = 1
 
     def add(self, vector: Vector) -> None:
         self._window.append(vector)
-        if len(self._window) == _WINDOW:
+        if len(self._window) == self._window_size:
             window, self._window = np.array(self._window), []
             x, y, z = mean = window.mean(axis=0)
             if window.std(axis=0).max() < _STILL_M_S2 and 0.5 < np.linalg.norm(mean) / GRAVITY < 1.5:
@@ -46,7 +51,7 @@ class Accelerometer:
     def result(self) -> Result:
         rests = self._rests.array()
         counts = _rests_by_side(rests)
-        if advice := _which_way(counts, FEWEST_WINDOWS):
+        if advice := _which_way(counts, self._fewest_rests):
             raise BenchError(f"{_picture(counts)}\nThat is too little to fit. {advice}")
         # Each side counts alike, however long it was held.
         weights: Array = (
@@ -73,7 +78,7 @@ class Accelerometer:
             "scale": rounded(values[3:], 6),
             "residual": residual,
             "uncalibrated_residual": float(np.sqrt(np.mean(misfit(untouched) ** 2))),
-            "samples": len(rests) * _WINDOW,
+            "samples": len(rests) * self._window_size,
         }
         table = {"accel_offset": figures["offset"], "accel_scale": figures["scale"]}
         return Result(figures, table, _picture(counts))

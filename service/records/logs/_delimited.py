@@ -2,174 +2,135 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from math import isnan
+from statistics import mode
 from typing import NamedTuple
 
-from bench_config import InputError
-from service.records.logs._lines import Line
-from service.records.logs._names import meaning
-from service.records.logs._numbers import or_nan
+from service.records.logs._names import is_time, meaning, meanings, split_unit
+from service.records.logs._text import Line, or_nan
 
 MOST_COLUMNS = 500
-_SEPARATORS = {
-    "\t": "tabs",
-    ";": "semicolons",
-    "|": "bars",
-    ",": "commas",
-    " ": "spaces",
-    ", ": "commas",
-    "": "mixed separators",
-}
-_TRIAL_LINES = 60
-_HEADER_CANDIDATES = 30
-_BRACKETS = str.maketrans("", "", "[]()")
-_BRACKETED_ROW = re.compile(r"\s*[\[(].*[\])],?\s*")
-_BRACKETED_NUMBER = re.compile(r"\([\d.e-]+\)")
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces", ", ": "commas"}
+_TRIAL_LINES, _HEADER_CANDIDATES = 40, 30
+# A list as Python or JSON writes it, but not an accountant's (1.5) for -1.5.
+_LIST = re.compile(r"(?!.*\([\d.e-]+\))\s*[\[(].*[\])],?\s*")
+# Text before the first value, as in "INFO imu: 0.1,0.2,9.8". It is a cell of its own.
+_LEAD = re.compile(r"([^,;\t]{0,80}[A-Za-z\]]\d{0,4})[:>=]\s*")
 # "Time (s)" is one name even where spaces separate the columns.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{1,12}[)\]])?)')
 
 
 class Dialect(NamedTuple):
-    separator: str
+    separator: str  # or "" for any of them
     decimal: str
-    bracketed: bool
+    has_lead: bool = False
 
     def split(self, line: str) -> list[str]:
-        if self.bracketed and _BRACKETED_ROW.fullmatch(line):
-            line = line.translate(_BRACKETS)
+        if self.has_lead:
+            lead, *rest = _LEAD.split(line, 1)[1:] if _LEAD.match(line) else ("", line)
+            return [lead, *Dialect(self.separator, self.decimal).split(*rest)]
+        line = re.sub(r"[\[\]()]", "", line) if line.lstrip()[:1] in "[(" and _LIST.fullmatch(line) else line
         if self.separator == " ":
             return [quoted or plain for quoted, plain in _SPACED_CELL.findall(line)]
         if self.separator == "":
             return re.findall(r"[^\s,;|]+", line)
-        if '"' in line and len(self.separator) == 1:
-            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
-        return line.split(self.separator)
+        if '"' in line:
+            return next(csv.reader([line], delimiter=self.separator[0], skipinitialspace=True))
+        return (line if self.separator == ";" else line.rstrip("; ")).split(self.separator)
 
-    def numeric(self, cells: list[str]) -> list[int]:
-        return [place for place, cell in enumerate(cells) if not isnan(or_nan(cell, self.decimal))]
+    def share_of_numbers(self, cells: list[str]) -> float:
+        """0 for a line that is no sample."""
+        filled = [cell for cell in cells if cell.strip()] * (3 <= len(cells) <= MOST_COLUMNS)
+        numbers = sum(not isnan(or_nan(cell, self.decimal)) for cell in filled)
+        # Either mark can be read under the other, so the one in more cells is the decimal mark.
+        marked = sum(self.decimal in cell for cell in filled)
+        return (numbers + 0.01 * marked) / len(filled) if numbers >= max(3, len(filled) / 3) else 0.0
 
 
 class Delimited:
-    """`names` is empty without a header. `header_problem` is set when one is there but does not fit."""
+    """`names` are empty without a header. `misfit` says so when there is one that does not fit the rows."""
 
     def __init__(self, head: list[Line], dialect: Dialect) -> None:
         self._dialect, self.decimal = dialect, dialect.decimal
-        table = [dialect.split(line) for _, line in head]
-        is_data = [_is_data(cells, dialect) for cells in table]
-        data = [cells for cells, fits in zip(table, is_data, strict=True) if fits]
-        length = Counter(map(len, data)).most_common(1)[0][0] if data else 0
-        self.width = max((len(_trimmed(cells)) for cells in data if len(cells) == length), default=0)
-        self.names: list[str] = []
-        self.header_problem: str | None = None
-        self._header: list[list[str]] = []
+        sheet = [dialect.split(line.text) for line in head]
+        data = {at: len(cells) for at, cells in enumerate(sheet) if dialect.share_of_numbers(cells)} or {0: 0}
         # A title may hold numbers too, but seldom as many cells as a row.
-        first = next((at for at, cells in enumerate(table) if is_data[at] and len(cells) == length), 0)
-        above = table[max(0, first - _HEADER_CANDIDATES) : first]
+        length = mode(data.values())
+        rows = [at for at in data if data[at] == length]
+        self._first, self._width = head[rows[0]], max(len(_trimmed(sheet[at])) for at in rows)
+        self.title = [line.text for line in head[: rows[0]]]
+        above = [*map(self._as_names, sheet[: rows[0]][::-1][:_HEADER_CANDIDATES])]
         # A capture that began in mid-run has its header where the board was next reset.
-        below = [cells for cells, fits in zip(table[first:], is_data[first:], strict=True) if not fits]
-        self._find_header(above[::-1], below[:_HEADER_CANDIDATES], length)
-        self._preamble_ends = head[first][0]
-        self.description = ", ".join(
-            ["lists in brackets" if dialect.bracketed else _SEPARATORS[dialect.separator]]
-            + ["decimal commas"] * (dialect.decimal == ",")
-            + [{0: "no header", 1: "one header line"}.get(len(self._header), "a header of several lines")]
-        )
+        below = [sheet[at] for at in range(rows[0], len(sheet)) if at not in data][:_HEADER_CANDIDATES]
+        # Of single lines and runs of up to three, the header is the one that names the most.
+        runs = [above[at : at + size][::-1] for size in (1, 2, 3) for at in range(len(above) - size + 1)]
+        runs = [run for run in runs if min(map(len, run)) > 1] + [[self._as_names(cells)] for cells in below]
+        named = sorted(((run, _trimmed(_joined(run))) for run in runs), key=lambda each: -_score(each[1]))
+        fits = [(run, it) for run, it in named if max(map(len, run)) >= self._width and len(it) <= length]
+        self._header, names = fits[0] if fits and _score(fits[0][1]) > 2 else ([], [])
+        self.names = names + [""] * (self._width - len(names))
+        misfits = [len(it) for run, it in named if len(run) == 1 and not names and _score(it) > 4]
+        self.misfit = f"the header names {misfits[0]} columns, but the rows hold {length}" if misfits else ""
+        header = {0: "no header", 1: "one header line"}.get(len(self._header), "a header of several lines")
+        commas = "decimal commas, " * (dialect.decimal == ",")
+        self.description = f"{_SEPARATORS.get(dialect.separator, 'mixed separators')}, {commas}{header}"
 
-    def cells(self, lines: Iterable[Line]) -> Iterator[tuple[Line, list[str] | None]]:
-        """None for a line that is not a row of the table."""
-        split, width = self._dialect.split, self.width
-        for line in lines:
-            cells = split(line[1])
-            whole = len(cells) == width or (len(cells) > width and len(_trimmed(cells)) <= width)
-            if line[0] < self._preamble_ends and not (whole and self._dialect.numeric(cells)):
-                continue
-            yield line, cells if whole else None
+    def cells(self, lines: Iterable[Line]) -> Iterator[tuple[Line, list[str]]]:
+        """The cells of every line from the first sample on, however many they are."""
+        return ((it, self._dialect.split(it.text)) for it in lines if it.number >= self._first.number)
 
-    def check_stray(self, line: Line) -> None:
-        """Rows under a different header would be misread, so that is not a line to skip."""
-        if self._header and re.search("[A-Za-z]", line[1]):
-            names = _trimmed(_as_names(self._dialect.split(line[1])))
-            known = [_trimmed(row) for row in self._header]
-            if names not in known and len(names) >= self.width and _score(names) >= _score(self.names) / 2:
-                raise InputError(f"line {line[0]}: the header changes here. Split the file at that line.")
+    def narrowed(self, head: list[Line], key: int, tag: str) -> "Delimited":
+        """Each sensor's rows may have a length and a header of their own."""
+        tags = {line: "".join(self._dialect.split(line.text)[key : key + 1]).strip("# ") for line in head}
+        title = [line for line in head[: len(self.title)] if not meaning(tags[line]).sensor]
+        return Delimited([line for line in head if tags[line] == tag or line in title] or head, self._dialect)
 
-    def _find_header(self, above: list[list[str]], below: list[list[str]], length: int) -> None:
-        """Of single lines and runs of up to three, the one that names the most."""
-        above, below = ([_as_names(cells) for cells in lines] for lines in (above, below))
-        options = [above[at : at + size][::-1] for size in (1, 2, 3) for at in range(len(above) - size + 1)]
-        best = 0
-        for rows in options + [[cells] for cells in below]:
-            names = _trimmed(_joined(rows))
-            score = _score(names)
-            fits = max(map(len, rows)) >= self.width and len(names) <= length
-            if fits and score > best and score >= 3:
-                best, self.names, self._header = score, names, rows
-            elif not fits and len(rows) == 1 and score >= 3:
-                self.header_problem = f"the header names {len(names)} columns, but the rows hold {self.width}"
-        if self.names:
-            self.header_problem, self.width = None, max(self.width, len(self.names))
+    def is_new_header(self, line: Line) -> bool:
+        names = self._as_names(self._dialect.split(line.text))
+        is_new = bool(self._header) and names not in self._header and len(_trimmed(names)) >= self._width
+        return is_new and _score(names) >= _score(self.names) / 2
+
+    def _as_names(self, cells: list[str]) -> list[str]:
+        names = [cell.strip().strip("#%'\"").strip() for cell in cells]
+        # Names to spare at the start are a comment mark, or are of the times that became the lines' stamp.
+        spare = len(_trimmed(names)) - self._width
+        is_extra = spare > 0 and (self._first.stamp if is_time(names[0]) else re.match(" *[#%;/]", cells[0]))
+        return names[spare:] if is_extra and not any(meaning(it).axis for it in names[:spare]) else names
 
 
-def find_dialect(head: list[Line]) -> Dialect | None:
-    """The reading that makes numbers of the most cells, if any gives three a line."""
-    trial = [line for _, line in head if re.search(r"\d.*\d.*\d", line[:200])]
+def find_delimited(head: list[Line]) -> Delimited | None:
+    """By the dialect that makes numbers of the most cells, if any gives three a line."""
+    trial = [line.text for line in head if re.search(r"\d\D*\d\D*\d", line.text[:200])]
     trial = trial[:: len(trial) // _TRIAL_LINES + 1]
-    rows = sum(bool(_BRACKETED_ROW.fullmatch(line)) and not _BRACKETED_NUMBER.search(line) for line in trial)
+    has_lead = sum(bool(re.match(_LEAD.pattern + r"[\[(]*-?\d+[^\d:]", it)) for it in trial) > len(trial) / 2
     best, best_score = None, 0.0
-    for separator in _SEPARATORS:
+    for separator in (*_SEPARATORS, ""):
+        dialects = [Dialect(separator, mark, has_lead) for mark in (".," if separator else ".")]
+        scores = [sum(it.share_of_numbers(it.split(line)[has_lead:]) for line in trial) for it in dialects]
         # "0,5 1,5" also splits into whole numbers at every mark, so mixed separators are a last resort.
-        if not separator and best_score > 0.75 * len(trial):
-            break
-        dialects = [Dialect(separator, mark, rows > len(trial) / 2) for mark in (".," if separator else ".")]
-        scores = [sum(_share_of_numbers(each.split(line), each) for line in trial) for each in dialects]
-        if max(scores) > 1.05 * best_score:
+        if max(scores) > 1.05 * best_score and (separator or best_score <= 0.75 * len(trial)):
             best, best_score = dialects[scores.index(max(scores))], max(scores)
-    return best
-
-
-def _share_of_numbers(cells: list[str], dialect: Dialect) -> float:
-    if not _is_data(cells, dialect):
-        return 0.0
-    # Either mark can be read under the other, so the one in more cells is the decimal mark.
-    marked = sum(dialect.decimal in cell for cell in cells)
-    return (len(dialect.numeric(cells)) + 0.01 * marked) / sum(bool(cell.strip()) for cell in cells)
-
-
-def _is_data(cells: list[str], dialect: Dialect) -> bool:
-    if len(cells) > MOST_COLUMNS:
-        return False
-    return len(dialect.numeric(cells)) >= max(3, sum(bool(cell.strip()) for cell in cells) / 3)
-
-
-def _as_names(cells: list[str]) -> list[str]:
-    names = [cell.strip().strip("#%'\"").strip() for cell in cells]
-    return names[1:] if cells and cells[0].strip() in ("#", "%", "//") else names
+    return best and Delimited(head, best)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1].strip():
-        end -= 1
-    return cells[:end]
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell.strip()), default=0)]
 
 
 def _joined(rows: list[list[str]]) -> list[str]:
     """Names from a header of several lines. A group's name covers the bare axes to its right."""
-    width = max(map(len, rows))
     names, group = [], ""
-    for top, *lower in zip(*(row + [""] * (width - len(row)) for row in rows), strict=True):
-        name = " ".join(filter(None, [top, *lower]))
-        if top:
-            group = top
-        elif (alone := meaning(name)) and (len(lower[0]) == 1 or alone.quantity is None):
-            name = f"{group} {name}"
-        names.append(name)
+    for top, *lower in zip_longest(*rows, fillvalue=""):
+        name, group = " ".join(filter(None, [top, *lower])), top or group
+        is_bare = not top and meaning(name).axis and not meaning(name).sensor
+        names.append(f"{group} {name}" if is_bare else name)
     return names
 
 
 def _score(names: list[str]) -> int:
-    found = {known[:2]: known for name in names if (known := meaning(name))}
-    score = sum(1 + bool(known.quantity) + bool(known.unit) for known in found.values())
-    return score + 3 * ({"p", "q", "r"} <= {name.lower() for name in names})
+    """A point for each distinct axis and for a time, and one more for its sensor and for its unit."""
+    found = {it[:2]: it for name, it in zip(names, meanings(names), strict=True) if it.axis or is_time(name)}
+    quantities = [((sensor if axis else "time"), rest) for sensor, axis, rest in found.values()]
+    return sum(1 + bool(quantity) + bool(split_unit(quantity, rest)[0]) for quantity, rest in quantities)

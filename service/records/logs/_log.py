@@ -1,181 +1,212 @@
 """A log of one or more files as a stream of readings in SI units, with an account of what was inferred."""
 
 import heapq
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing
-from itertools import islice
-from math import inf, nan
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, chain, islice, pairwise, repeat
+from math import inf, isnan, nan, radians
+from operator import mul
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from bench_config import InputError
-from service.records.logs._files import find_sources
+from service.records.logs._clocks import GAP_STEPS, Clock, Clocks
+from service.records.logs._columns import Signal
 from service.records.logs._options import LogOptions
-from service.records.logs._physics import Turning, fit_turning, length_and_spread
-from service.records.logs._source import Row, Source, Values
-from service.records.logs._table import Array
-from service.records.logs._timing import SURE_AGREEMENT, Evidence, guess_time, settle
-from service.records.logs._units import Scale, accel_scale, mag_scale, stated_scale
+from service.records.logs._physics import Array, Motion, fit_turning, length_and_spread
+from service.records.logs._sensors import Sensors
+from service.records.logs._units import accel_scale, gyro_scale, mag_scale, stated_scale
 
-SENSORS = ("accel", "gyro", "mag")
-_BLOCK_ROWS = 5000
+_BLOCK_ROWS = 15_000
+_STRAY = "no times in common with the accelerometer. If there are as many rows, --rate pairs them in order."
+_TRUTH = "taken as the true attitude: w, x, y, z, from the body to East-North-Up"
+Values = tuple[float, ...]
+
+
+class Row(NamedTuple):
+    time: float
+    vectors: dict[str, Values]
+
+
+class Source:
+    """One sheet's readings in their own units, on a clock that only goes forward, at the pace of `lead`."""
+
+    def __init__(self, signals: dict[str, Signal]) -> None:
+        self.signals, self.lead, self.clock = signals, next(iter(signals.values())), Clock()
+        self.sheet, self._tally = self.lead.sheet, self.lead.sheet.tally
+
+    def describe(self) -> list[str]:
+        coarse = "; coarser than the samples, which are spaced evenly" * bool(self.clock.resolution)
+        return [f"{self.sheet.name}: {self.sheet.layout.description}.", f"time: {self.clock.label}{coarse}."]
+
+    def rate_hz(self, sensor: str) -> float:
+        readings, is_held = self.signals[sensor].readings, self.signals[sensor].hold > 1
+        new = 1 + np.diff(readings, axis=0).any(axis=1).sum() if is_held else len(readings)
+        return (share if (share := float(new) / len(self.lead.readings)) < 0.9 else 1.0) / self.clock.step
+
+    def rows(self) -> Iterator[Row]:
+        is_exact = self.clock.column is not None and not self.clock.resolution
+        return self._continuous((self._without_spikes if is_exact else self._evenly)(self._stamped()))
+
+    def _stamped(self) -> Iterator[Row]:
+        clock = [] if self.clock.column is None else [self.clock.column]
+        columns = [column for signal in self.signals.values() for column in signal.columns] + clock
+        signs = [*chain(*(it.signs for it in self.signals.values())), self.clock.sign * self.clock.tick]
+        places = [*pairwise(accumulate((len(it.columns) for it in self.signals.values()), initial=0))]
+        for cells in self.sheet.rows(columns):
+            row, vectors = tuple(map(mul, cells, signs)), {}
+            for sensor, (start, end) in zip(self.signals, places, strict=True):
+                if not isnan(sum(values := row[start:end])):
+                    vectors[sensor] = values
+                elif not all(map(isnan, values)):
+                    self._tally["Readings left out because an axis has no value"] += 1
+            if vectors and clock and isnan(row[-1]):
+                self._tally["Rows skipped for a missing time"] += 1
+            elif vectors:
+                yield Row(row[-1] if clock else 0.0, vectors)
+
+    def _evenly(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Keeps to the step, unless a coarse clock shows that time has jumped."""
+        lead, slack = next(iter(self.signals)), 3 * self.clock.resolution * self.clock.tick or inf
+        start, count = None, 0
+        for stamp, vectors in rows:
+            count += lead in vectors
+            if start is None or abs(start + count * self.clock.step - stamp) > slack:
+                start, count = stamp, 0
+            yield Row(start + count * self.clock.step, vectors)
+
+    def _without_spikes(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """A torn line can leave one wrong time between two right ones."""
+        before, row, gap = inf, next(rows, None), GAP_STEPS * self.clock.step
+        while row is not None:
+            after = next(rows, None)
+            if after is not None and 0 < after.time - before < gap < abs(row.time - before):
+                self._tally["Rows skipped for a time that is out of line"] += 1
+            else:
+                before = row.time
+                yield row
+            row = after
+
+    def _continuous(self, rows: Iterator[Row]) -> Iterator[Row]:
+        waiting, shift, usual = next(rows, None), 0.0, self.clock.step
+        if waiting is None:
+            return
+        for time, vectors in rows:
+            if -2.5 * usual < (step := time + shift - waiting.time) <= 0:
+                repeats = not waiting.vectors.keys().isdisjoint(vectors)
+                self._tally["Rows at or just before the time of the one above, merged into it"] += repeats
+                waiting.vectors.update(vectors)
+                continue
+            yield waiting
+            self._tally["Places where time restarts, joined one step on"] += step < 0
+            self._tally[f"Gaps of over {GAP_STEPS} steps"] += step > GAP_STEPS * usual
+            shift += usual - step if step < 0 else 0.0
+            waiting = Row(time + shift, vectors)
+        yield waiting
 
 
 class Log:
     """`notes` says in sentences what was read and inferred; reading the rows to their end adds to it."""
 
     def __init__(self, paths: Sequence[Path], options: LogOptions) -> None:
+        sensors = Sensors(paths, options, "accel")
+        chosen = sensors.chosen
+        sheets = dict.fromkeys(signal.sheet for signal in chosen.values())
+        sources = [Source({name: it for name, it in chosen.items() if it.sheet is sheet}) for sheet in sheets]
+        clocks = {source: Clocks(source.lead, sensors.signals, options) for source in sources}
+        # The gyro's unit and the time's are found together: their product is the angle that the body turns.
+        self._sources = _lined_up(clocks[sources[0]].likeliest, clocks)
+        motion = self._watch_gyro(chosen["gyro"], options) if "gyro" in chosen else Motion()
+        clock = clocks[sources[0]].choose(motion, sensors.notes)
+        self._sources = _lined_up(clock, clocks)
+        self.signals = chosen = {name: it for source in self._sources for name, it in source.signals.items()}
+        strays = ", ".join(source.sheet.name for source in sources if source not in self._sources)
+        sensors.notes += [f"Left out {strays}: {_STRAY}"] * bool(strays)
+        self.scales = {"accel": accel_scale(chosen["accel"], options)}
+        if "gyro" in chosen:
+            self.scales["gyro"] = gyro_scale(chosen["gyro"], options, motion, clock.step)
+        if "mag" in chosen:
+            self.scales["mag"] = mag_scale(chosen["mag"], options)
+        units = {name: scale.words for name, scale in self.scales.items()} | {"truth": _TRUTH}
         self.notes: list[str] = []
-        self._sources = find_sources(paths, options, self.notes, timed=options.rate is None)
-        if "accel" not in self._sources:
-            found = " and ".join(self._sources) or "no sensor's"
-            raise InputError(
-                f"{paths[0]} holds {found} readings, but no accelerometer's. Name its folder if each sensor "
-                "has a file, or give --columns. `attbench calibrate mag --from` reads a compass alone."
-            )
-        self._files = list(dict.fromkeys(self._sources.values()))
-        if len({"time" in source.channels for source in self._files}) > 1:
-            raise InputError(
-                "Some of the files have no time column. Give --rate to pair their rows in order."
-            )
-        self._scales = {"accel": accel_scale(self._sources["accel"], options)}
-        if "mag" in self._sources:
-            self._scales["mag"] = mag_scale(self._sources["mag"], options)
-        self._clocks = {source: guess_time(source, options) for source in self._files}
-        self._check_overlap()
-        self._settle_time_and_gyro(options)
-        self._describe()
-        self.rate_hz = 1 / self._step(self._pace)
-        compass = self._sources.get("mag")
-        self.field_spread = length_and_spread(compass.survey("mag"))[1] if compass else 0.0
-        self.mag_in_ut = "mag" in self._scales and self._scales["mag"].known
-        self.unusable = {name: scale.words for name, scale in self._scales.items() if not scale.factor}
-        self._holds = {name: _hold(self._sources[name].survey(name)) for name in self._scales}
-        self.rates_hz = {name: self._sensor_rate(name) for name in self._scales if name not in self.unusable}
+        for source in self._sources:
+            self.notes += [*source.describe(), *(sensors.describe(it, units[it]) for it in source.signals)]
+        self.notes += sensors.notes
+        self.field_spread = length_and_spread(chosen["mag"].readings)[1] if "mag" in chosen else 0.0
+        self.rate_hz = 1 / self._pace.clock.step
+        rates = {name: min(it.rate_hz(name), self.rate_hz) for it in self._sources for name in it.signals}
+        self.rates_hz = {name: rates[name] for name, scale in self.scales.items() if scale.factor}
 
-    def rows(self) -> Generator[Row, None, None]:
+    def rows(self) -> Iterator[Row]:
         """Seconds from the first row, and the vectors that are new in it."""
-        factors = {name: self._scales[name].factor for name in self.rates_hz}
+        factors = {name: self.scales[name].factor for name in self.rates_hz}
         last: dict[str, Values] = {}
         repeats = dict.fromkeys(factors, 0)
-        with closing(self._merged()) as rows:
-            for time, raw in rows:
-                vectors = {"truth": raw["truth"]} if "truth" in raw else {}
-                for name, factor in factors.items():
-                    if (values := raw.get(name)) is None:
-                        continue
-                    # A slow sensor's value is printed again until its next one. Any longer, it is at rest.
-                    if values == last.get(name) and repeats[name] < 2 * self._holds[name] - 2:
-                        repeats[name] += 1
-                        continue
-                    last[name], repeats[name] = values, 0
-                    vectors[name] = (values[0] * factor, values[1] * factor, values[2] * factor)
-                yield Row(time, vectors)
-        for source in self._files:
-            self.notes += [self._prefix(source) + note for note in source.closing_notes()]
+        for time, raw in self._merged():
+            vectors = {"truth": raw["truth"]} if "truth" in raw else {}
+            for name in raw.keys() & factors.keys():
+                # A slow sensor's value is printed again until its next one. Any longer, it is at rest.
+                is_held = raw[name] == last.get(name) and repeats[name] < 2 * self.signals[name].hold - 2
+                last[name], repeats[name] = raw[name], (repeats[name] + 1) * is_held
+                if not is_held:
+                    vectors[name] = tuple([value * factors[name] for value in raw[name]])
+            yield Row(time, vectors)
+        for source in self._sources:
+            prefix = f"{source.sheet.name}: " * (len(self._sources) > 1)
+            self.notes += [prefix + note for note in source.sheet.closing_notes()]
 
     @property
     def _pace(self) -> Source:
-        """The file that sets the rows: the accelerometer's, unless the gyro's is clearly faster."""
-        accel, gyro = self._sources["accel"], self._sources.get("gyro")
-        return gyro if gyro and self._step(gyro) < 0.9 * self._step(accel) else accel
+        """The sheet that sets the rows: the accelerometer's, unless the gyro's is clearly faster."""
+        accel = self._sources[0]
+        gyro = next((source for source in self._sources if "gyro" in source.signals), accel)
+        return gyro if gyro.clock.step < 0.9 * accel.clock.step else accel
 
-    def _step(self, source: Source) -> float:
-        return source.step * self._clocks[source].factor
+    def _merged(self) -> Iterator[Row]:
+        pace, start, pending = self._pace, inf, dict[str, Values]()
+        streams = [zip(source.rows(), repeat(source is pace)) for source in self._sources]
+        for (time, vectors), is_pace in heapq.merge(*streams, key=lambda item: (item[0].time, item[1])):
+            pending |= vectors
+            if is_pace:
+                start = min(start, time)
+                yield Row(time - start, pending)
+                pending = {}
 
-    def _merged(self) -> Generator[Row, None, None]:
-        pace, start = self._pace, inf
-        pending: dict[str, Values] = {}
-
-        def timed(source: Source, rows: Iterator[Row]) -> Iterator[tuple[float, bool, dict[str, Values]]]:
-            factor = self._clocks[source].factor
-            return ((time * factor, source is pace, vectors) for time, vectors in rows)
-
-        with ExitStack() as stack:
-            streams = []
-            for source in self._files:
-                wanted = [name for name, giver in self._sources.items() if giver is source]
-                streams.append(timed(source, stack.enter_context(closing(source.rows(wanted)))))
-            for time, is_pace, vectors in heapq.merge(*streams, key=lambda item: item[:2]):
-                pending |= vectors
-                if is_pace:
-                    start = min(start, time)
-                    yield Row(time - start, pending)
-                    pending = {}
-
-    def _check_overlap(self) -> None:
-        timed = [source for source in self._files if "time" in source.channels]
-        spans = [source.survey("time") * self._clocks[source].factor for source in timed]
-        if len(spans) > 1 and max(span.min() for span in spans) > min(span.max() for span in spans):
-            names = ", ".join(source.path.name for source in timed)
-            raise InputError(f"The times in {names} do not overlap. Give --rate to pair their rows in order.")
-
-    def _settle_time_and_gyro(self, options: LogOptions) -> None:
-        source = self._sources.get("gyro", self._sources["accel"])
-        stated = stated_scale("gyro", source, options) if "gyro" in self._sources else None
-        guess = self._clocks[source]
-        evidence = self._watch_gyro(guess.known and stated is not None) if "gyro" in self._sources else None
-        time, gyro = settle(source, guess, stated, evidence)
-        for other, its_guess in self._clocks.items():
-            same = its_guess.factor == guess.factor and not its_guess.known
-            self._clocks[other] = time if same or other is source else settle(other, its_guess, None, None)[0]
-        if gyro and "gyro" in self._sources:
-            self._scales["gyro"] = gyro
-
-    def _watch_gyro(self, only_to_check: bool) -> Evidence:
+    def _watch_gyro(self, signal: Signal, options: LogOptions) -> Motion:
         """Reads on until the body has clearly turned, which may be long after a rest."""
-        best, witness, peak, whole = Turning(0.0, 0.0), "gravity", 0.0, True
-        with closing(self._merged()) as rows:
-            while best.agreement < SURE_AGREEMENT and (block := list(islice(rows, _BLOCK_ROWS))):
-                time = np.array([row.time for row in block])
-                accel, gyro, mag = (_held(block, name) for name in SENSORS)
-                read = np.nan_to_num(gyro)
-                peak, whole = max(peak, float(np.abs(read).max())), whole and bool(np.all(read % 1 == 0))
-                for name, vector in (("gravity", accel), ("the field", mag)):
-                    if best.agreement < SURE_AGREEMENT:
-                        turning = fit_turning(time, gyro, vector)
-                        if turning.agreement > best.agreement:
-                            best, witness = turning, name
-                if only_to_check:
-                    break
-        return Evidence(best, witness, peak, whole)
-
-    def _sensor_rate(self, name: str) -> float:
-        source = self._sources[name]
-        survey = source.survey(name)
-        new = len(survey) if self._holds[name] == 1 else 1 + np.diff(survey, axis=0).any(axis=1).sum()
-        rows = len(source.table.survey)
-        if "time" in source.channels and not source.coarse:
-            rows = 1 + int(np.count_nonzero(np.diff(source.survey("time")[:, 0])))
-        share = float(new / rows)
-        return min(self.rate_hz, (share if share < 0.9 else 1.0) / self._step(source))
-
-    def _describe(self) -> None:
-        for source in self._files:
-            self.notes.append(f"{source.path.name}: {source.table.layout.description}.")
-            scales = {"time": self._clocks[source], **self._scales, "truth": _TRUTH}
-            for name, scale in scales.items():
-                if name == "time" or self._sources.get(name) is source:
-                    self.notes.append(source.describe(name, scale.words))
-            self.notes += source.notes
-
-    def _prefix(self, source: Source) -> str:
-        return f"{source.path.name}: " if len(self._files) > 1 else ""
+        stated = stated_scale("gyro", signal, options)
+        factors = (stated.factor,) if stated else () if signal.is_whole_numbers else (1.0, radians(1))
+        best, peak, rows, clock = Motion(), 0.0, self._merged(), self._sources[0].clock
+        while not best.is_sure and (block := list(islice(rows, _BLOCK_ROWS))):
+            steps, gyro = np.array([row.time for row in block]) / clock.step, _held(block, "gyro")
+            peak = max(peak, float(np.percentile(np.abs(np.nan_to_num(gyro)), 99.9)))
+            for witness, sensor in (("gravity", "accel"), ("the field", "mag")):
+                best = max(best, fit_turning(steps, gyro, _held(block, sensor))._replace(witness=witness))
+            if clock.is_stated and stated:
+                break
+        return best._replace(peak=peak, factors=factors)
 
 
-_TRUTH = Scale(1.0, "taken as the true attitude: w, x, y, z, from the body to East-North-Up")
+def _lined_up(clock: Clock, clocks: dict[Source, Clocks]) -> list[Source]:
+    """Puts the sources on the accelerometer's `clock`, and returns those that can be."""
+    (lead, own), *others = clocks.items()
+    # Each file's elapsed time starts at its own zero, so files meet on the clock with the oldest zero.
+    alike = [it for it in own.columns if it.agrees(clock) and not it.resolution] or own.columns[:1]
+    shared = max(alike, key=lambda it: it.span[1] * it.tick, default=clock) if others else clock
+    found = {lead: shared._replace(label=clock.label)}
+    found |= {source: it for source, its_own in others if (it := its_own.beside(shared, own))}
+    for source, it in found.items():
+        source.clock = it._replace(tick=it.tick * (clock.step / shared.step))
+    # With a bare rate and no times to go by, rows of the same number belong together.
+    as_long = [it for it in clocks if abs(len(it.lead.readings) / len(lead.lead.readings) - 1) < 0.05]
+    if clock.column is not None or found.keys() >= {*as_long}:
+        return [*found]
+    for source in as_long:
+        source.clock = clock
+    return as_long
 
 
 def _held(block: list[Row], name: str) -> Array:
     """Each row's vector, or the last one before it."""
-    values, newest = [], (nan, nan, nan)
-    for row in block:
-        values.append(newest := row.vectors.get(name, newest))  # type: ignore[assignment]
-    return np.array(values)
-
-
-def _hold(vectors: Array) -> int:
-    """How many rows each value is usually printed in."""
-    runs = np.diff(np.flatnonzero(np.diff(vectors, axis=0).any(axis=1)))
-    return int(np.percentile(runs, 75, method="lower")) if len(runs) >= 10 else 1
+    newest: Values = (nan, nan, nan)
+    return np.array([newest := row.vectors.get(name, newest) for row in block])

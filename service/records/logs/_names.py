@@ -1,162 +1,140 @@
-"""What a column's name says: which quantity, which axis, and in what unit."""
+"""What the name of a column or a file says: which sensor, which axis, and in what unit."""
 
 import re
 import unicodedata
+from functools import lru_cache
 from math import radians
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from service.maths import GRAVITY
 
-# To seconds, m/s², rad/s and µT.
-UNITS = {
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
-    "accel": {"m/s2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000},
-    "gyro": {"rad/s": 1.0, "deg/s": radians(1), "mdps": radians(0.001)},
-    "mag": {"uT": 1.0, "gauss": 100.0, "mG": 0.1, "nT": 1e-3, "mT": 1e3, "T": 1e6},
-}
-AXES = {
-    "time": ("",),
-    "accel": tuple("xyz"),
-    "gyro": tuple("xyz"),
-    "mag": tuple("xyz"),
-    "truth": tuple("wxyz"),
-}
+T = TypeVar("T")
 
-_SPELLINGS = {
-    "time": {
-        "s": "s sec secs second seconds",
-        "ms": "ms msec millis millisecond milliseconds",
-        "us": "us usec micros microsecond microseconds",
-        "ns": "ns nsec nanos nanosecond nanoseconds",
-    },
-    "accel": {"m/s2": "ms2 mss mps2 msec2", "g": "g gs", "mg": "mg"},
-    "gyro": {"rad/s": "rads radsec rads1 radps", "deg/s": "degs degsec degs1 dps degreess", "mdps": "mdps"},
-    "mag": {
-        "uT": "ut microtesla",
-        "gauss": "g ga gs gauss",
-        "mG": "mg mga mgauss milligauss",
-        "nT": "nt",
-        "mT": "mt",
-        "T": "t tesla",
-    },
+AXES = {"time": "t", "accel": "xyz", "gyro": "xyz", "mag": "xyz", "truth": "wxyz", "": "xyz"}
+
+# Each unit's size in seconds, m/s², rad/s or µT, and its spellings once the punctuation is gone.
+_UNITS = [
+    ("time", "s", 1.0, "s|sec(ond)?s?"),
+    ("time", "ms", 1e-3, "ms|msecs?|millis?(ec(ond)?s?)?"),
+    ("time", "us", 1e-6, "us|usecs?|micros?(ec(ond)?s?)?"),
+    ("time", "ns", 1e-9, "ns|nsecs?|nanos?(ec(ond)?s?)?"),
+    ("accel", "m/s2", 1.0, "mp?s(ec)?[2s]"),
+    ("accel", "g", GRAVITY, "gs?"),
+    ("accel", "mg", GRAVITY / 1000, "mg|millig"),
+    ("gyro", "rad/s", 1.0, "rad(ians?)?(p|per)?(s|sec)?1?"),
+    ("gyro", "deg/s", radians(1), "deg(rees?)?(p|per)?(s|sec)?1?|dps"),
+    ("gyro", "mdps", radians(0.001), "mdps|mdegs"),
+    ("mag", "uT", 1.0, "ut|microt(esla)?"),
+    ("mag", "gauss", 100.0, "g|ga|gs|gauss"),
+    ("mag", "mG", 0.1, "mga?|m(illi)?gauss"),
+    ("mag", "nT", 1e-3, "nt"),
+    ("mag", "mT", 1e3, "mt"),
+    ("mag", "T", 1e6, "t|tesla"),
+]
+UNITS = {quantity: {unit: size for of, unit, size, _ in _UNITS if of == quantity} for quantity, *_ in _UNITS}
+_SENSORS = {
+    "accel": "a|ac|acl|gf|acc[el]?s?|acc?el[a-z]*?|grav(?:ity)?",
+    "gyro": "g|gy|w|gyr[a-z]*?|giro[a-z]*?|omegas?|angular|rot(?:ations?)?",
+    "mag": "m|b|h|mg|mag[ns]?|magne[a-z]*?|compass",
+    "truth": "q|quat(?:ernion)?s?|orientation",
 }
-_UNIT_WORDS = {
-    quantity: {word: unit for unit, words in units.items() for word in words.split()}
-    for quantity, units in _SPELLINGS.items()
+_SYMBOLS = str.maketrans({"μ": "u", "Μ": "U", "°": " deg ", "Â": ""})
+_ANY_SENSOR = "|".join(_SENSORS.values())
+_JOINED = re.compile(rf"(lin|raw)?({_ANY_SENSOR})([wxyz])|([xyz])({_ANY_SENSOR})")
+# Of several versions of one sensor's readings, the one with the least doubt is taken.
+_DOUBTS = {
+    -1: "true|truth|gt|vicon|optitrack|mocap",
+    0: "imu|sensor|axis|field|vel(ocity)?|rate|data|values?|cal(ibrated)?|total",
+    1: "raw|uncal[a-z]*|adc|lsb|counts|lin(ear)?|filt(ered)?|high",
+    2: "grav(ity)?|user|free|earth|world|global|vector|game",
 }
-_SENSOR_WORDS = {
-    word: quantity
-    for quantity, words in {
-        "accel": "a ac acc accl acce accel acceleration accelerometer gf",
-        "gyro": "g gy gyr gyro gyros gyroscope w omega angular rotation",
-        "mag": "m b h mg mag magn magnet magnetic magnetometer compass",
-        "truth": "q quat quaternion orientation",
-    }.items()
-    for word in words.split()
-}
-_JOINED = re.compile(rf"({'|'.join(_SENSOR_WORDS)})([wxyz])|([xyz])({'|'.join(_SENSOR_WORDS)})")
-_TIME_WORDS = frozenset({"t", "ts", "time", "timestamp", "stamp", "datetime", "elapsed", "epoch", "uptime"})
-_CLOCK_CALLS = frozenset({"ms", "us", "millis", "micros", "sec", "secs", "seconds", "milliseconds"})
-_FILLERS = frozenset({"imu", "sensor", "axis", "field", "velocity", "rate", "data", "value"})
-_TRUTH_WORDS = frozenset({"true", "truth", "gt", "vicon", "optitrack", "mocap"})
-_NOT_READINGS = frozenset(
-    {"bias", "offset", "cov", "covariance", "std", "error", "desired", "gravity", "euler", "angle", "delta"}
-)
+_NOT_READINGS = "bias|offset|cov(ariance)?|std|var|err(or)?|desired|euler|angles?|delta|pos(ition)?"
+OTHER_QUANTITY = _NOT_READINGS + "|roll|pitch|yaw|heading|location|(lat|lon|alt)(g?itude)?|temp.*|press.*"
 
 
 class Meaning(NamedTuple):
-    quantity: str | None  # a key of AXES, or None for a bare x, y or z
+    sensor: str  # a key of AXES
     axis: str
-    unit: str | None
-    doubt: int  # of two columns that mean the same, the one with less doubt is taken
+    rest: tuple[str, ...]  # the other words, among which may be a unit
 
 
-def meaning(name: str) -> Meaning | None:
-    words = _words(name)
-    if not words or len(words) > 16 or _NOT_READINGS.intersection(words):
-        return None
-    return _vector_part(words) or _time(words)
+@lru_cache(maxsize=4096)
+def words_of(name: str) -> tuple[str, ...]:
+    text = unicodedata.normalize("NFKC", name[:200]).translate(_SYMBOLS)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    return tuple(re.findall(r"[a-z]+|[0-9]+", re.sub("ang[ _]?vel", "angular ", text.lower())))
 
 
-def sensor_named(name: str) -> Meaning | None:
-    """The sensor that a file's name stands for."""
-    words = _words(name)
-    found = {_SENSOR_WORDS[word] for word in words if len(word) > 2 and word in _SENSOR_WORDS}
-    return Meaning(found.pop(), "", None, len(words) - 1) if len(found) == 1 else None
+def says(name: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_of(name))
 
 
-def is_derived(name: str) -> bool:
-    """Phone apps export gravity and biases in files that look like a sensor's."""
-    return bool(_NOT_READINGS.intersection(_words(name)))
+def is_time(name: str) -> bool:
+    """A lone t is a time, but the one in "Temp t (C)" or "B (u T)" is not."""
+    unit, rest = split_unit("time", words_of(name))
+    is_alone = rest in (("t",), ("ts",)) or bool(unit and not rest)
+    return is_alone or says(name, "[a-z]*time(stamp)?s?|stamp|date|elapsed|epoch|utc|clock|millis|micros")
 
 
-def unit_named(quantity: str, text: str) -> str | None:
-    return _UNIT_WORDS[quantity].get("".join(_words(text)))
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning:
+    words = [] if says(name, _NOT_READINGS) else [*words_of(name)]
+    if not says(name, "[xyz]"):
+        words = [part for word in words for part in _parts(word)]
+    axis = next((words.index(letter) for letter in "xyzw" if letter in words), -1)
+    # A short word names a sensor only before an axis: the m of "X (m/s²)" is no magnetometer.
+    sensors = [at for at, word in enumerate(words) if _key(_SENSORS, word) and (len(word) > 2 or at < axis)]
+    if axis < 0 and len({_key(_SENSORS, words[at]) for at in sensors}) > 1:
+        sensors = []
+    best = max(sensors, key=lambda at: (len(words[at]) > 2, -abs(at - axis)), default=-1)
+    rest = tuple(word for at, word in enumerate(words) if at not in (axis, best) or doubt((word,)))
+    return Meaning(_key(_SENSORS, [*words, ""][best]) or "", [*words, ""][axis], rest)
 
 
-def _words(name: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", name[:200]).replace("μ", "u").replace("Μ", "U").replace("°", " deg ")
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
-    return re.findall(r"[a-z]+|[0-9]+", text.lower().replace("â", ""))
+def meanings(names: list[str]) -> list[Meaning]:
+    """Of a header, in which p, q, r are axes, and so are the indices of acc[0] to acc[2]."""
+    spelt = {"p": "gyro x", "q": "gyro y", "r": "gyro z"} if {*"pqr"} <= {*map(str.lower, names)} else {}
+    families: dict[tuple[str, str], dict[str, str]] = {}
+    for name in (name for name in names if not meaning(name).axis):
+        for index in re.finditer(r"(?<!\d)\d(?!\d)", name):
+            families.setdefault((name[: index.start()], name[index.end() :]), {})[index[0]] = name
+    for (start, end), members in families.items():
+        axes = {"0123": "wxyz"} if says(start, _SENSORS["truth"]) else {"012": "xyz", "123": "xyz"}
+        # A0 to A2 are as likely to be pins as an accelerometer.
+        start = start if len(members) == 4 or meaning(start).sensor else f"{start}n"
+        for digit, axis in zip(digits := sorted(members), axes.get("".join(digits), ""), strict=False):
+            spelt[members[digit].lower()] = f"{start} {axis} {end}"
+    return [meaning(spelt.get(name.lower(), name)) for name in names]
 
 
-def _split_unit(quantity: str, words: list[str]) -> tuple[str | None, list[str]]:
+@lru_cache(maxsize=4096)
+def unit_named(quantity: str, text: str) -> str:
+    spellings = {unit: pattern for of, unit, _, pattern in _UNITS if of == quantity}
+    return _key(spellings, "".join(words_of(text))) or ""
+
+
+def split_unit(quantity: str, words: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
     """The unit that some run of `words` spells, the longest first, and the other words."""
-    known = _UNIT_WORDS.get(quantity, {})
     for length in (3, 2, 1):
         for start in range(len(words) - length, -1, -1):
-            if unit := known.get("".join(words[start : start + length])):
+            if unit := unit_named(quantity, "".join(words[start : start + length])):
                 return unit, words[:start] + words[start + length :]
-    return None, words
+    return "", words
 
 
-def _vector_part(words: list[str]) -> Meaning | None:
-    if not (found := _sensor_and_axis(words)):
-        return None
-    quantity, axis, rest = found
-    if quantity is None:
-        # Only a unit that belongs to one sensor can stand for it: g is also gauss.
-        named = {key: unit for key in ("accel", "gyro", "mag") if (unit := unit_named(key, "".join(rest)))}
-        if len(named) == 1:
-            sensor, its_unit = named.popitem()
-            return Meaning(sensor, axis, its_unit, 0)
-        return Meaning(None, axis, "".join(rest) or None, 0) if named or not rest else None
-    if axis not in AXES[quantity]:
-        return None
-    unit, rest = _split_unit(quantity, rest)
-    # A group's name above "ax", or its unit, may name the sensor a second time.
-    others = [word for word in rest if word not in _FILLERS and _SENSOR_WORDS.get(word) != quantity]
-    return Meaning(quantity, axis, unit, sum(-1 if word in _TRUTH_WORDS else 1 for word in others))
+def doubt(words: tuple[str, ...]) -> int:
+    return max((level for word in words if (level := _key(_DOUBTS, word))), default=0)
 
 
-def _sensor_and_axis(words: list[str]) -> tuple[str | None, str, list[str]] | None:
-    def without(*places: int) -> list[str]:
-        return [word for place, word in enumerate(words) if place not in places]
-
-    axes = [place for place, word in enumerate(words) if word in ("x", "y", "z")]
-    axes = axes or [place for place, word in enumerate(words) if word == "w"]
-    if not axes:
-        for place, word in enumerate(words):
-            if match := _JOINED.fullmatch(word):
-                return _SENSOR_WORDS[match[1] or match[4]], match[2] or match[3], without(place)
-            if word in ("q", "quat") and words[place + 1 : place + 2] in (["0"], ["1"], ["2"], ["3"]):
-                return "truth", "wxyz"[int(words[place + 1])], without(place, place + 1)
-        return None
-    axis = axes[0]
-    # After the axis, a short word is a unit: the m of "X (m/s²)" is no magnetometer.
-    sensors = [at for at, word in enumerate(words) if word in _SENSOR_WORDS and (at < axis or len(word) > 2)]
-    if not sensors:
-        return None, words[axis], without(axis)
-    sensor = max(sensors, key=lambda at: (len(words[at]) > 2, -abs(at - axis)))
-    return _SENSOR_WORDS[words[sensor]], words[axis], without(axis, sensor)
+def identity(words: tuple[str, ...]) -> frozenset[str]:
+    """The words that may tell one device from another."""
+    return frozenset(word for word in words if _key(_DOUBTS, word) is None and not meaning(word).sensor)
 
 
-def _time(words: list[str]) -> Meaning | None:
-    if not _TIME_WORDS.intersection(words) and not (len(words) == 1 and words[0] in _CLOCK_CALLS):
-        return None
-    unit, rest = _split_unit("time", words)
-    others = [word for word in rest if word not in _TIME_WORDS]
-    # A lone t is a time, but the one in "Temp t (C)" or "B (u T)" is not.
-    if others and _TIME_WORDS.intersection(words) == {"t"}:
-        return None
-    return Meaning("time", "", unit, len(others))
+def _parts(word: str) -> list[str]:
+    joined = _JOINED.fullmatch(word)
+    return [*filter(None, [joined[1], joined[2] or joined[5], joined[3] or joined[4]])] if joined else [word]
+
+
+def _key(patterns: dict[T, str], word: str) -> T | None:
+    return next((key for key, pattern in patterns.items() if re.fullmatch(pattern, word)), None)

@@ -1,19 +1,40 @@
-"""What raw values show of themselves: their length, their sphere, and how far the gyro turns them."""
+"""What raw values show of themselves: their length, their sphere, and how they move together."""
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from service.records.logs._table import Array
+Array = NDArray[np.float64]
 
 # Over this many rows the turn stands clear of the noise at any likely sample rate.
-_LAGS = (2, 8, 32)
-_FEWEST_ROWS = 20
+_LAGS = (2, 8, 32, 128)
+# Gyros stop at 2000°/s, which is 35 rad/s.
+_FASTEST_RAD_S = 36.0
 
 
-class Turning(NamedTuple):
-    scale: float  # radians for each unit of gyro × time
-    agreement: float  # correlation, 0 to 1, of the turn that was seen with the one that the gyro gives
+class Motion(NamedTuple):
+    """What a gyro's readings and the turning of another vector show together."""
+
+    agreement: float = 0.0  # correlation, 0 to 1, of the turn that was seen with the one that the gyro gives
+    turn: float = 0.0  # radians for each unit of the gyro, in one step of time
+    witness: str = ""  # the vector that turned
+    peak: float = 0.0  # the gyro's largest value, in its own unit
+    factors: tuple[float, ...] = ()  # the rad/s that its unit may be; just one if that is stated
+
+    @property
+    def is_sure(self) -> bool:
+        return self.agreement >= 0.9
+
+    def match(self, step: float, factor: float) -> float:
+        """1 if this time step and gyro scale give the turn that was seen, falling to 0 at 1.6 times off."""
+        if self.agreement < 0.6 or self.turn <= 0 or not self.allows(factor):
+            return 0.0
+        return max(0.0, 1 - (log(self.turn / (step * factor)) / log(1.6)) ** 2)
+
+    def allows(self, factor: float) -> bool:
+        return self.peak * factor < _FASTEST_RAD_S
 
 
 def whole_rows(values: Array) -> Array:
@@ -35,38 +56,39 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
     return mean + solution[:3], float(np.sqrt(solution[3] + solution[:3] @ solution[:3]))
 
 
-def fit_turning(time: Array, gyro: Array, vector: Array) -> Turning:
+def takes_turns(values: Array, owners: NDArray[np.int_]) -> bool:
+    """Whether rows go on from their owner's last row rather than from the row above, as two sensors' do."""
+    order = np.argsort(owners, kind="stable")
+    resumes = (np.diff(owners[order]) == 0) & (np.diff(order) > 1)
+    rows, lasts = order[1:][resumes], order[:-1][resumes]
+    own, above = np.abs(values[rows] - values[lasts]), np.abs(values[rows] - values[rows - 1])
+    return len(rows) >= 8 and bool(np.sum(np.median(above, axis=0) > 3 * own.mean(axis=0)) >= 2)
+
+
+def fit_turning(time: Array, gyro: Array, vector: Array) -> Motion:
     """A vector fixed in the world obeys dv/dt = −ω × (v − offset) in the body; this fits the scale of ω.
 
     The offset is fitted too, so an uncalibrated compass serves.
     """
-    usable = np.isfinite(gyro).all(axis=1) & np.isfinite(vector).all(axis=1)
+    usable = np.isfinite(gyro + vector).all(axis=1)
     time, gyro, vector = time[usable], gyro[usable], vector[usable]
-    best = Turning(0.0, 0.0)
-    if len(time) < _FEWEST_ROWS:
-        return best
+    if len(time) < 20:
+        return Motion()
     steps = np.diff(time)
-    steps = np.minimum(steps, 5 * np.percentile(steps, 90))[:, None]
-    turn = 0.5 * (gyro[1:] + gyro[:-1]) * steps
-    midpoints = 0.5 * (vector[1:] + vector[:-1])
-    swept = np.stack([np.cross(v, turn) for v in (midpoints, *np.eye(3))], axis=-1)
-    totals = np.concatenate([np.zeros((1, 3, 4)), np.cumsum(swept, axis=0)])
+    turn = 0.5 * (gyro[1:] + gyro[:-1]) * np.minimum(steps, 5 * np.percentile(steps, 90))[:, None]
+    swept = np.stack([np.cross(v, turn) for v in (0.5 * (vector[1:] + vector[:-1]), *np.eye(3))], axis=-1)
+    totals, best = np.concatenate([np.zeros((1, 3, 4)), np.cumsum(swept, axis=0)]), Motion()
     for lag in (lag for lag in _LAGS if lag * 5 <= len(time)):
-        seen = (vector[lag:] - vector[:-lag]).ravel()
-        design = (totals[lag:] - totals[:-lag]).reshape(-1, 4)
-        best = max(best, _fit(seen, design, vector), key=lambda fit: fit.agreement)
+        seen, design = (vector[lag:] - vector[:-lag]).ravel(), (totals[lag:] - totals[:-lag]).reshape(-1, 4)
+        # Without a real turn, slow drift of the vector would be matched to the gyro's bias.
+        if np.percentile(np.abs(seen), 99) > 0.02 * length_and_spread(vector)[0]:
+            # In a small turn an offset and a scale look alike, so an offset or a longer lag must fit better.
+            for fit in (_fit(seen, design[:, :1]), _fit(seen, design)):
+                best = fit if fit.agreement > best.agreement + 0.03 else best
     return best
 
 
-def _fit(seen: Array, design: Array, vector: Array) -> Turning:
-    # Without a real turn, slow drift of the vector would be matched to the gyro's bias.
-    if np.percentile(np.abs(seen), 99) <= 0.02 * np.median(np.linalg.norm(vector, axis=1)):
-        return Turning(0.0, 0.0)
-    fits = []
-    for columns in (design[:, :1], design):
-        solution = np.linalg.lstsq(columns, seen, rcond=None)[0]
-        explained = 1.0 - np.sum((seen - columns @ solution) ** 2) / max(float(seen @ seen), 1e-300)
-        fits.append(Turning(float(solution[0]), float(np.sqrt(max(explained, 0.0)))))
-    plain, with_offset = fits
-    # In a small turn an offset and a scale look alike, so the offset must earn its place.
-    return with_offset if with_offset.agreement > plain.agreement + 0.05 else plain
+def _fit(seen: Array, design: Array) -> Motion:
+    solution = np.linalg.lstsq(design, seen, rcond=None)[0]
+    explained = 1.0 - np.sum((seen - design @ solution) ** 2) / max(float(seen @ seen), 1e-300)
+    return Motion(float(np.sqrt(max(explained, 0.0))), float(solution[0]))

@@ -1,4 +1,4 @@
-"""The unit of the accelerometer and of the compass: from a flag, the header, or the size of the values."""
+"""The unit of each sensor: from a flag, the header, or what physics allows."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from bench_config import InputError
 from service.maths import GRAVITY
-from service.records.logs._names import UNITS
+from service.records.logs._columns import Signal
+from service.records.logs._names import UNITS, split_unit
 from service.records.logs._options import LogOptions
-from service.records.logs._physics import length_and_spread
-from service.records.logs._source import Source
+from service.records.logs._physics import Motion, length_and_spread
 
 _TYPICAL_FIELD_UT = 50.0
 # The Earth's field is 22 to 67 µT. Hard iron can add as much again, but 150 and up may be mG or counts.
@@ -18,48 +18,82 @@ _FIELD_RANGES_UT = {"uT": (12.0, 150.0), "gauss": _EARTH_UT, "nT": _EARTH_UT, "T
 
 
 class Scale(NamedTuple):
-    factor: float  # to SI units, or µT
+    factor: float  # to SI units or µT; 0 if the sensor cannot be used
     words: str
     known: bool = True  # False when the factor only brings the values to a likely size
 
 
-def stated_scale(quantity: str, source: Source, options: LogOptions) -> Scale | None:
-    if (factor := options.scale(quantity)) is not None:
-        return Scale(factor, f"as --{quantity}-unit {options.unit(quantity)} says")
-    if (channel := source.channels.get(quantity)) and channel.unit:
-        return Scale(UNITS[quantity][channel.unit], f"in {channel.unit}, as the header says")
-    return None
+def stated_scale(sensor: str, signal: Signal, options: LogOptions) -> Scale | None:
+    if factor := options.scale(sensor):
+        return Scale(factor, f"as --{sensor}-unit {getattr(options, f'{sensor}_unit')} says")
+    units = {split_unit(sensor, signal.sheet.meanings[column].rest)[0] for column in signal.columns} - {""}
+    if len(units) > 1:
+        raise InputError(f"{signal.sheet.path}: {signal} have different units. Convert them to one.")
+    return next((Scale(UNITS[sensor][unit], f"in {unit}, as the header says") for unit in units), None)
 
 
-def accel_scale(source: Source, options: LogOptions) -> Scale:
-    length, spread = length_and_spread(source.survey("accel"))
-    seen = f"{source.path}: the acceleration's length is about {length:.3g}"
-    removed = "If gravity was removed, as in a phone's linear acceleration, export the raw sensor."
-    if stated := stated_scale("accel", source, options):
-        if options.accel_unit is None and not 0.6 < length * stated.factor / GRAVITY < 2.0:
-            raise InputError(f"{seen}, which is not gravity {stated.words}. {removed} Or give --accel-unit.")
-        return stated
-    if spread > 0.5:
-        raise InputError(f"{seen} and far from steady, unlike gravity. {removed} Or give --accel-unit.")
-    for unit, factor in UNITS["accel"].items():
-        if 0.8 < length * factor / GRAVITY < 1.25:
+def gravity_scale(signal: Signal, options: LogOptions) -> Scale | None:
+    """The scale at which the readings hold gravity, if there is one."""
+    readings = signal.readings
+    whole, start = length_and_spread(readings), length_and_spread(readings[:100])
+    # A rocket or a centrifuge shows gravity only while it rests at the start.
+    length, spread = start if whole[0] > 1.25 * start[0] and start[1] < 0.02 and start[0] > 0.8 else whole
+    if stated := stated_scale("accel", signal, options):
+        return stated if 0.6 < length * stated.factor / GRAVITY < 2.0 else None
+    # Shaking averages out over a run of rows, and gravity does not.
+    means = np.add.reduceat(readings, range(0, len(readings), 200)) / 200
+    is_steady = spread < 0.5 or length_and_spread(means)[0] > 0.7 * length
+    # 981, 1000 and 1024 counts to a g are all in use, and differ by less than a sensor's error.
+    for unit, factor in () if length > 20 and signal.is_whole_numbers else UNITS["accel"].items():
+        if is_steady and 0.8 < length * factor / GRAVITY < 1.25:
             return Scale(factor, f"in {unit}, since its length is about {length:.3g}")
-    if length < 20:
-        raise InputError(f"{seen}, which is gravity in no unit. {removed} Or give --accel-unit.")
-    return Scale(GRAVITY / length, f"in counts, taking its usual length of {length:.5g} for 1 g", known=False)
+    # An ADC whose zero is at mid-scale reads about the same on every axis.
+    is_counts = spread < 0.5 and length > 20 and np.median(readings, axis=0).min() < 0.4 * length
+    words = f"in counts, taking its usual length of {length:.5g} for 1 g"
+    return Scale(GRAVITY / length, words, known=False) if is_counts else None
 
 
-def mag_scale(source: Source, options: LogOptions, strength: float | None = None) -> Scale:
+def accel_scale(signal: Signal, options: LogOptions) -> Scale:
+    stated = stated_scale("accel", signal, options)
+    if scale := stated if options.accel_unit else gravity_scale(signal, options):
+        return scale
+    length, spread = length_and_spread(signal.readings)
+    raise InputError(
+        f"{signal.sheet.path}: {signal} have a length of about {length:.3g} ± {spread / 2:.0%}, which is "
+        f"not steady gravity {stated.words if stated else 'in any common unit'}. If gravity was removed, as "
+        "in a phone's linear acceleration, export the raw sensor. If 0 g does not read 0, subtract that. "
+        "If they are right as they are, give --accel-unit."
+    )
+
+
+def mag_scale(signal: Signal, options: LogOptions, strength: float | None = None) -> Scale:
     """`strength` is the field's size in the file's unit, where a fit has found it."""
-    if stated := stated_scale("mag", source, options):
-        return stated
     ranges = _FIELD_RANGES_UT if strength is None else _FIELD_RANGES_UT | {"uT": _EARTH_UT}
-    if strength is None:
-        lengths = np.linalg.norm(source.survey("mag"), axis=1)
-        strength = max(float(np.median(lengths[lengths > 0])) if lengths.any() else 0.0, 1e-30)
+    strength = strength or max(length_and_spread(signal.readings[signal.readings.any(axis=1)])[0], 1e-30)
+    stated = stated_scale("mag", signal, options)
+    if stated and (options.mag_unit or strength * stated.factor < 1e4):  # a header's µT easily loses its µ
+        return stated
     for unit, (low, high) in ranges.items():
-        if low < strength * UNITS["mag"][unit] < high:
+        if low < strength * UNITS["mag"][unit] < high and not signal.is_whole_numbers:
             return Scale(UNITS["mag"][unit], f"in {unit}, since the field is about {strength:.3g}")
     kind = "normalised" if 0.75 <= strength < 1.25 else "in counts or an unknown unit"
-    words = f"{kind}, since the field is about {strength:.3g}"
-    return Scale(_TYPICAL_FIELD_UT / strength, words, known=False)
+    return Scale(_TYPICAL_FIELD_UT / strength, f"{kind}, since the field is about {strength:.3g}", False)
+
+
+def gyro_scale(signal: Signal, options: LogOptions, motion: Motion, step: float) -> Scale:
+    is_sure, measured, units = motion.is_sure, motion.turn / step, UNITS["gyro"]
+    if stated := stated_scale("gyro", signal, options):
+        doubt = f", though {motion.witness} turns {measured / stated.factor:.3g} times as far as that gives"
+        is_wrong = is_sure and not motion.match(step, stated.factor)
+        return stated._replace(words=stated.words + f"{doubt}; check --gyro-unit and the time" * is_wrong)
+    for unit, factor in units.items():
+        # Whole numbers are counts unless they match a unit closely.
+        if motion.match(step, factor) > 0.95 * signal.is_whole_numbers:
+            return Scale(factor, f"in {unit}, since it then matches the turning of {motion.witness}")
+    if is_sure and measured < 0:
+        return Scale(0.0, f"turning against {motion.witness}; correct its signs with --columns", False)
+    if is_sure:
+        return Scale(0.0, f"in no common unit: one count seems to be {measured:.3g} rad/s, for --gyro-unit")
+    if motion.allows(units["deg/s"]) and not motion.allows(1.0) and not signal.is_whole_numbers:
+        return Scale(units["deg/s"], f"in deg/s, since it reaches {motion.peak:.0f}, past any gyro in rad/s")
+    return Scale(0.0, "in a unit that its motion does not show; give --gyro-unit", False)

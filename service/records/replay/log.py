@@ -68,14 +68,11 @@ def replay_log(
 
 def _check_needs(log: Log, config: Config) -> None:
     if config.control.use_gyro and "gyro" not in log.rates_hz:
-        why = (
-            f"its gyro is {log.unusable['gyro']}"
-            if log.unusable
-            else "it has no gyro; --columns can name one"
-        )
+        gyro = log.scales.get("gyro")
+        why = f"its gyro is {gyro.words}" if gyro else "it has no gyro; --columns can name one"
         raise InputError(f"control.use_gyro cannot be met by this log: {why}.")
     in_ut = any(config.calibration.mag_offset_ut) or config.field.strength_ut is not None
-    if in_ut and "mag" in log.rates_hz and not log.mag_in_ut:
+    if in_ut and "mag" in log.rates_hz and not log.scales["mag"].known:
         raise InputError(
             "The config gives the field in µT, and the log's unit is not known. Give --mag-unit."
         )
@@ -83,7 +80,7 @@ def _check_needs(log: Log, config: Config) -> None:
 
 def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
     if "mag" not in log.rates_hz:
-        return ["With no compass, only tilt is measured, and heading starts at zero. Is it in another file?"]
+        return ["No compass was found, so only tilt is measured, and heading starts at zero."]
     notes = []
     dip = pipeline.status()["control"].get("dip_deg")
     if dip is not None and pipeline.config.field.dip_deg is None:

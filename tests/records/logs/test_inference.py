@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench_config import InputError
-from service.records.logs._numbers import to_number
+from service.records.logs._text import to_number
 from tests.support.logs import GRAVITY, NAMES, as_text, assert_same, in_units, motion, read, written
 
 TABLE, AT_REST = motion().table, motion(pace=0.0).table
@@ -33,7 +33,7 @@ def test_each_inference_is_stated_with_its_reason(tmp_path):
     said = read(written(tmp_path, as_text(in_units(TABLE, 1000, 1 / GRAVITY, DEGREES))))[1]
     assert "time: 't'; in ms, since" in said
     assert "in g, since its length is about 1" in said
-    assert "in deg/s, since it then matches the turning of gravity" in said
+    assert "in deg/s, since it then matches the turning of" in said
 
 
 @pytest.mark.parametrize(("rate_hz", "gyro"), [(50.0, 1), (200.0, 1), (20.0, DEGREES), (500.0, DEGREES)])
@@ -51,7 +51,7 @@ def test_a_row_counter_is_not_taken_for_milliseconds(tmp_path):
 
 
 def test_a_turn_long_after_the_start_still_settles_the_gyro(tmp_path):
-    table = np.vstack([np.tile(AT_REST, (26, 1)), TABLE])
+    table = np.vstack([np.tile(AT_REST, (76, 1)), TABLE])
     table[:, 0] = np.arange(len(table)) / 100
     assert "in rad/s, since" in read(written(tmp_path, as_text(table)))[1]
 
@@ -96,16 +96,48 @@ def test_raw_counts_are_scaled_by_gravity_and_the_gyros_scale_is_suggested(tmp_p
     assert "one count seems to be 0.000133 rad/s" in said
 
 
+@pytest.mark.parametrize("counts", [981, 1000, 1024])
+def test_counts_are_not_taken_for_a_unit_that_is_merely_close(tmp_path, counts):
+    table, said = read(written(tmp_path, as_text(np.round(in_units(TABLE, 1000, counts / GRAVITY, 900, 1)))))
+    assert np.linalg.norm(table[:, 1:4], axis=1).mean() == pytest.approx(GRAVITY, rel=0.002)
+    assert said.count("in counts") == 2
+
+
+def test_gravity_is_found_under_hard_shaking(tmp_path):
+    table = np.tile(AT_REST, (5, 1))
+    table[:, 0] = np.arange(len(table)) / 100
+    table[:, 3] += 7 * np.sin(20 * table[:, 0])
+    assert_same(read(written(tmp_path, as_text(table)))[0][:, :4], table[:, :4])
+
+
+def test_gravity_is_found_in_the_rest_before_a_launch(tmp_path):
+    table = np.vstack([AT_REST, *[in_units(AT_REST, accel=5.5)] * 2])
+    table[:, 0] = np.arange(len(table)) / 100
+    assert_same(read(written(tmp_path, as_text(table)))[0][:, :4], table[:, :4])
+
+
+def test_angles_are_not_taken_for_a_gyro(tmp_path):
+    names = [*NAMES[:4], "AngX", "AngY", "AngZ"]
+    table = np.hstack([AT_REST[:, :4], AT_REST[:, 4:7] + np.array([-7, 55, 109])])
+    assert "gyro" not in read(written(tmp_path, as_text(table, names)))[1]
+
+
+def test_a_header_that_lost_its_micro_sign_does_not_give_tesla(tmp_path):
+    names = [*NAMES[:7], *(f"{name} (?T)" for name in NAMES[7:])]
+    assert_same(read(written(tmp_path, as_text(TABLE, names)))[0], TABLE)
+
+
 def test_acceleration_without_gravity_is_refused(tmp_path):
     table = TABLE.copy()
     table[:, 1:4] = np.random.default_rng(0).normal(0, 0.65, (len(table), 3))
     with pytest.raises(InputError, match="gravity was removed"):
-        read(written(tmp_path, as_text(table)))
+        read(path := written(tmp_path, as_text(table)))
+    assert_same(read(path, accel_unit="m/s2")[0][:, :4], table[:, :4])
 
 
 def test_a_header_that_the_motion_contradicts_is_called_out(tmp_path):
     names = [f"{name} (deg/s)" if name[0] == "g" else name for name in ["t (s)", *NAMES[1:]]]
-    assert "though gravity turns 57" in read(written(tmp_path, as_text(TABLE, names)))[1]
+    assert "turns 57" in read(written(tmp_path, as_text(TABLE, names)))[1]
 
 
 def test_columns_can_swap_and_negate_axes(tmp_path):

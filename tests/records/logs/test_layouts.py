@@ -61,6 +61,31 @@ LAYOUTS = {
     "labels over several lines": each_row(
         "Time: {} s\nAccel X: {}, Y: {}, Z: {} m/s^2\nGyro: {}, {}, {} rad/s\nMag: ({}, {}, {}) uT".format
     ),
+    "labels under headings": each_row(
+        "t = {}\nAccelerometer:\n X = {}\n Y = {}\n Z = {}\nGyroscope:\n X = {}\n Y = {}\n Z = {}\n"
+        "Magnetometer:\n X = {}\n Y = {}\n Z = {}".format
+    ),
+    "text and colour before the labels": each_row(
+        "\x1b[0;32m[{}] mpu9250: Acc X:{}, Acc Y:{}, Acc Z:{} |Gyr X:{}, Y:{}, Z:{} "
+        "|Mag [{}, {}, {} ]\x1b[0m".format
+    ),
+    "colour that lost its escape": each_row(
+        "[1;32mt {} ax {} ay {} az {} gx {} gy {} gz {} mx {} my {} mz {}[0m".format
+    ),
+    "Python dictionaries": each_row(lambda *v: str(dict(zip(NAMES, v, strict=True)))),
+    "quoted labels": each_row(lambda *v: ",".join(f'"{n}: {x}"' for n, x in zip(NAMES, v, strict=True))),
+    "every field quoted": re.sub(r"[^,\n]+", r'"\g<0>"', PLAIN),
+    "every field in single quotes": re.sub(r"[^,\n]+", r"'\g<0>'", PLAIN),
+    "lists in quoted cells": f"{HEADER},covariance\n" + "".join(f'{row},"{[0.0] * 27}"\n' for row in ROWS),
+    "every line quoted": re.sub(r".+", r'"\g<0>"', PLAIN),
+    "every field quoted, with spaces": re.sub(r"[^,\n]+", r'"\g<0>"', PLAIN).replace(",", " "),
+    "Python bytes": "".join(f"{(line + chr(13) + chr(10)).encode()}\n" for line in PLAIN.splitlines()),
+    "text before the values": HEADER + "\n" + each_row(lambda *v: "Data: " + ",".join(map(str, v))),
+    "a semicolon ends each row": PLAIN.replace("\n", ";\n"),
+    "a comment mark as a cell": f";Headers, {PLAIN}",
+    "dates and spaces": f"date time {' '.join(NAMES[1:])}\n"
+    + each_row(lambda t, *v: f"2026-01-02 23:15:{t:06.3f} " + " ".join(map(str, v))),
+    "no header, and a temperature": as_text(np.insert(TABLE, 4, 25 + np.sin(TABLE[:, 0] * 90), axis=1), []),
 }
 
 
@@ -101,51 +126,42 @@ def test_names_and_units_are_understood_however_spelt(tmp_path, header):
     assert said.count("as the header says") == 4
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"{sensor}[{index}]" for sensor in ("accelerometer_m_s2", "gyro_rad", "mag") for index in range(3)],
+        [f"{sensor}{index}" for sensor in ("acc", "gyr", "mag") for index in (1, 2, 3)],
+        [f"{sensor}_{axis}" for sensor in ("accels", "gyros", "mags") for axis in "xyz"],
+        [f"{sensor}{axis}" for sensor in ("accelerations", "gyroscopes", "magnetometers") for axis in "xyz"],
+        [f"{axis}{sensor}" for sensor in ("Accel", "Gyro", "Mag") for axis in "XYZ"],
+        [
+            f"imu.{sensor}.{axis}"
+            for sensor in ("linear_acceleration", "ang_vel", "field_mag")
+            for axis in "xyz"
+        ],
+        [
+            name.format(axis)
+            for name in ("UncalAccel{}Mps2", "Gyro{}RadPerSec", "Mag{}MicroT")
+            for axis in "XYZ"
+        ],
+    ],
+    ids=lambda names: names[0],
+)
+def test_names_alone_tell_the_sensors(tmp_path, names):
+    table, said = read(written(tmp_path, as_text(TABLE, ["t", *names])))
+    assert_same(table, TABLE)
+    assert f"accel: {', '.join(map(repr, names[:3]))};" in said
+    assert f"gyro: {', '.join(map(repr, names[3:6]))};" in said
+
+
 def test_what_was_skipped_is_counted_and_shown(tmp_path):
     rows = [HEADER, *ROWS]
     rows[20], rows[30] = rows[20][:25], re.sub(",[^,]*", ",#DIV/0!", rows[30], count=1)
     rows[40] = re.sub(",[^,]*", ",nan", rows[40], count=1)
     table, said = read(written(tmp_path, "\n".join(rows)))
     assert len(table) == len(TABLE) - 2
-    assert "Skipped 2 lines that are not samples, the first being line 21" in said
+    assert f"Lines skipped, the first being line 21, {rows[20]!r}: 2." in said
     assert "an axis has no value: 1" in said
-
-
-def phone_export(folder):
-    for name, unit, start, offset in [
-        ("Accelerometer", "m/s^2", 1, 0.002),
-        ("Linear Acceleration", "m/s^2", 4, 0.0),
-        ("Gravity", "m/s^2", 4, 0.0),
-        ("Gyroscope", "rad/s", 4, 0.0),
-        ("Magnetometer", "µT", 7, 0.001),
-    ]:
-        table = np.column_stack([TABLE[:, 0] + offset, TABLE[:, start : start + 3]])
-        names = ['"Time (s)"', *(f'"{axis} ({unit})"' for axis in "XYZ")]
-        written(folder, as_text(table, names), f"{name}.csv")
-    written(folder, "Taken on the stairs.\n", "notes.txt")
-
-
-def test_one_file_for_each_sensor_is_merged_by_time(tmp_path):
-    phone_export(tmp_path)
-    table, said = read(tmp_path)
-    assert_same(table, TABLE)
-    assert "Left out Linear Acceleration.csv" in said
-    files = [tmp_path / f"{name}.csv" for name in ("Magnetometer", "Gyroscope", "Accelerometer")]
-    assert_same(read(*files)[0], TABLE)
-
-
-def test_two_whole_logs_are_not_mixed(tmp_path):
-    with pytest.raises(InputError, match="both hold accel"):
-        read(written(tmp_path, PLAIN, "a.csv"), written(tmp_path, PLAIN, "b.csv"))
-
-
-def test_files_that_share_no_time_are_refused(tmp_path):
-    accel = written(tmp_path, as_text(TABLE[:, :4], NAMES[:4]), "a.csv")
-    gyro = written(
-        tmp_path, as_text(np.column_stack([TABLE[:, 0] + 100, TABLE[:, 4:7]]), ["t", *NAMES[4:7]]), "g.csv"
-    )
-    with pytest.raises(InputError, match=r"do not overlap.*--rate"):
-        read(accel, gyro)
 
 
 REFUSALS = {
@@ -164,8 +180,9 @@ REFUSALS = {
         "\n".join([HEADER, *ROWS[:99], ",".join(NAMES[::-1]), *ROWS[99:]]),
         "line 101: the header",
     ),
-    "two accelerometers": (PLAIN.replace("gx,gy,gz", "acc_x,acc_y,acc_z"), "could be the same.*--columns"),
-    "newest first": (as_text(TABLE[::-1]), "does not advance.*--rate"),
+    "newest first": (as_text(TABLE[::-1]), "'t' runs backwards. Sort the rows"),
+    "dead accelerometer": (as_text(in_units(TABLE, accel=0)), "'ax', 'ay', 'az' in log.csv are always 0"),
+    "zero at mid-scale": (as_text(np.round(in_units(TABLE, 1000, 7, 0, 0) + 340)), "subtract that"),
     "compass alone": (as_text(TABLE[:, 7:], []), "calibrate mag --from"),
 }
 
