@@ -10,6 +10,7 @@ LONG = (
     "api",
     "control",
     "controllers",
+    "alarms",
     "preflight",
     "identify",
     "twin",

@@ -13,8 +13,6 @@ from service.maths import Matrix, Vector, diagonal, scale
 
 _TILT_BANDWIDTH = 3.0
 _HEADING_BANDWIDTH_AT_30_HZ = 0.4
-# A gimbal's heading runs faster: joint friction changes quickly, and it keeps noise from moving the body.
-_GIMBAL_FACTOR = 4.5
 _SAMPLES_PER_RADIAN = 8.0
 _FASTEST_CONTROL = 4.0
 # The error, in radians, at which the derived controller asks for full torque.
@@ -54,9 +52,7 @@ def derive_tuning(control: Control, model: RigModel, rates: SensorRates) -> Tuni
     # Noise in heading goes with bandwidth over rate, so a faster compass buys a little speed.
     compass = rates.mag or rates.accel
     heading = _HEADING_BANDWIDTH_AT_30_HZ * (compass / 30.0) ** (1 / 3)
-    heading = min(
-        heading * (_GIMBAL_FACTOR if model.kind == "gimbal" else 1.0), compass / _SAMPLES_PER_RADIAN
-    )
+    heading = min(heading, compass / _SAMPLES_PER_RADIAN)
     moments = diagonal(model.inertia)
     speeds = _per_axis(control.control_bandwidth or default_control_bandwidth(model, control.delay))
     if control.k_w is not None:

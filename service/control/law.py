@@ -1,5 +1,6 @@
 """Screening, an estimator and a controller, put together. It knows them only by their interfaces."""
 
+from contextlib import suppress
 from math import exp, hypot
 from typing import Any
 
@@ -8,15 +9,27 @@ from bench_config.validation import InvalidValuesError
 from service.control import paper
 from service.control._trim import TrimAdvice
 from service.control.controllers import Controller
+from service.control.estimators.guard import GuardedEstimator
 from service.control.estimators.interface import Estimator
 from service.control.funnel import RunningFunnel, to_degrees
-from service.control.gains import SensorRates, derive_tuning, unmet_conditions
+from service.control.gains import SensorRates, Tuning, derive_tuning, unmet_conditions
 from service.control.model import rig_model
 from service.control.plugins import CONTROLLER, ESTIMATOR, SLOTS, Slot, resolve_control
-from service.control.sensing import Screening
+from service.control.sensing import Compensation, Screening
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.control.tunable import Tunable
-from service.maths import ZERO, Quaternion, Vector, add, diagonal, scale, subtract
+from service.maths import (
+    ZERO,
+    Quaternion,
+    Vector,
+    accumulate,
+    add,
+    diagonal,
+    inverse,
+    scale,
+    subtract,
+    transform,
+)
 
 _DEFAULT_FUNNEL_DEG = 2.0
 _FADE_SECONDS = 0.2
@@ -35,16 +48,18 @@ class Law:
             ) from None
         self._configured, self._model, self._rate_hz = control, rig_model(config), config.loop.rate_hz
         self._tuning = derive_tuning(control, self._model, SensorRates(*[self._rate_hz] * 3))
-        self._config = config
-        self._screening = Screening(config, self._tuning)
-        self._estimator = self._new_estimator(control)
+        self._compensation, self._screening = Compensation(config), Screening(config, self._tuning)
+        self._config, self._inverse = config, inverse(self._model.inertia)
+        self._last: Estimate | None = None
+        self._cancelled = ZERO  # N·m that the controller was last told acts on the body besides the motors
+        self._estimator = self._new_estimator(self._tuning, "control.")
         self._controller: Controller | None = None  # while armed
         self._funnel, self._trim = RunningFunnel(_DEFAULT_FUNNEL_DEG), TrimAdvice(config)
         self._error: Quaternion | None = None  # Q̃_c
         self._torque: Vector | None = None  # N·m, as last asked for
         self._offset: Vector | None = None  # N·m still to fade after a change of parameters
         self._started = self._retuned = self._gyro_was_used = self._warned_of_motors = False
-        self._use(control, self._tuning.rates)
+        self._use(self._tuning)
 
     @property
     def parameters(self) -> Control:
@@ -66,12 +81,19 @@ class Law:
     def restart(self) -> None:
         """Forget the estimate, and all that screening has learnt."""
         self._screening, self._started = Screening(self._config, self._tuning), False
-        self._estimator = self._new_estimator(self.parameters)
-        self._use(self.parameters, self._tuning.rates)
+        self._estimator, self._last = self._new_estimator(self._tuning), None
 
     def set_sensor_rates(self, accel_hz: float, mag_hz: float | None, gyro_hz: float | None) -> None:
         mag, gyro = (min(hz, self._rate_hz) if hz else None for hz in (mag_hz, gyro_hz))
-        self._use(self.parameters, SensorRates(min(accel_hz, self._rate_hz), mag, gyro))
+        tuning = derive_tuning(
+            self.parameters, self._model, SensorRates(min(accel_hz, self._rate_hz), mag, gyro)
+        )
+        self._use(tuning)
+        for stage in (self._estimator, self._controller):
+            # A plug-in that objects to the new rates keeps the old ones: a device cannot be refused.
+            with suppress(Exception):
+                if stage is not None:
+                    stage.use_tuning(tuning)
 
     def retune(self, control: Control) -> None:
         """Changes nothing if it raises."""
@@ -79,23 +101,25 @@ class Law:
         if self._controller is not None and (problems := self._fixed_while_armed(control)):
             raise InvalidValuesError(problems)
         resolve_control(control, self._configured)
+        tuning, estimator = derive_tuning(control, self._model, self._tuning.rates), self._estimator
         if control.estimator != previous.estimator:
-            self._estimator, self._started = self._new_estimator(control), False
+            self._estimator, self._started, self._gyro_was_used = self._new_estimator(tuning), False, False
         else:
-            _give_options(ESTIMATOR, self._estimator, previous, control)
+            _retune(ESTIMATOR, estimator, self._tuning, tuning)
         if self._controller is not None:
             try:
-                _give_options(CONTROLLER, self._controller, previous, control)
+                _retune(CONTROLLER, self._controller, self._tuning, tuning)
             except InvalidValuesError:
-                _give_options(ESTIMATOR, self._estimator, control, previous)
+                _retune(ESTIMATOR, estimator, tuning, self._tuning)
                 raise
-        self._use(control, self._tuning.rates)
+        self._use(tuning)
         self._retuned = self._retuned or control != previous
 
     def arm(self) -> None:
         controller = CONTROLLER.chosen(self.parameters)(CONTROLLER.options(self.parameters), self._model)
         controller.use_tuning(self._tuning)
         self._controller, self._error, self._torque, self._offset = controller, None, None, None
+        self._cancelled = ZERO
         self._screening.set_armed(True)
         self._estimator.set_armed(True)
         self._trim.restart()
@@ -116,11 +140,14 @@ class Law:
             dt = _SHORTEST_STEP
         if not self._has_compass:
             measurement = measurement._replace(mag=None)
+        if self._compensation.is_needed:
+            measurement = self._compensation.apply(measurement, drive, self._last, self._acceleration(drive))
         prediction = self._estimator.predict(dt, measurement, drive)
         self._started = prediction is not None
         if prediction is None:
             return None
-        return self._estimator.correct(dt, self._screening.screen(dt, measurement, prediction))
+        self._last = self._estimator.correct(dt, self._screening.screen(dt, measurement, prediction))
+        return self._last
 
     def control(self, dt: float, estimate: Estimate, setpoint: Setpoint) -> Vector:
         """Body torque before limiting."""
@@ -130,6 +157,7 @@ class Law:
         if self._trims:
             self._trim.watch(dt, estimate)
         estimate, rate, acceleration = self._estimator.feedback(estimate, setpoint)
+        self._cancelled = estimate.disturbance
         self._controller.use_tracking(error, self._funnel.gain, rate, acceleration)
         x, y, z = self._controller.torque(dt, estimate, setpoint)
         torque = (float(x), float(y), float(z))
@@ -181,6 +209,14 @@ class Law:
             "trim": self._trim.words(),
         }
 
+    def _acceleration(self, drive: Drive) -> Vector | None:
+        """The body's, by Euler's equation; None while hands may be moving it."""
+        if self._controller is None or (last := self._last) is None:
+            return None
+        momentum = accumulate(last.wheel_momentum, 1.0, self._model.inertia, last.rate)
+        torque = paper.euler_torque(momentum, last.rate, add(drive.torque, self._cancelled))
+        return transform(self._inverse, torque)
+
     def _caveats(self) -> list[str]:
         found = [
             f"{name}.xi_inf has no effect while final_deg is set."
@@ -202,18 +238,23 @@ class Law:
             problems["use_gyro"] = "loading the gyro filter would stall the loop. Disarm first"
         return problems
 
-    def _new_estimator(self, control: Control) -> Estimator:
-        self._gyro_was_used = False
-        return ESTIMATOR.chosen(control)(ESTIMATOR.options(control), self._model)
+    def _new_estimator(self, tuning: Tuning, prefix: str = "") -> Estimator:
+        control = tuning.control
+        try:
+            estimator = ESTIMATOR.chosen(control)(ESTIMATOR.options(control), self._model)
+            if control.estimator not in ESTIMATOR.built_in:
+                estimator = GuardedEstimator(estimator)
+            estimator.use_tuning(tuning)
+        except (Exception, SystemExit) as error:
+            raise InvalidValuesError({f"{prefix}estimator": f"it cannot start: {error!r:.200}"}) from None
+        return estimator
 
-    def _use(self, control: Control, rates: SensorRates) -> None:
-        self._tuning = tuning = derive_tuning(control, self._model, rates)
+    def _use(self, tuning: Tuning) -> None:
+        self._tuning, control = tuning, tuning.control
         self._has_compass, self._trims = tuning.has_compass, control.estimate_disturbance
         self._gyro_was_used |= control.use_gyro
         self._funnel.retune(control.tracking_funnel, control.barrier_cap)
-        for stage in (self._screening, self._estimator, self._controller):
-            if stage is not None:
-                stage.use_tuning(tuning)
+        self._screening.use_tuning(tuning)
 
     def _without_jump(self, dt: float, torque: Vector) -> Vector:
         """After a change of parameters, carry on from the last torque and let the difference fade."""
@@ -229,11 +270,16 @@ class Law:
         return torque if self._offset is None else add(torque, self._offset)
 
 
-def _give_options(slot: Slot[Any], plugin: Tunable, previous: Control, control: Control) -> None:
-    if (options := slot.options(control)) != slot.options(previous):
-        try:
-            plugin.retune(options)
-        except Exception as error:
-            raise InvalidValuesError(
-                {slot.options_key: f"the {slot.key} refused them: {error!r:.200}"}
-            ) from None
+def _retune(slot: Slot[Any], plugin: Tunable, old: Tuning, new: Tuning) -> None:
+    """If the plug-in refuses the `new` settings, it is given the `old` ones again."""
+    before, after = slot.options(old.control), slot.options(new.control)
+    try:
+        if after != before:
+            plugin.retune(after)
+        plugin.use_tuning(new)
+    except Exception as error:
+        with suppress(Exception):
+            if after != before:
+                plugin.retune(before)
+            plugin.use_tuning(old)
+        raise InvalidValuesError({slot.options_key: f"the {slot.key} refused them: {error!r:.200}"}) from None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import hypot, radians
 
 from bench_config.models import Config
-from service.maths import Matrix
+from service.maths import ZERO, Matrix, Vector, cross
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +18,17 @@ class RigModel:
     period: float  # seconds between ticks
     declination: float = 0.0  # rad that the field points east of the world's y axis
     dip: float | None = None  # rad that it points below the horizon; None if that is left to be measured
+    imbalance: Vector | None = None  # N·m: weight times the centre of mass's offset; None if it is not known
+    gyro_is_calibrated: bool = False  # whether its bias has been measured, and is taken off the readings
 
     @property
     def max_acceleration(self) -> float:
         """What one motor gives about the heaviest axis, rad/s²."""
         return self.max_torque / max(hypot(*row) for row in self.inertia)
+
+    def gravity_torque(self, up: Vector) -> Vector:
+        """N·m from the known imbalance, with the world's vertical along `up` in body axes."""
+        return ZERO if self.imbalance is None else cross(up, self.imbalance)
 
 
 def rig_model(config: Config) -> RigModel:
@@ -34,4 +40,6 @@ def rig_model(config: Config) -> RigModel:
         period=1.0 / config.loop.rate_hz,
         declination=radians(config.field.declination_deg),
         dip=None if config.field.dip_deg is None else radians(config.field.dip_deg),
+        imbalance=config.body.imbalance,
+        gyro_is_calibrated=config.calibration.gyro_bias is not None,
     )

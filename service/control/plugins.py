@@ -16,9 +16,11 @@ from bench_config.validation import InvalidValuesError, validate
 from service.control.controllers import Controller, FunnelController, QuaternionPd
 from service.control.estimators.gyro import ObserverWithGyro
 from service.control.estimators.interface import Estimator
+from service.control.estimators.kalman import Kalman
 from service.control.tunable import Tunable
 
 T = TypeVar("T", bound=Tunable)
+_MOST_SIGNALS = 32
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +68,7 @@ ESTIMATOR = Slot(
     options_key="estimator_options",
     interface=Estimator,  # type: ignore[type-abstract]
     methods="predict(self, dt, measurement, drive) and correct(self, dt, screened)",
-    built_in={"observer": ObserverWithGyro},
+    built_in={"observer": ObserverWithGyro, "kalman": Kalman},
 )
 SLOTS: tuple[Slot[Any], ...] = (CONTROLLER, ESTIMATOR)
 
@@ -129,7 +131,19 @@ def _load(slot: Slot[Any], name: str) -> Any:
         raise unusable(f"{entry.value} must define {slot.methods}")
     if not (isinstance(found.Options, type) and issubclass(found.Options, BaseModel)):
         raise unusable(f"{entry.value}.Options must be a subclass of pydantic.BaseModel")
+    if slot is ESTIMATOR and not _are_signals(found.signals):
+        keys = f"up to {_MOST_SIGNALS} keys such as 'estimator_gain'"
+        raise unusable(f"{entry.value}.signals must map {keys} to their meanings")
     return found
+
+
+def _are_signals(signals: object) -> bool:
+    return (
+        isinstance(signals, dict)
+        and len(signals) <= _MOST_SIGNALS
+        and all(re.fullmatch(r"estimator_[a-z0-9_]{1,40}", str(key)) for key in signals)
+        and all(isinstance(meaning, str) for meaning in signals.values())
+    )
 
 
 @cache

@@ -19,12 +19,16 @@ class Measurement(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """What the motors did over the last tick. Values for each motor are in the actuator's own numbering."""
+    """What the motors did over the last tick. Values for each are in the rig's numbering and signs."""
 
-    torque: Vector = ZERO  # N·m on the body, after limiting
+    torque: Vector = ZERO  # N·m on the body, after limiting, less the friction and cogging that are known
     wheel_momentum: Vector | None = None  # N·m·s; None without wheels, or without their speeds
-    motor_torques: tuple[float, ...] | None = None  # N·m; None while the motors are off
+    motor_torques: tuple[float, ...] | None = None  # N·m sent `control.delay` ago; None if they were off
     motor_angles: tuple[float, ...] | None = None  # rad; None if they are not reported
+    motor_speeds: tuple[float, ...] | None = None  # rad/s; likewise
+    age: float = 0.0  # seconds since the tick that brought that report
+    joint_attitude: Quaternion | None = None  # of the body in a gimbal's base, by the encoders
+    joint_rate: Vector = ZERO  # rad/s of the body against that base, in body axes
 
 
 @dataclass(slots=True)
@@ -48,6 +52,8 @@ class Innovation:
     span: float = 0.0  # seconds that the newest reading stands for
     coasting: float = 0.0  # seconds since a reading was accepted; zero if the newest one was
     rejected: float = 0.0  # seconds of rejected readings; each accepted one takes off twice its span
+    variance: float = 1.0  # rad² on each axis: white noise that would average away as slowly as this does
+    weight: float = 1.0  # share for which the reading should count; under 1 while the motors bend the field
 
 
 @dataclass(slots=True)
@@ -60,7 +66,6 @@ class Screened:
     tilt: Innovation  # of the accelerometer, in body axes
     heading: Innovation  # of the compass, about the world's z axis
     dip: float | None  # rad that the field points below the horizon, once it is known
-    motor_field: float  # share of the field that the motors add at full torque; zero if none is seen
 
 
 class Estimate(NamedTuple):

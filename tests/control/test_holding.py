@@ -77,7 +77,7 @@ def test_fast_wheels_are_allowed_for():
 def test_a_long_delay_is_allowed_for():
     slow = ["twin.delay=0.12", "twin.sensor=ideal", "control.control_bandwidth=5.0", "control.delay=0.12"]
     allowed, ignored = (armed([*slow, f"control.compensate_delay={on}"]).run(9) for on in ("true", "false"))
-    assert allowed.peak(since=8) < min(0.2, 0.5 * ignored.peak(since=8))
+    assert allowed.peak(since=8) < min(0.2, 0.5 * max(ignored.errors[-200:]))
 
 
 def test_it_holds_a_gimbal_with_joint_friction():
@@ -105,3 +105,12 @@ def test_it_holds_through_missed_ticks_empty_ticks_and_old_samples():
         assert pipeline.state == "armed"
         errors.append(angle_between(pipeline.last.setpoint.q, plant.q))
     assert hypot(*errors[-900:]) / 30 < 0.0087
+
+
+def test_the_trim_advice_is_not_misled_by_a_low_centre_of_mass_on_a_tilted_table():
+    # At this tilt, the 12 mN·m of hanging outweigh the 1.2 mN·m towards +x, which are 122 g·mm.
+    flight = armed(["twin.imbalance=[0.0012, 0.0, -0.012]"], {"kind": "hold", "euler_deg": [0, 10, 0]}).run(6)
+    assert flight.pipeline.status()["control"]["trim"].startswith("Hold the table level, or at a second")
+    flight.command("set_reference", {"kind": "hold", "euler_deg": [0, 16, 0]}).run(6)
+    words = flight.pipeline.status()["control"]["trim"].split()
+    assert (float(words[-4]), words[-1]) == (pytest.approx(122, rel=0.2), "-x.")

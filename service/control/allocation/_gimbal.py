@@ -39,12 +39,14 @@ def mass_matrix(axes: Matrix, inertia: Matrix, extra: float) -> Matrix:
 
 class GimbalRig(Rig):
     def __init__(self, gimbal: Gimbal, inertia: Matrix) -> None:
-        super().__init__(gimbal)
+        super().__init__(gimbal, tuple(inertia[i][i] for i in map("xyz".index, gimbal.order)))
         self._joints, self._inertia = Joints(gimbal), inertia
+        self._frames = gimbal.joint_inertia and self._joints.spread(gimbal.joint_inertia)  # kg m²
         self._place(ZERO)
         self.update(None, None)
 
     def update(self, speeds: PerMotor | None, positions: PerMotor | None) -> None:
+        super().update(speeds, positions)
         if positions is None:
             self.fault = Notice(
                 "joint_unknown", "The motors report no joint angles. A gimbal needs encoders."
@@ -53,13 +55,18 @@ class GimbalRig(Rig):
             self.joint_angles = tuple(map(sub, self._wiring.to_rig(positions), self._joints.zeros))
             self._place(self._joints.spread(self.joint_angles))
             self.fault = self._problem()
+            rates = self._joints.spread(self._wiring.to_rig(speeds)) if speeds else ZERO
+            self._joint_motion = (
+                self._joints.attitude(self._angles),
+                transform(transpose(self._axes), rates),
+            )
 
     def allocate(self, torque: Vector) -> PerMotor:
-        return self._limit(self._wiring.to_motors(self._joints.gather(transform(self._axes, torque))))
+        return self._to_send(self._wiring.to_motors(self._joints.gather(transform(self._to_joints, torque))))
 
     def body_torque(self, motor_torques: PerMotor) -> Vector:
         """With what the bearings add about an axis that has no joint, so that a free body's model fits."""
-        return transform(self._to_body, self._joints.spread(self._wiring.to_rig(motor_torques)))
+        return transform(self._to_body, self._joints.spread(self._wiring.to_rig(self._true(motor_torques))))
 
     def joint_rate(self, speeds: PerMotor | None) -> Vector | None:
         if speeds is None:
@@ -81,13 +88,21 @@ class GimbalRig(Rig):
         return Setpoint(multiply(base, joints.attitude(angles)), rate, setpoint.acceleration)
 
     def _place(self, angles: Vector) -> None:
+        """Joint torques τ turn the body as the torque J·Aᵀ·M⁻¹·τ would turn it if it were free."""
         self._angles, self._axes = angles, self._joints.jacobian(angles)
-        if self._joints.welded is None:
+        self._to_joints = self._axes
+        if self._joints.welded is None and not self._frames:
             self._to_body = inverse(self._axes)
             return
-        mobility = inverse(mass_matrix(self._axes, self._inertia, _WELD * self._inertia[0][0]))
-        x, y, z = (transform(self._inertia, transform(transpose(self._axes), row)) for row in mobility)
+        weld = _WELD * self._inertia[0][0]
+        mass = mass_matrix(self._axes, self._inertia, weld)
+        if self._frames:
+            (a, b, c), (d, e, f), (g, h, i) = mass
+            mass = ((a + self._frames[0], b, c), (d, e + self._frames[1], f), (g, h, i + self._frames[2]))
+        x, y, z = (transform(self._inertia, transform(transpose(self._axes), row)) for row in inverse(mass))
         self._to_body = transpose((x, y, z))
+        if self._joints.welded is None:
+            self._to_joints = inverse(self._to_body)
 
     def _problem(self) -> Notice | None:
         joints = self._joints

@@ -51,7 +51,7 @@ def shares(axes: tuple[Vector, ...]) -> tuple[Vector, ...]:
 
 class WheelRig(Rig):
     def __init__(self, wheels: Wheels, config: Config) -> None:
-        super().__init__(wheels)
+        super().__init__(wheels, (wheels.wheel_inertia,) * wheels.motor_count)
         self._wheels, self._limits, self._inertia = wheels, config.limits, config.body.matrix
         by_motor = map(self._wiring.to_motors, zip(*wheels.unit_axes, strict=True))
         self._axes = tuple((x, y, z) for x, y, z in zip(*by_motor, strict=True))
@@ -61,6 +61,7 @@ class WheelRig(Rig):
         self._idle_speeds = self._idle_pattern(wheels.bias_rpm * RPM) if len(self._axes) > 3 else None
 
     def update(self, speeds: PerMotor | None, positions: PerMotor | None) -> None:
+        super().update(speeds, positions)
         self._speeds = speeds
         if speeds is None:
             self.warning = _UNWATCHED
@@ -81,7 +82,7 @@ class WheelRig(Rig):
 
     def allocate(self, torque: Vector) -> PerMotor:
         x, y, z = torque
-        torques = self._limit(tuple([-(a * x + b * y + c * z) for a, b, c in self._shares]))
+        torques = self._to_send(tuple([-(a * x + b * y + c * z) for a, b, c in self._shares]))
         if self._idle_speeds is None or self._speeds is None or self.saturated:
             return torques
         # Torque in the null space moves the wheels' speeds and not the body. It gets what is left over.
@@ -93,7 +94,7 @@ class WheelRig(Rig):
         return _sum(torques, _within(self._null_part(wanted), 0.99 * spare))
 
     def body_torque(self, motor_torques: PerMotor) -> Vector:
-        x, y, z = _combine(self._axes, motor_torques)
+        x, y, z = _combine(self._axes, self._true(motor_torques))
         return (-x, -y, -z)
 
     def spin_down(self, rate: Vector, q: Quaternion | None = None) -> PerMotor | None:

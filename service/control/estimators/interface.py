@@ -1,7 +1,7 @@
 """What an estimator implements."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 from service.control.signals import (
     Drive,
@@ -18,6 +18,9 @@ from service.maths import ZERO, Vector
 
 class Estimator(Tunable):
     """Each tick it predicts, the readings are screened against that, and it corrects."""
+
+    signals: ClassVar[dict[str, str]] = {}
+    """Its own keys in a sample, each with its meaning. Every key starts with `estimator_`."""
 
     gyro_in_use = False
     """Whether heading can coast on the gyro just now."""
@@ -52,7 +55,7 @@ class Estimator(Tunable):
         return None
 
     def telemetry(self) -> dict[str, Any]:
-        """Values for this tick's sample."""
+        """This tick's values of `signals`. One that is left out is null."""
         return {}
 
     def take_notices(self) -> list[Notice]:

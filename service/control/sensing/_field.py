@@ -4,7 +4,7 @@ from math import atan2, cos, degrees, hypot, radians, sin, sqrt
 
 from bench_config.models import MagneticField
 from service.control.sensing._parameters import ScreeningParameters
-from service.maths import Vector, blend, subtract
+from service.maths import ZERO, Vector, blend, plus, scale, subtract
 
 
 class FieldSurvey:
@@ -41,29 +41,51 @@ class FieldSurvey:
 
 
 class MotorField:
-    """How much the field's strength and dip move with the motors' effort.
+    """How much the field's strength and dip still move with the motors' torque, after compensation.
 
-    The part that turns the heading cannot be seen, and is taken to be as large as the part that can.
+    Both are regressed on each signed torque, as a winding's field goes, and on the sum of their sizes, as a
+    supply lead's does. Only quick changes count. The part that turns the heading cannot be told from motion,
+    and is taken to be as large as the part that can be seen.
     """
 
     def __init__(self, parameters: ScreeningParameters) -> None:
         self._parameters = parameters
-        self._usual: Vector | None = None
-        self._power = self._with_horizontal = self._with_down = 0.0
-        self.coupling = 0.0  # share of the field's strength, at full torque
+        self._seconds = 0.0  # in the baselines
+        self._usual_efforts = [0.0] * 4
+        self._usual = ZERO
+        self._powers = [0.0] * 4  # ∫ effort² dt for each regressor
+        self._products = [ZERO] * 4  # ∫ effort·(strength, dip, tilt) dt
+        self.coupling = 0.0  # share of the field's strength, at full torque; zero unless it is significant
+        self.stray = 0.0  # share of it that the motors may be adding now
 
-    def watch(self, effort: float, horizontal: float, down: float, noise: float, span: float) -> None:
-        """`effort` is a share of full torque, and the next three are shares of the field's strength."""
-        p = self._parameters
-        now = (effort, horizontal, down)
-        usual = self._usual or now
-        effort, horizontal, down = subtract(now, usual)
-        self._usual = blend(usual, now, span, p.motor_baseline)
-        kept = 1.0 - min(span * effort * effort / p.motor_memory, 1.0)
-        self._power = kept * self._power + span * effort * effort
-        self._with_horizontal = kept * self._with_horizontal + span * effort * horizontal
-        self._with_down = kept * self._with_down + span * effort * down
-        coupling = hypot(self._with_horizontal, self._with_down) / (self._power + p.motor_evidence)
-        by_chance = 6.0 * noise * sqrt(span * self._power) / (self._power + p.motor_evidence)
-        least = max(p.least_coupling, by_chance) * (0.5 if self.coupling else 1.0)
-        self.coupling = coupling if coupling > least else 0.0
+    def watch(self, torque: Vector, seen: Vector, variance: float, span: float) -> None:
+        """`torque` is a share of full torque.
+
+        `seen` is the field's strength as a share, its dip, and the accelerometer's innovation about the same
+        axis as the dip, in rad. `variance` is that of the first two.
+        """
+        p, (x, y, z) = self._parameters, torque
+        # A plain mean at first, so that no single reading is the baseline.
+        memory, self._seconds = min(self._seconds, p.motor_baseline), self._seconds + span
+        self._usual = blend(self._usual, seen, span, memory)
+        change, found, largest = subtract(seen, self._usual), 0.0, 0.0
+        for index, level in enumerate((x, y, z, abs(x) + abs(y) + abs(z))):
+            self._usual_efforts[index] += (level - self._usual_efforts[index]) * span / (span + memory)
+            effort = level - self._usual_efforts[index]
+            kept = 1.0 - min(span * effort * effort / p.motor_memory, 1.0)
+            self._powers[index] = power = kept * self._powers[index] + span * effort * effort
+            self._products[index] = strength, dip, tilt = plus(
+                scale(self._products[index], kept), span * effort, change
+            )
+            # An error in tilt that goes with the torque bends the dip too, but the accelerometer shows it.
+            product = hypot(strength, max(abs(dip) - p.tilt_margin * abs(tilt), 0.0))
+            least = max(
+                p.motor_sigmas * sqrt(variance * span * power), p.least_coupling * (power + p.motor_evidence)
+            )
+            if product > (0.5 * least if self.coupling else least):
+                found = max(found, product / (power + p.motor_evidence))
+            largest = max(largest, abs(effort), abs(level))
+        self.coupling, self.stray = found, found * largest
+
+    def restart_baseline(self) -> None:
+        self._seconds = 0.0

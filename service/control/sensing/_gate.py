@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import dist, sqrt
 
+from service.control.innovations import NoiseMeter
 from service.control.sensing._parameters import ScreeningParameters
 from service.control.signals import Innovation
 from service.maths import ZERO, Vector
@@ -11,14 +12,13 @@ from service.maths import ZERO, Vector
 class Gate:
     """Errors are rotation vectors, in radians, from the prediction to what the sensor says."""
 
-    def __init__(self, parameters: ScreeningParameters, unseen_rate: float) -> None:
+    def __init__(self, parameters: ScreeningParameters, unseen_rate: float, meter: NoiseMeter) -> None:
         """A body may turn at `unseen_rate`, rad/s, with no model knowing of it."""
         self._parameters, self._unseen_rate = parameters, unseen_rate
         self._latest = ZERO  # the newest error
         self._recent = ZERO  # a short mean of the accepted ones
         self._anchor = ZERO  # the error at which the present jump began
-        self._variance = 0.0  # rad²
-        self._count = 0  # readings in that variance
+        self._meter = meter
         self._waited = 0.0  # seconds since the newest reading
         self.span = 0.0  # seconds that it stands for
         self.noise = 1.0  # rad
@@ -34,39 +34,38 @@ class Gate:
         self._take_span(dt)
         step, self._latest = dist(error, self._latest), error
         gate = p.gate_sigmas * self.noise + p.gate_floor + self._unseen_rate * self.span
-        if self._count < p.noise_samples:
-            self._count += 1
-        # Differences see the noise and not the trend. Clipped, one spike cannot open the gate for the next.
-        clipped = step if step < gate else gate
-        self._variance += (0.5 * clipped * clipped - self._variance) / self._count
-        self.noise = sqrt(self._variance) + p.noise_floor
+        self._meter.take(error, gate)
+        self.noise = sqrt(self._meter.one_step) + p.noise_floor if self._meter.count else self.noise
         if not coasting or step > gate:
             self._anchor = error
         elif dist(error, self._anchor) > 2.0 * gate:
             return False  # what was taken for a jump keeps moving smoothly, so it is the body that moves
         if coasting:
             gate += p.coasting_error * (bandwidth * coasting) ** 2
-        return dist(error, self._recent) > gate and self._count >= p.first_samples
+        return dist(error, self._recent) > gate and self._meter.count >= p.first_samples
 
-    def accept(self) -> None:
-        last, (x, y, z) = self.innovation, self._latest
-        rx, ry, rz = self._latest if last.coasting else self._recent
+    def accept(self, stray: float = 0.0) -> None:
+        """`stray` is the variance, rad², of an error that this reading has besides its noise."""
+        coasting, rejected = self.innovation.coasting, self.innovation.rejected
+        variance = self._meter.variance
+        x, y, z = self._latest
+        rx, ry, rz = self._latest if coasting else self._recent
         self._recent = (0.5 * (x + rx), 0.5 * (y + ry), 0.5 * (z + rz))
-        rejected = last.rejected and max(last.rejected - 2.0 * self.span, 0.0)
-        self.innovation = Innovation(self._latest, self.noise, self.span, 0.0, rejected)
-
-    def reject(self, weight: float = 1.0) -> None:
-        """`weight` is how much of its span counts towards the timeout."""
-        last, span = self.innovation, self.span
+        rejected = rejected and max(rejected - 2.0 * self.span, 0.0)
         self.innovation = Innovation(
-            last.error, self.noise, span, last.coasting + span, last.rejected + weight * span
+            self._latest, self.noise, self.span, 0.0, rejected, variance, variance / (variance + stray)
+        )
+
+    def reject(self) -> None:
+        last, span = self.innovation, self.span
+        self.innovation = replace(
+            last, noise=self.noise, span=span, coasting=last.coasting + span, rejected=last.rejected + span
         )
 
     def let_through(self, dt: float) -> None:
         """Takes a new reading without looking at it."""
         self._take_span(dt)
-        last = self.innovation
-        self.innovation = Innovation(last.error, last.noise, self.span, last.coasting, last.rejected)
+        self.innovation = replace(self.innovation, span=self.span)
 
     def restart_timeout(self) -> None:
         self.innovation = replace(self.innovation, rejected=0.0)

@@ -7,9 +7,12 @@ from math import radians
 @dataclass(frozen=True, kw_only=True, slots=True)
 class ScreeningParameters:
     # The gate on each sensor's innovation.
-    noise_samples: int = 100  # readings that noise is averaged over: enough to know it to a tenth
     first_samples: int = 10  # readings accepted unseen, while the noise is still unknown
     noise_floor: float = radians(0.02)  # rad; keeps a noise-free sensor from closing its gate
+    least_tilt_noise: float = radians(
+        0.05
+    )  # rad; what timing and calibration leave in the best accelerometer
+    least_heading_noise: float = radians(0.1)  # rad; likewise for a compass
     gate_sigmas: float = 4.8  # of the noise; chance passes this about once in a million readings
     gate_floor: float = radians(1.0)  # rad; a smaller jump does no harm
     coasting_error: float = 0.01  # rad; coasting for t at bandwidth ω may cost this times (ωt)²
@@ -33,5 +36,6 @@ class ScreeningParameters:
     motor_baseline: float = 0.5  # s; only quicker changes count, so a poor calibration is not blamed
     motor_evidence: float = 0.02  # s at full torque; with less, the fit shrinks towards no coupling
     motor_memory: float = 1.0  # s at full torque; older evidence fades, since wires move
-    least_coupling: float = 0.04  # share of the field at full torque; less is not worth a warning
-    most_motor_field: float = 0.02  # share of the field, about 2° of heading; over it a reading is left out
+    motor_sigmas: float = 6.0  # standard errors; chance passes this about once in 10⁸ tests
+    least_coupling: float = 0.03  # share of the field at full torque; less is not worth a warning
+    tilt_margin: float = 2.0  # times the accelerometer's own coupling that an error in tilt may bend the dip

@@ -1,17 +1,18 @@
 """Compares each accelerometer and compass reading with the prediction, and decides whether to believe it."""
 
-from math import cos, hypot, radians, tau
+from math import atan2, cos, hypot, radians, tau
 
 from bench_config.models import Config
 from service.control.gains import Tuning
+from service.control.innovations import NoiseMeter
 from service.control.sensing._field import FieldSurvey, MotorField
 from service.control.sensing._gate import Gate
 from service.control.sensing._geometry import heading_error, tilt_error
 from service.control.sensing._parameters import ScreeningParameters
 from service.control.signals import Measurement, Notice, Prediction, Screened
-from service.maths import GRAVITY, Quaternion, Vector, rotate, vertical
+from service.maths import GRAVITY, Quaternion, Vector, rotate, scale, vertical
 
-_CURE = "Move iron and motor wiring away from the IMU, or set use_gyro = true and use_compass = false."
+_CURE = "Run `attbench commission`, or move iron and motor wiring away from the IMU."
 
 
 class Screening:
@@ -20,7 +21,8 @@ class Screening:
     def __init__(self, config: Config, tuning: Tuning) -> None:
         self._parameters = parameters = ScreeningParameters()
         unseen_rate = 0.5 * min(radians(config.limits.max_rate_deg_s), tau)
-        self._tilt, self._heading = Gate(parameters, unseen_rate), Gate(parameters, unseen_rate)
+        self._tilt = Gate(parameters, unseen_rate, NoiseMeter(2, parameters.least_tilt_noise))
+        self._heading = Gate(parameters, unseen_rate, NoiseMeter(1, parameters.least_heading_noise))
         self._survey, self._motor_field = FieldSurvey(config.field, parameters), MotorField(parameters)
         self._max_torque, self._dip_is_given = config.rig.max_torque, config.field.dip_deg is not None
         self._departure = 0.0  # smoothed share by which the field is off in strength or dip
@@ -34,6 +36,7 @@ class Screening:
 
     def set_armed(self, armed: bool) -> None:
         self._armed = armed
+        self._motor_field.restart_baseline()
         self._tilt.restart_timeout()
         self._heading.restart_timeout()
 
@@ -48,17 +51,9 @@ class Screening:
             accel = None
         if mag is None or q is None:
             heading.wait(dt)
-        elif not self._accepts_mag(dt, rotate(q, mag), prediction):
+        elif not self._accepts_mag(dt, mag, q, prediction):
             mag = None
-        return Screened(
-            accel,
-            mag,
-            gyro,
-            tilt.innovation,
-            heading.innovation,
-            self._survey.dip,
-            self._motor_field.coupling,
-        )
+        return Screened(accel, mag, gyro, tilt.innovation, heading.innovation, self._survey.dip)
 
     def not_ready(self) -> str | None:
         surveyed = self._dip_is_given or self._survey.seconds >= self._parameters.survey_seconds
@@ -93,14 +88,14 @@ class Screening:
         return Notice(
             "compass_disturbed",
             f"The compass disagrees with the rig's motion, and its field is {self._departure:.0%} off in "
-            f"strength or dip. Check [field], and run `attbench calibrate mag`. {_CURE}",
+            f"strength or dip. Check [field]. {_CURE}",
         )
 
     def motor_field_warning(self) -> Notice | None:
         if not (coupling := self._motor_field.coupling):
             return None
         seen = f"At full torque the motors change the field at the compass by {coupling:.0%} or more."
-        return Notice("motor_field", f"{seen} It is now ignored while they work hard. {_CURE}")
+        return Notice("motor_field", f"{seen} It now counts for less while they work hard. {_CURE}")
 
     def describe(self) -> dict[str, float | None]:
         return self._survey.summary()
@@ -112,9 +107,8 @@ class Screening:
         self._feels_only_gravity = abs(hypot(*accel) / GRAVITY - 1.0) < tolerance
         return self._verdict(gate, jump, disturbed=not self._feels_only_gravity)
 
-    def _accepts_mag(self, dt: float, field: Vector, prediction: Prediction) -> bool:
-        """`field` is the reading turned into the world."""
-        p, gate, survey = self._parameters, self._heading, self._survey
+    def _accepts_mag(self, dt: float, mag: Vector, q: Quaternion, prediction: Prediction) -> bool:
+        p, gate, survey, field = self._parameters, self._heading, self._survey, rotate(q, mag)
         jump = gate.is_jump(
             dt, (0.0, 0.0, heading_error(field, survey.declination)), prediction.heading_bandwidth
         )
@@ -125,21 +119,29 @@ class Screening:
         self._departure += (clipped - self._departure) * span / (span + p.departure_smoothing)
         noise = gate.noise * cos(survey.dip or 0.0)
         disturbed = departure > self._tolerance + 2.0 * noise or self._departure > self._tolerance
-        if self._armed and (strength := survey.strength):
-            x, y, z = prediction.torque
-            effort = (abs(x) + abs(y) + abs(z)) / self._max_torque
-            if departure < 1.0:
-                self._motor_field.watch(effort, horizontal / strength, down / strength, noise, span)
-            if self._rejects and self._motor_field.coupling * effort > p.most_motor_field:
-                gate.reject(weight=0.5)  # this ends with the manoeuvre, so it may last longer
-                return False
-        if not self._verdict(gate, jump, disturbed):
+        stray = self._motors_variance(field, q, prediction.torque) if self._armed and departure < 1.0 else 0.0
+        if not self._verdict(gate, jump, disturbed, stray):
             return False
         if not survey.seconds or (self._feels_only_gravity and hypot(*prediction.rate) < p.survey_rate):
             survey.learn(horizontal, down, span, self._armed)
         return True
 
-    def _verdict(self, gate: Gate, jump: bool, disturbed: bool) -> bool:
+    def _motors_variance(self, field: Vector, q: Quaternion, torque: Vector) -> float:
+        """Looks for the motors' field in a reading. Returns the variance that it adds to heading, rad²."""
+        gate, strength, dip = self._heading, self._survey.strength, self._survey.dip
+        if not strength or dip is None:
+            return 0.0
+        horizontal, (east, north, _) = hypot(field[0], field[1]), rotate(q, self._tilt.innovation.error)
+        tilt = (east * field[1] - north * field[0]) / (horizontal or 1.0)
+        seen = (hypot(*field) / strength, atan2(-field[2], horizontal), tilt)
+        variance = max(gate.innovation.variance, gate.noise**2) * cos(dip) ** 2
+        self._motor_field.watch(scale(torque, 1.0 / self._max_torque), seen, variance, gate.span)
+        if not self._rejects:
+            return 0.0
+        # It lasts as long as the torque does, so all the readings in that time are worth only one.
+        return (self._motor_field.stray / cos(dip)) ** 2 * self._parameters.motor_baseline / gate.span
+
+    def _verdict(self, gate: Gate, jump: bool, disturbed: bool, stray: float = 0.0) -> bool:
         if self._armed:
             suspect = jump or disturbed
         else:
@@ -148,5 +150,5 @@ class Screening:
         if suspect and self._rejects:
             gate.reject()
             return False
-        gate.accept()
+        gate.accept(stray)
         return True

@@ -89,8 +89,8 @@ class Pipeline:
         self._supervisor.lost_time.count(number - last.number - 1, time)
         dt = self._bridge(time - last.time)
 
-        reading, drive = self._read(time, imu, feedback)
-        measurement = self._calibrator.apply(reading, drive, last.estimate.rate if last.estimate else ZERO)
+        reading, drive = self._read(time, dt, imu, feedback)
+        measurement = self._calibrator.apply(reading)
         estimate = self._estimate(dt, measurement, drive)
         self._supervise(time, dt, measurement, estimate)
         torque, setpoint, motor_torques = self._step_mode(time, dt, estimate)
@@ -174,17 +174,16 @@ class Pipeline:
         return min(elapsed - done, longest)
 
     def _read(
-        self, time: float, imu: ImuSample | None, feedback: MotorFeedback | None
+        self, time: float, dt: float, imu: ImuSample | None, feedback: MotorFeedback | None
     ) -> tuple[ImuSample, Drive]:
-        inputs, rig, commanded = self._inputs, self._rig, self.last.motor_torques
+        inputs, rig = self._inputs, self._rig
         reading, motors = inputs.take(time, imu, feedback), inputs.motors
         if who := inputs.not_finite:
             self.apply(trip("non_finite", f"{who} gave a value that is not a number. Check its firmware."))
         if feedback is not None:
             rig.update(motors.speeds, motors.positions)
-        reported = commanded and motors.torques
-        torque = rig.body_torque(reported) if reported else self.last.torque
-        self._drive = Drive(torque, rig.momentum, reported or commanded, motors.positions)
+        age = min(time - motors.alive_at(), self._longest_step)
+        self._drive = rig.drive(time, dt, motors.torques, age, self.parameters.delay)
         return reading, self._drive
 
     def _estimate(self, dt: float, measurement: Measurement, drive: Drive) -> Estimate | None:
@@ -288,6 +287,7 @@ class Pipeline:
             self.last = TickResult(
                 number, time, self.state, mode.name, estimate, setpoint, torques, body, rig.saturated
             )
+        rig.record(time, self.last.motor_torques)
         for notice in self._law.take_notices():
             self._journal.announce(notice.name, "warning", notice.message)
         if rig.warning and rig.warning.name != self._warning:

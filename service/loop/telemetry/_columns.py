@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from bench_config.models import Config
+from service.control.plugins import ESTIMATOR
 
 Sample = dict[str, Any]
 
@@ -94,7 +95,7 @@ def columns(config: Config) -> list[Column]:
         for group in groups(config.rig.motor_count)
         if not group.pattern.startswith(unused)
         for part in group.parts
-    ]
+    ] + [Column(key, "", meaning) for key, meaning in ESTIMATOR.chosen(config.control).signals.items()]
 
 
 def json_schema(config: Config) -> dict[str, Any]:

@@ -150,3 +150,14 @@ def test_it_runs_on_the_gyro_with_no_compass():
     flight = armed([*GYRO, "control.use_compass=false", "twin.motor_field_ut=[20.0, 0.0, 0.0]"]).run(8)
     assert not flight.faults
     assert flight.errors[-1] < 3
+
+
+def test_a_field_that_has_the_torques_sign_is_noticed_too():
+    assert "motor_field" in armed(["twin.current_field_ut=8.0"]).run(6).events
+
+
+@pytest.mark.parametrize("flaw", ["base_sway_deg=5.0", "lever_arm=0.1"])
+def test_a_gimbal_that_shakes_its_accelerometer_blames_neither_gyro_nor_motors(flaw):
+    flight = armed([*GYRO, f"twin.{flaw}"], profile="gimbal").run(6)
+    assert not {"gyro_failed", "motor_field"} & set(flight.events)
+    assert flight.rms(since=3) < 1

@@ -22,7 +22,7 @@ class Moody(ObserverWithGyro):
 
 
 def upset(pipeline, trouble):
-    pipeline._law._estimator.trouble = trouble
+    pipeline._law._estimator._plugin.trouble = trouble
 
 
 @pytest.mark.parametrize(

@@ -2,22 +2,25 @@
 
 from typing import TYPE_CHECKING, Any
 
-from service.control.estimators.gyro._monitor import Witness
+from service.control.estimators.gyro._monitor import GyroFree
 from service.control.estimators.observer import Observer
 from service.control.gains import Tuning
 from service.control.model import RigModel
 from service.control.signals import Estimate, Notice, Screened
+from service.maths import IDENTITY, ZERO, Vector, add
 
 if TYPE_CHECKING:
     from service.control.estimators.gyro._aid import GyroAid
 
 
 class ObserverWithGyro(Observer):
-    """The gyro-free observer always runs, as the gyro's judge and as its replacement."""
+    """The gyro-free observer always runs, to take over if the gyro fails."""
 
     def __init__(self, options: Any, model: RigModel) -> None:
         super().__init__(options, model)
+        self._jointed = model.kind == "gimbal"
         self._aid: GyroAid | None = None
+        self._gyro_free = Estimate(IDENTITY, ZERO, ZERO, ZERO)  # this tick's
 
     def use_tuning(self, tuning: Tuning) -> None:
         super().use_tuning(tuning)
@@ -29,13 +32,21 @@ class ObserverWithGyro(Observer):
         if self._aid is not None:
             self._aid.use_tuning(tuning)
 
+    def set_armed(self, armed: bool) -> None:
+        super().set_armed(armed)
+        if armed and self._aid is not None:
+            self._aid.warn_of_drift()
+
     def correct(self, dt: float, screened: Screened) -> Estimate:
-        free, aid = Observer.correct(self, dt, screened), self._aid
-        if aid is None:
-            return free
-        witness = Witness(free, screened, self._tilt.bias, self._heading.bias, self._armed)
-        deaf = self._newest.accel_silence > self._parameters.longest_silence
-        estimate = aid.update(dt, self._measurement, self._torque, witness, deaf)
+        self._gyro_free = estimate = Observer.correct(self, dt, screened)
+        if (aid := self._aid) is None:
+            return estimate
+        known, state = self._known, self._state
+        # A gyro sees a gimbal's friction better than the encoders do, and does so on a moving base too.
+        torque = self._drive.torque if self._jointed else add(known.motors, known.scale_error)
+        free = GyroFree(estimate, screened, state.acceleration, state.disturbance, self._armed)
+        silent = self._newest.accel_silence > self._parameters.longest_silence
+        estimate = aid.update(dt, self._measurement, torque, free, silent)
         self.gyro_in_use = aid.in_use
         if aid.heading_to_follow is not None:
             self._follow_heading(dt, aid.heading_to_follow)
@@ -49,3 +60,14 @@ class ObserverWithGyro(Observer):
 
     def take_notices(self) -> list[Notice]:
         return self._aid.take_notices() if self._aid else []
+
+    @property
+    def _new_gyro(self) -> Vector | None:
+        return self._aid.new_gyro if self._aid else None
+
+    @property
+    def _gyro_bias(self) -> Vector | None:
+        return self._aid.bias if self._aid else None
+
+    def _inner_torque(self) -> Vector:
+        return ZERO if self._jointed and self.gyro_in_use else super()._inner_torque()

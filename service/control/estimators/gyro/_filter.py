@@ -41,6 +41,9 @@ class GyroFilter:
         self._period, self._declination, self._parameters = model.period, model.declination, parameters
         rates = tuning.rates
         self._vqf = VQF(model.period, 1.0 / rates.accel, 1.0 / (rates.mag or rates.accel))
+        # With no compass, VQF cannot tell a floating body's slow turn from bias; a measured bias is better.
+        self._learns_bias = tuning.has_compass or model.kind == "gimbal" or not model.gyro_is_calibrated
+        self._vqf.setRestBiasEstEnabled(self._learns_bias)
         self._bytes = bytearray(24)
         self._buffer = np.frombuffer(self._bytes)
         self._north = from_rotation_vector((0.0, 0.0, -model.declination))  # from VQF's world to ours
@@ -118,7 +121,7 @@ class GyroFilter:
 
     def _switch(self, close: bool) -> None:
         p, vqf, self._close = self._parameters, self._vqf, close
-        vqf.setRestBiasEstEnabled(not close)
+        vqf.setRestBiasEstEnabled(self._learns_bias and not close)
         vqf.setMotionBiasEstEnabled(not close)
         vqf.setMagDistRejectionEnabled(not close)
         vqf.setBiasEstimate(np.array(ZERO if close else self.bias), -1.0)

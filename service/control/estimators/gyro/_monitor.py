@@ -1,71 +1,118 @@
 """Deciding that a gyro has run away.
 
-There are three witnesses: the gyro, the torque model, and the two vectors. A knock sets the model against
-the other two, and a shove sideways sets the accelerometer against them. Only a gyro that stands alone fails.
+Two copies of one slow observer predict the accelerometer and the compass. One is driven by the gyro, and the
+other by the torque model. They are too slow to follow the vectors, so their residuals are independent of
+the estimate, and whatever disturbs a vector shows equally in both. A knock or a swaying base shows in the
+model's copy alone. The gyro fails when it shows in the gyro's copy alone.
 """
 
 from dataclasses import dataclass
-from math import dist, hypot, inf
-from typing import TYPE_CHECKING
+from math import dist, hypot, sqrt
 
-from service.control.estimators.gyro._parameters import GyroParameters
+from service.control.estimators.gyro._parameters import GyroParameters, ResidualParameters
+from service.control.model import RigModel
+from service.control.sensing import heading_error, tilt_error
 from service.control.signals import Estimate, Screened
-from service.maths import ZERO, Vector, blend, subtract
-
-if TYPE_CHECKING:
-    from service.control.estimators.gyro._filter import GyroFilter
+from service.maths import (
+    ZERO,
+    Vector,
+    accumulate,
+    add,
+    blend,
+    dot,
+    integrate,
+    inverse,
+    plus,
+    rotate,
+    scale,
+    subtract,
+    vertical,
+)
 
 
 @dataclass(slots=True)
-class Witness:
+class GyroFree:
     """This tick without the gyro."""
 
     estimate: Estimate
     screened: Screened
-    tilt_bias: float  # rad: the length of the observer's smoothed innovation
-    heading_bias: float
+    acceleration: Vector  # rad/s², by the observer's model
+    disturbance: Vector  # N·m in that model which the observer has learnt from the vectors
     armed: bool
 
 
+class _Predictor:
+    """A third-order observer, told only by how much the rate changes."""
+
+    def __init__(self, start: Estimate) -> None:
+        self.q, self.rate = start.q, start.rate
+        self._acceleration = ZERO  # rad/s² that it is not told of
+        self.errors = [ZERO, ZERO]  # rad: its smoothed innovations in tilt and in heading
+
+    def advance(self, dt: float, rate_change: Vector) -> None:
+        self.rate = add(plus(self.rate, dt, self._acceleration), rate_change)
+        self.q = integrate(self.q, self.rate, dt)
+
+    def correct(self, channel: int, error: Vector, span: float, residual: ResidualParameters) -> None:
+        self.errors[channel] = blend(self.errors[channel], error, span, residual.smoothing)
+        speed = min(residual.bandwidth, 0.3 / span)
+        self.q = integrate(self.q, error, 2.0 * speed * span)
+        self.rate = plus(self.rate, 2.0 * speed**2 * span, error)
+        self._acceleration = plus(self._acceleration, speed**3 * span, error)
+
+
 class GyroMonitor:
-    def __init__(self, parameters: GyroParameters, has_compass: bool) -> None:
-        self._parameters, self._has_compass = parameters, has_compass
-        self._disagreement = ZERO  # rad/s, smoothed
-        self._usual = ZERO  # rad/s²: the mean of the unexplained acceleration
-        self._suspected = 0.0  # seconds for which the gyro has stood alone
-        self._since_sudden = inf  # seconds
+    def __init__(self, parameters: GyroParameters, model: RigModel, has_compass: bool) -> None:
+        self._parameters, self._declination, self._has_compass = parameters, model.declination, has_compass
+        self._inverse = inverse(model.inertia)
+        self._predictors: tuple[_Predictor, _Predictor] | None = None  # by gyro and by model, while armed
+        self._gyro = ZERO  # rad/s, as last read
+        self._model_power = [0.0, 0.0]  # rad²: mean squares of the model's errors in tilt and in heading
+        self._disagreement = ZERO  # rad/s between the gyro and the observer, smoothed, while disarmed
+        self._suspected = 0.0  # seconds for which that has been large
 
-    def has_run_away(self, dt: float, fused: "GyroFilter", witness: Witness, unexplained: Vector) -> bool:
-        """`unexplained` is the acceleration that the gyro shows and the motors did not cause."""
-        p, free_rate = self._parameters, witness.estimate.rate
-        smoothing = p.armed_smoothing if witness.armed else p.disarmed_smoothing
-        self._disagreement = blend(self._disagreement, subtract(fused.rate, free_rate), dt, smoothing)
-        disagreement = hypot(*self._disagreement)
-        if not witness.armed:
-            # In somebody's hands the observer is no match for a gyro, so it may judge only a still body.
-            still = hypot(*free_rate) < p.still_rate and self._has_compass
-            self._suspected = self._suspected + dt if still and disagreement > 2.0 * p.still_rate else 0.0
-            return self._suspected > p.still_seconds
-        self._usual = blend(self._usual, unexplained, dt, p.usual_memory)
-        sudden = dist(unexplained, self._usual) > p.sudden_acceleration
-        self._since_sudden = 0.0 if sudden else self._since_sudden + dt
-        if hypot(*fused.bias) > p.largest_bias:
-            return True
-        if disagreement < p.rate_disagreement or not self._vectors_side_with_model(fused, witness):
-            self._suspected = 0.0
+    def has_run_away(self, dt: float, gyro: Vector, aided: Estimate, free: GyroFree) -> bool:
+        """`gyro` is the newest reading, and `aided` the estimate that relies on it."""
+        change, self._gyro = subtract(gyro, self._gyro), gyro
+        if not free.armed:
+            self._predictors = None
+            return self._spins_on_a_still_body(dt, aided.rate, free.estimate.rate)
+        if self._predictors is None:
+            self._predictors, self._model_power = (_Predictor(aided), _Predictor(aided)), [0.0, 0.0]
             return False
-        self._suspected += dt
-        sudden = self._since_sudden < p.sudden_memory
-        if fused.is_learning:
-            return sudden and disagreement > 2.0 * p.rate_disagreement
-        return sudden or self._suspected > p.confirmation
+        by_gyro, by_model = self._predictors
+        by_gyro.advance(dt, change)
+        by_model.advance(dt, scale(accumulate(free.acceleration, -1.0, self._inverse, free.disturbance), dt))
+        p, screened, alone = self._parameters, free.screened, False
+        if accel := screened.accel:
+            errors = [tilt_error(vertical(each.q), accel) for each in self._predictors]
+            alone = self._stands_alone(0, errors, screened.tilt.span, p.tilt)
+        if mag := screened.mag:
+            errors = [
+                scale(vertical(each.q), heading_error(rotate(each.q, mag), self._declination))
+                for each in self._predictors
+            ]
+            alone |= self._stands_alone(1, errors, screened.heading.span, p.heading)
+        disagrees = dist(by_gyro.rate, by_model.rate) > p.rate_disagreement
+        return (alone and disagrees) or dist(aided.rate, gyro) > p.largest_bias
 
-    def _vectors_side_with_model(self, fused: "GyroFilter", witness: Witness) -> bool:
-        p, screened = self._parameters, witness.screened
-        tilt_bias, heading_bias = witness.tilt_bias, witness.heading_bias
-        tilt, heading = screened.tilt, screened.heading
-        if not tilt.rejected and hypot(*fused.tilt_error) > 2.0 * tilt_bias + p.least_tilt_error + tilt.noise:
-            return True
-        if heading.rejected or screened.motor_field:
-            return False  # a compass that is itself disturbed is no witness
-        return abs(fused.heading_error) > 2.0 * heading_bias + p.least_heading_error + 0.5 * heading.noise
+    def _stands_alone(
+        self, channel: int, errors: list[Vector], span: float, residual: ResidualParameters
+    ) -> bool:
+        assert self._predictors is not None
+        for predictor, error in zip(self._predictors, errors, strict=True):
+            predictor.correct(channel, error, span, residual)
+        p, (by_gyro, by_model) = self._parameters, (each.errors[channel] for each in self._predictors)
+        # A model that has lately been wrong is not proved right by passing through zero.
+        power, usual = dot(by_model, by_model), self._model_power[channel]
+        self._model_power[channel] = usual = usual + (power - usual) * span / (span + p.model_memory)
+        return hypot(*by_gyro) > residual.least_error + p.error_ratio * sqrt(max(power, usual))
+
+    def _spins_on_a_still_body(self, dt: float, rate: Vector, free_rate: Vector) -> bool:
+        """In somebody's hands the observer is no match for a gyro, so it may judge only a still body."""
+        p = self._parameters
+        self._disagreement = blend(self._disagreement, subtract(rate, free_rate), dt, p.disarmed_smoothing)
+        still = hypot(*free_rate) < p.still_rate and self._has_compass
+        spins = hypot(*self._disagreement) > 2.0 * p.still_rate
+        self._suspected = self._suspected + dt if still and spins else 0.0
+        return self._suspected > p.still_seconds

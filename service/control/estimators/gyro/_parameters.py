@@ -5,6 +5,15 @@ from math import radians
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
+class ResidualParameters:
+    """The test of the gyro against the accelerometer, or against the compass."""
+
+    bandwidth: float  # rad/s; slow against a failure, yet quick enough to learn a bias or an outside torque
+    smoothing: float  # s; a few readings
+    least_error: float  # rad; noise and calibration can explain less
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
 class GyroParameters:
     # Taking the gyro into use, and out of it.
     warm_up: float = 1.0  # s before use; VQF's first alignment is over by then
@@ -15,9 +24,6 @@ class GyroParameters:
     timeout_samples: float = 4.0  # or this many of its periods, for a slow one
     jump_share: float = 0.4  # of the rate limit; no body gains that between two readings
     compass_gap: float = 0.2  # s of rejected compass readings after which the observer follows the gyro
-    attitude_fade: float = 0.3  # s; a change of estimate is faded in slower than the controller responds
-    rate_fade: float = 0.04  # s; quick, since a wrong rate moves the body at once
-    faded: float = 1e-5  # rad, two seconds of arc; what is left of a change is then dropped
     torque_bandwidth: float = 5.0  # rad/s of the outside torque's estimate; a little over the controller's
 
     # VQF. Held close to the vectors, its time constant starts short, to learn the bias, and then grows.
@@ -42,14 +48,11 @@ class GyroParameters:
 
     # Deciding that the gyro has run away.
     largest_bias: float = radians(15.0)  # rad/s; three times the data sheets' limit
-    rate_disagreement: float = radians(3.0)  # rad/s; the gyro-free rate is good to about this
-    armed_smoothing: float = 0.03  # s of that disagreement; short, since a wrong rate moves the body
+    tilt: ResidualParameters = ResidualParameters(bandwidth=1.5, smoothing=0.02, least_error=radians(0.15))
+    heading: ResidualParameters = ResidualParameters(bandwidth=1.0, smoothing=0.1, least_error=radians(1.5))
+    rate_disagreement: float = radians(4.0)  # rad/s between gyro and model; less is learnt as bias
+    error_ratio: float = 2.0  # times the model's error that the gyro's must exceed, besides the least
+    model_memory: float = 1.5  # s of the model's mean square error; bridges the zeros of a sway
     disarmed_smoothing: float = 0.3  # s; the observer lags a hand by about this
-    least_tilt_error: float = radians(0.25)  # rad; the accelerometer is no witness to less
-    least_heading_error: float = radians(1.5)  # rad; nor is the compass
-    sudden_acceleration: float = 0.12  # rad/s²; real outside torques change more slowly
-    usual_memory: float = 0.5  # s of the mean that it is measured from
-    sudden_memory: float = 1.0  # s for which it counts; the vectors need that long to show the error
-    confirmation: float = 0.6  # s for which a gradual disagreement must last; outlasts a shove
     still_rate: float = radians(15.0)  # rad/s; disarmed, the observer is a judge only below it
     still_seconds: float = 1.0  # s; outlasts its lag at the start of a motion

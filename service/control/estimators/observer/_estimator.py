@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import hypot, sqrt
+from math import hypot
 from typing import Any
 
 from service.control import paper
 from service.control.estimators.interface import Estimator
-from service.control.estimators.observer._bandwidth import AdaptiveBandwidth
-from service.control.estimators.observer._friction import WheelFriction
 from service.control.estimators.observer._hand import HandFollower
-from service.control.estimators.observer._inertia import InertiaLearner
 from service.control.estimators.observer._parameters import ObserverParameters
+from service.control.estimators.observer._schedule import GainSchedule, KalmanGains
 from service.control.estimators.observer._state import ObserverState
+from service.control.estimators.observer._torques import KnownTorques
 from service.control.funnel import RunningFunnel, to_degrees, to_error
 from service.control.gains import Tuning
 from service.control.model import RigModel
@@ -85,17 +84,14 @@ class Observer(Estimator):
         super().__init__(options, model)
         self._parameters = p = ObserverParameters()
         self._state = ObserverState(model.inertia)
-        self._tilt, self._heading = (
-            AdaptiveBandwidth(p, p.tilt_smoothing),
-            AdaptiveBandwidth(p, p.heading_smoothing),
-        )
+        self._tilt, self._heading = GainSchedule(p.tilt), GainSchedule(p.heading)
         self._funnel = RunningFunnel(p.default_funnel_deg)
         self._hand = HandFollower(p)
-        self._inertia, self._friction = InertiaLearner(model.inertia, p), WheelFriction(model.max_torque, p)
+        self._known = KnownTorques(model, p)
         self._newest = _NewestReadings()
         self._dip = model.dip  # rad
         self._q = IDENTITY  # predicted for the time of this tick's readings
-        self._torque = ZERO  # N·m of the last tick
+        self._torque = ZERO  # N·m that the last tick's model was driven with
         self._rate = ZERO  # rad/s, as last published
         self._error = 0.0  # e_o
         self._usual_disturbance = 0.0  # N·m about the vertical
@@ -103,16 +99,15 @@ class Observer(Estimator):
         self._started = self._armed = False
 
     def use_tuning(self, tuning: Tuning) -> None:
-        p, control = self._parameters, tuning.control
+        control, rates = tuning.control, tuning.rates
         self._tuning, self._control, self._switches = tuning, control, _Switches.of(tuning)
         self._funnel.retune(control.observer_funnel, control.barrier_cap)
-        self._tilt.set_range(tuning.tilt_bandwidth, p.fastest_tilt if control.adapt_bandwidth else 0.0)
-        self._heading.set_range(
-            tuning.heading_bandwidth, p.fastest_heading if control.adapt_bandwidth else 0.0
-        )
+        adapts, learns_scale = control.adapt_bandwidth, self._switches.learns_inertia
+        self._tilt.retune(tuning.tilt_bandwidth, 1.0 / rates.accel, adapts, learns_scale=False)
+        self._heading.retune(tuning.heading_bandwidth, 1.0 / (rates.mag or rates.accel), adapts, learns_scale)
         self._state.use_tuning(tuning)
-        if not self._switches.learns_inertia:
-            self._inertia.pause()
+        if not learns_scale:
+            self._known.forget_scale()
         if self._switches.separate:
             self._state.keep_rate_in_body_axes()
         if not control.estimate_disturbance:
@@ -121,9 +116,9 @@ class Observer(Estimator):
     def set_armed(self, armed: bool) -> None:
         self._armed, self._usual_disturbance = armed, 0.0
         self._state.assume(rate=add(self._state.rate, self._hand.take_extra_rate()), disturbance=ZERO)
-        self._inertia.forget()
-        self._tilt.raise_to(self._parameters.fastest_tilt)
-        self._heading.raise_to(self._parameters.first_heading)
+        self._known.reset()
+        self._tilt.restart()
+        self._heading.restart()
         if armed:
             self._funnel.rearm()
 
@@ -134,12 +129,12 @@ class Observer(Estimator):
         state, control, newest, modelled = self._state, self._control, self._newest, self._armed
         accel, mag, _, age = self._measurement = measurement
         newest.accel, newest.mag = accel or newest.accel, mag or newest.mag
-        self._wheel_momentum = drive.wheel_momentum or ZERO
+        self._drive, torque = drive, drive.torque
         momentum = drive.wheel_momentum if modelled and control.compensate_wheels else None
-        known = self._friction.update(dt, drive.torque, momentum)
-        if self._inertia.active:
-            known = add(known, self._inertia.torque)
-        torque = drive.torque if known == ZERO else add(drive.torque, known)
+        if modelled:
+            torque = self._known.update(dt, drive, state, control.compensate_wheels)
+            self._tilt.advance(dt)
+            self._heading.advance(dt, self._known.vertical_acceleration)
         if self._started:
             self._seconds += dt
             # Line 5 of Algorithm 1 takes the torque of the step before.
@@ -164,18 +159,13 @@ class Observer(Estimator):
         return Prediction(
             self._q if self._screens else None,
             self._rate if modelled else state.rate,
-            torque,
-            self._tilt.value,
-            self._heading.value if modelled and not self.gyro_in_use else 0.0,
+            drive.torque,
+            self._tilt.bandwidth,
+            self._heading.bandwidth if modelled and not self.gyro_in_use else 0.0,
         )
 
     def correct(self, dt: float, screened: Screened) -> Estimate:
         state, self._dip = self._state, screened.dip
-        if self._screens:
-            if screened.accel is not None:
-                self._tilt.adapt(screened.tilt)
-            if screened.mag is not None:
-                self._heading.adapt(screened.heading)
         if not self._modelled:
             self._follow_hand(dt, screened)
         else:
@@ -186,17 +176,13 @@ class Observer(Estimator):
             if self._control.compensate_delay:
                 state.settle()
             self._rate = state.rate
-        return Estimate(state.q, self._rate, state.disturbance, self._wheel_momentum)
+        disturbance = add(state.disturbance, self._known.gravity)
+        return Estimate(state.q, self._rate, disturbance, self._drive.wheel_momentum or ZERO)
 
     def feedback(self, estimate: Estimate, setpoint: Setpoint) -> tuple[Estimate, Vector, Vector]:
-        state, known = self._state, self._friction.torque
-        if setpoint.acceleration != ZERO or self._inertia.active:
-            self._expect(setpoint.acceleration)
-            if self._inertia.active:
-                known = add(known, self._inertia.torque)
+        state = self._state
         q, rate, disturbance, momentum = estimate
-        if known != ZERO:
-            estimate = Estimate(q, rate, add(disturbance, known), momentum)
+        estimate = Estimate(q, rate, add(disturbance, self._inner_torque()), momentum)
         # Line 23 turns Ω̂ by Q̃_o. That brings in the noise of one sample, so it is not published so.
         return estimate, rate if state.error is None else unrotate(state.error, rate), state.acceleration
 
@@ -217,17 +203,14 @@ class Observer(Estimator):
         up = vertical(self._state.q)
         angle = dot(to_rotation_vector(relative(self._state.q, q)), up)
         if self._armed:
-            self._correct(scale(up, 0.5 * angle), dt, self._parameters.fastest_heading)
+            w = min(self._parameters.heading.fastest, 0.3 / dt)
+            self._correct(scale(up, angle), KalmanGains(2.0 * w * dt, 2.0 * w * w * dt, w**3 * dt, 0.0), 0.0)
         else:
             self._state.nudge(scale(up, angle), ZERO)
 
-    def _expect(self, acceleration: Vector) -> None:
-        """The model is at its worst in a manoeuvre."""
-        if self._control.adapt_bandwidth and (size := hypot(*acceleration)):
-            self._tilt.raise_to(sqrt(self._parameters.tilt_stiffness * size))
-            self._heading.raise_to(sqrt(self._parameters.heading_stiffness * size))
-        if self._switches.learns_inertia:
-            self._inertia.plan(acceleration, vertical(self._state.q))
+    def _inner_torque(self) -> Vector:
+        """What a controller should cancel besides the outside torque."""
+        return add(self._known.tracker.friction, self._known.scale_error)
 
     def _start(self) -> bool:
         if self._control.initial_estimate_deg is not None:
@@ -273,8 +256,11 @@ class Observer(Estimator):
         error = self._state.compare(self._q, measured)
         self._error = paper.error_measure(error)
         self._funnel.advance(dt, self._error)
-        weight = paper.correction_weight(self._funnel.gain(self._error), screened.tilt.span)
-        self._state.correct(error[1:], weight, self._tilt.value / self._tuning.tilt_bandwidth)
+        if self._control.adapt_bandwidth:
+            self._correct_by(self._tilt, scale(error[1:], 2.0), screened.tilt)
+        else:
+            weight = paper.correction_weight(self._funnel.gain(self._error), screened.tilt.span)
+            self._state.correct(error[1:], weight, weight, weight)
 
     def _reconstruct(self, screened: Screened) -> Quaternion | None:
         """Q_y. Like the paper, this takes a held compass reading for a new one."""
@@ -286,30 +272,18 @@ class Observer(Estimator):
         return mag and _quest(dip, self.model.declination).solve(accel, mag)
 
     def _correct_separately(self, dt: float, screened: Screened) -> None:
-        """The accelerometer corrects tilt and the compass heading, each with half its angle for q̃_o."""
+        """The accelerometer corrects tilt and the compass heading."""
         tilt, heading = screened.tilt, screened.heading
-        if self._inertia.active:
-            self._inertia.advance(dt)
         if screened.accel is not None:
-            self._correct_by(self._tilt, scale(tilt.error, 0.5), tilt.span)
+            self._correct_by(self._tilt, tilt.error, tilt)
         if self._measurement.mag is not None:
             up = vertical(self._q)
             if screened.mag is not None:
-                self._correct_heading(up, heading, near_motors=screened.motor_field > 0.0)
+                gains = self._correct_by(self._heading, scale(up, heading.error[2]), heading)
+                self._known.learn_scale(gains.scale * heading.error[2])
             self._guard_coasting(up, heading)
         self._error = to_error(hypot(*tilt.error, heading.error[2]))
         self._funnel.advance(dt, self._error)
-
-    def _correct_heading(self, up: Vector, heading: Innovation, near_motors: bool) -> None:
-        state, inertia = self._state, self._inertia
-        if near_motors:
-            self._heading.lower_to(self._parameters.fastest_near_motors)
-            inertia.forget()
-        weight, speed = self._correct_by(self._heading, scale(up, 0.5 * heading.error[2]), heading.span)
-        if inertia.active and not heading.rejected:
-            turn, rate_change, torque_change = inertia.learn(heading, up, weight, speed, self._tuning)
-            state.nudge(turn, rate_change)
-            state.assume(disturbance=add(state.disturbance, torque_change))
 
     def _guard_coasting(self, up: Vector, heading: Innovation) -> None:
         """With no compass, a wrong outside torque would spin the body up unseen. Fall back on its mean."""
@@ -321,16 +295,21 @@ class Observer(Estimator):
             fading = excess * heading.span / (heading.span + p.coasting_fade)
             state.assume(disturbance=subtract(state.disturbance, scale(up, fading)))
 
-    def _correct_by(self, bandwidth: AdaptiveBandwidth, q_o: Vector, span: float) -> tuple[float, float]:
+    def _correct_by(self, schedule: GainSchedule, error: Vector, innovation: Innovation) -> KalmanGains:
+        drifting = self._parameters.base_share * self._known.tracker.sway
+        gains = schedule.gains(error, innovation, hypot(*self._rate), drifting)
         # From the smoothed error, so that a funnel narrower than the noise does not amplify it.
-        weight = paper.correction_weight(self._funnel.gain(to_error(bandwidth.bias)), span)
-        return weight, self._correct(q_o, weight, bandwidth.value)
+        self._correct(error, gains, self._funnel.gain(to_error(schedule.bias)))
+        return gains
 
-    def _correct(self, q_o: Vector, weight: float, bandwidth: float) -> float:
-        """Returns the multiple of the configured bandwidth at which it did."""
-        speed = bandwidth / self._tuning.tilt_bandwidth
-        share, most = self._switches.stiffest * speed * weight, self._parameters.most_per_sample
-        if share > most:
-            speed *= most / share
-        self._state.correct(q_o, weight, speed)
-        return speed
+    def _correct(self, error: Vector, gains: KalmanGains, barrier: float) -> None:
+        """Scales the configured gains, which amount to (2ω, 2ω², ω³), to `gains`. q̃_o is half of `error`."""
+        w = self._tuning.tilt_bandwidth
+        turn_weight = gains.angle / (2.0 * w)
+        # No reading may close more than the whole of its error.
+        factor = min(
+            paper.correction_weight(barrier, 1.0), 1.0 / (self._switches.stiffest * turn_weight or 1.0)
+        )
+        self._state.correct(
+            scale(error, 0.5 * factor), turn_weight, gains.rate / (2.0 * w * w), gains.acceleration / w**3
+        )

@@ -4,24 +4,37 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
+class ScheduleParameters:
+    """What is uncertain in tilt, or in heading."""
+
+    first: float  # rad/s on arming, when the outside torque is not known yet
+    fastest: float  # rad/s; see `GainSchedule._widen`
+    model_error: float  # rad by which the model misjudges a turn of one radian in a second
+    model_speed: float  # rad/s at which that error changes
+    smoothing: float  # s over which innovations are averaged to show a bias
+    bias_speed: float  # rad/s at which the cause of such a bias may change
+    scale_error: float = 0.15  # share; an inertia from CAD is about this good
+    scale_drift: float = 0.02  # share for each rad/s gained; friction and attitude make it wander
+    least_density: float = 1e-6  # rad²·s; keeps a quiet compass from setting the scale at a stroke
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
 class ObserverParameters:
     default_funnel_deg: float = 10.0  # degrees; several times a compass's noise, so breaches are rare
     settling: float = 0.5  # s after a start before arming; the first reading's noise has died away by then
     longest_silence: float = 0.75  # s; after that a hand may have put the body anywhere, so start anew
     most_per_sample: float = 0.8  # share of its error that one reading may close; keeps a slow sensor stable
 
-    # Adapting the bandwidths.
-    fastest_tilt: float = 6.0  # rad/s; under the pendulum frequency of an IMU some way off the pivot
-    fastest_heading: float = 4.0  # rad/s; about an eighth of the slowest compass's rate
-    first_heading: float = 2.0  # rad/s on arming, when the outside torque is not known yet
-    fastest_near_motors: float = 0.8  # rad/s; any faster, and torque, its field and heading chase each other
-    tilt_stiffness: float = 48.0  # ω² for each rad/s² planned, as a wrong inertia makes a false torque
-    heading_stiffness: float = 3.0  # the same; lower, since the compass is noisier
-    tilt_smoothing: float = 0.1  # s over which innovations are averaged to show a bias
-    heading_smoothing: float = 0.3  # s; longer, since the compass is slower
-    bias_sigmas: float = 3.0  # standard errors; a larger mean innovation is not noise
-    speed_up: float = 10.0  # 1/s at which the bandwidth then grows; quick enough to catch a knock
-    slow_down: float = 0.22  # a least-squares fit to the last t seconds has a bandwidth near 1/(0.22 t)
+    # Tilt stays under the pendulum frequency of an IMU some way off the pivot. Gravity's torque changes with
+    # attitude, so its model is the poorer one.
+    tilt: ScheduleParameters = ScheduleParameters(
+        first=6.0, fastest=6.0, model_error=0.05, model_speed=1.5, smoothing=0.1, bias_speed=3.0
+    )
+    # Heading stays under an eighth of the slowest compass's rate.
+    heading: ScheduleParameters = ScheduleParameters(
+        first=2.0, fastest=4.0, model_error=0.01, model_speed=0.5, smoothing=0.3, bias_speed=1.0
+    )
+    scale_range: tuple[float, float] = (-0.75, 0.7)  # of the learnt scale; beyond it is some other fault
 
     # Coasting with no compass.
     coasting_fade: float = 0.1  # s in which the outside torque falls back to its mean, lest it spin the body
@@ -40,13 +53,10 @@ class ObserverParameters:
     usual_jolt_share: float = 0.7  # share of steady jolting that is overlooked, likewise
     hand_rate_smoothing: float = 0.1  # s; turns tilt's corrections into a rate without their noise
 
-    # Learning the error in the inertia, as a share of it.
-    inertia_variance: float = 0.15**2  # at first; a figure from CAD is about this good
-    inertia_drift: float = 0.02**2  # per second of use; friction and attitude make the share wander
-    largest_inertia_share: float = 0.4  # more than this is some other fault
-    least_heading_noise: float = 0.005  # rad; keeps a quiet compass from being believed wholly
-    negligible_sensitivity: float = 1e-5  # below it there is nothing to learn, so learning pauses
-
-    # Wheel friction.
-    friction_smoothing: float = 0.2  # s; smooths a coarse encoder, or speeds that come less often than ticks
+    # The motors' own motion.
+    momentum_bandwidth: float = 10.0  # rad/s; smooths a coarse encoder, or speeds that come less often
     largest_friction: float = 0.1  # share of full torque; more is likely a wrong `wheel_inertia`
+    joint_bandwidth: float = 3.0  # rad/s below which a gimbal's angles count, and above which its speeds do
+    still_base: float = 0.08  # rad/s RMS; the estimate's own error and skewed joints explain this much
+    base_memory: float = 2.0  # s; about one period of a sway
+    base_share: float = 0.3  # of the base's rate that friction passes on to the body

@@ -39,16 +39,15 @@ class ObserverState:
         self.error = error = paper.observer_error(q, measured, self.error)
         return error
 
-    def correct(self, q_o: Vector, weight: float, speed: float) -> None:
-        """`weight` is `paper.correction_weight`. `speed` multiplies the bandwidth, and keeps the damping."""
+    def correct(self, q_o: Vector, turn_weight: float, rate_weight: float, torque_weight: float) -> None:
+        """With fixed gains, each weight is `paper.correction_weight`."""
         turn, impulse = self._pending or (ZERO, ZERO)
-        weight *= speed
         self._pending = (
-            paper.correction(turn, self._k_o, weight, q_o),
-            paper.correction(impulse, self._gamma_o, weight * speed, q_o),
+            paper.correction(turn, self._k_o, turn_weight, q_o),
+            paper.correction(impulse, self._gamma_o, rate_weight, q_o),
         )
         if self._k_d is not None:
-            self.disturbance = accumulate(self.disturbance, weight * speed * speed, self._k_d, q_o)
+            self.disturbance = accumulate(self.disturbance, torque_weight, self._k_d, q_o)
 
     def advance(self, dt: float, torque: Vector, wheel_momentum: Vector | None) -> None:
         """With no `wheel_momentum`, something other than the model moves the body, and it just coasts."""

@@ -1,0 +1,121 @@
+"""The observer's gains in tilt or in heading, from the Riccati equation of its error.
+
+About one axis the error is (angle, rate, acceleration, scale), where `scale` is the share by which the motors
+accelerate the body more than the model says. With u the modelled acceleration,
+
+    angle′ = rate,    rate′ = acceleration + scale·u,    acceleration′ = white noise of density ω⁶·r,
+
+and the angle is measured with noise of density r. The covariance P is kept in units of r. With nothing else
+uncertain, the Kalman gains settle at (2ω, 2ω², ω³), which are the observer's fixed gains at the bandwidth ω.
+They rise above those only by the process noise that `widen` adds, and fall back as readings accumulate.
+"""
+
+from math import hypot
+from typing import NamedTuple
+
+from service.control.estimators.observer._parameters import ScheduleParameters
+from service.control.innovations import BiasTest
+from service.control.signals import Innovation
+from service.maths import Vector
+
+
+class KalmanGains(NamedTuple):
+    """The corrections for one radian of innovation."""
+
+    angle: float
+    rate: float  # 1/s
+    acceleration: float  # 1/s²
+    scale: float
+
+
+class GainSchedule:
+    def __init__(self, parameters: ScheduleParameters) -> None:
+        self._parameters = parameters
+        self._test = BiasTest(parameters.smoothing)
+        self._settled = 1.0  # ω, rad/s
+        self._period = 1.0  # seconds between the sensor's readings
+        self._adapts = self._learns_scale = False
+        self.restart()
+
+    @property
+    def bandwidth(self) -> float:
+        """What the present gains amount to, rad/s."""
+        return 0.5 * self._p[0][0]
+
+    @property
+    def bias(self) -> float:
+        """Length of the smoothed innovation, rad."""
+        return hypot(*self._test.mean)
+
+    def retune(self, bandwidth: float, period: float, adapts: bool, learns_scale: bool) -> None:
+        """A new `bandwidth` changes only the process noise, since the error that the old one left remains."""
+        changed = (adapts, learns_scale) != (self._adapts, self._learns_scale)
+        self._settled, self._period, self._adapts, self._learns_scale = (
+            bandwidth,
+            period,
+            adapts,
+            learns_scale,
+        )
+        if changed:
+            self.restart(self._settled)
+
+    def restart(self, bandwidth: float | None = None) -> None:
+        """From the steady state at `bandwidth`, or else knowing as little as on arming."""
+        w = bandwidth or max(self._settled, self._parameters.first if self._adapts else 0.0)
+        self._p = [
+            [2 * w, 2 * w**2, w**3, 0.0],
+            [2 * w**2, 3 * w**3, 2 * w**4, 0.0],
+            [w**3, 2 * w**4, 2 * w**5, 0.0],
+            [0.0, 0.0, 0.0, 0.0],
+        ]
+        self._scale_variance = self._parameters.scale_error**2 if self._learns_scale else 0.0  # not yet in P
+        self._seconds = 0.0  # since the last reading
+        self._rate_gained = 0.0  # rad/s that the motors were to add in that time
+
+    def advance(self, dt: float, acceleration: float = 0.0) -> None:
+        self._seconds += dt
+        self._rate_gained += acceleration * dt
+
+    def gains(self, error: Vector, innovation: Innovation, turning: float, drifting: float) -> KalmanGains:
+        """For a new reading. The body turns at `turning` rad/s, and `drifting` rad/s goes unmodelled."""
+        p, span = self._parameters, innovation.span
+        density = innovation.variance * self._period
+        if self._learns_scale:
+            self._scale_variance += p.scale_drift**2 * abs(self._rate_gained) * turning
+        self._predict(max(density, p.least_density))
+        excess = self._test.excess(error, span, innovation.variance / innovation.weight)
+        if self._adapts:
+            self._widen(span, ((p.model_error * turning) ** 2 + drifting**2) / density, p.model_speed)
+            self._widen(span, excess * p.bias_speed / density, p.bias_speed)
+        return self._update(span * innovation.weight)
+
+    def _predict(self, density: float) -> None:
+        """P ← F·P·Fᵀ + Q, as two passes of P ← (P·Fᵀ)ᵀ."""
+        t, v, p = self._seconds, self._rate_gained, self._p
+        for _ in range(2):
+            rows = [(a + t * (b + 0.5 * (t * c + v * d)), b + t * c + v * d, c, d) for a, b, c, d in p]
+            p = [list(column) for column in zip(*rows, strict=True)]
+        p[2][2] += self._settled**6 * t
+        p[3][3] += self._scale_variance / density
+        self._p, self._seconds, self._rate_gained, self._scale_variance = p, 0.0, 0.0, 0.0
+
+    def _widen(self, span: float, growth: float, speed: float) -> None:
+        """Allow for an unmodelled angle that changes at `speed` rad/s, whose variance grows by `growth`·r/s.
+
+        No state gets more process noise than would by itself hold the bandwidth at `fastest`.
+        """
+        if growth:
+            for state in range(3):
+                most = self._parameters.fastest ** (2 * state + 2)
+                self._p[state][state] += span * min(growth * speed ** (2 * state), most)
+
+    def _update(self, seconds: float) -> KalmanGains:
+        """Take in a reading that is worth `seconds` of them."""
+        e, f, g, h = top = self._p[0]
+        factor = seconds / (1.0 + seconds * e)
+        gains = [factor * entry for entry in top]
+        self._p = [
+            [a - k * e, b - k * f, c - k * g, d - k * h]
+            for (a, b, c, d), k in zip(self._p, gains, strict=True)
+        ]
+        return KalmanGains(*gains)

@@ -1,0 +1,49 @@
+"""The torques on an armed body that need not be left to the disturbance estimate."""
+
+from service.control.estimators.observer._momentum import MomentumTracker
+from service.control.estimators.observer._parameters import ObserverParameters
+from service.control.estimators.observer._state import ObserverState
+from service.control.model import RigModel
+from service.control.signals import Drive
+from service.maths import ZERO, Vector, add, cross, dot, inverse, scale, subtract, transform, vertical
+
+
+class KnownTorques:
+    """All are N·m in body axes."""
+
+    def __init__(self, model: RigModel, parameters: ObserverParameters) -> None:
+        self._model, self._inverse, self._scale_range = model, inverse(model.inertia), parameters.scale_range
+        self.tracker = MomentumTracker(model, parameters)
+        self.reset()
+
+    def reset(self) -> None:
+        self.tracker.reset()
+        self.motors = ZERO  # by their own motion, where they report it
+        self.gravity = ZERO  # from the known imbalance
+        self.scale_error = ZERO  # what the learnt error in the inertia amounts to
+        self.vertical_acceleration = 0.0  # rad/s² about the vertical, with the inertia as configured
+        self.forget_scale()
+
+    def forget_scale(self) -> None:
+        self._scale = 0.0  # share by which the true acceleration exceeds that
+
+    def learn_scale(self, change: float) -> None:
+        least, most = self._scale_range
+        self._scale = max(least, min(self._scale + change, most))
+
+    def update(self, dt: float, drive: Drive, state: ObserverState, uses_motion: bool) -> Vector:
+        """Returns their sum."""
+        up, torque = vertical(state.q), drive.torque
+        self.gravity = gravity = self._model.gravity_torque(up)
+        if uses_motion and drive.wheel_momentum is not None:
+            torque = self.tracker.from_wheels(dt, torque, drive.wheel_momentum)
+        elif uses_motion and drive.joint_attitude is not None:
+            # The joints' motion shows every torque on the body, and not only the motors'.
+            others = add(gravity, cross(transform(self._model.inertia, state.rate), state.rate))
+            torque = subtract(self.tracker.from_joints(dt, add(torque, others), drive, state.rate), others)
+        else:
+            self.tracker.reset()
+        self.motors, torque = torque, add(torque, gravity)
+        self.vertical_acceleration = dot(transform(self._inverse, add(torque, state.disturbance)), up)
+        self.scale_error = scale(transform(self._model.inertia, up), self._scale * self.vertical_acceleration)
+        return add(torque, self.scale_error)
