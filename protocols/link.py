@@ -36,6 +36,7 @@ class Feature(IntFlag):
     SPEEDS = 1
     ANGLES = 2
     IMU = 4
+    UNMEASURED_TORQUE = 8
 
 
 class State(IntEnum):
@@ -47,6 +48,7 @@ class State(IntEnum):
 
 
 _IDENTITY = Struct("<BBBHfB")
+_LOOP = Struct("<HB")
 _SETUP = Struct("<3f")
 _SENSOR = Struct("<BB7f")
 _SAMPLE = Struct("<HB6h")
@@ -60,16 +62,21 @@ class Identity(NamedTuple):
     watchdog_ms: int
     max_torque: float  # N·m
     name: bytes
+    loop_hz: int = 0  # zero unless the board commutates its motors itself, and says how often
+    pole_pairs: int = 0
 
     def pack(self) -> bytes:
-        return _IDENTITY.pack(*self[:-1], len(self.name)) + self.name
+        loop = _LOOP.pack(self.loop_hz, self.pole_pairs) if self.loop_hz else b""
+        return _IDENTITY.pack(*self[:5], len(self.name)) + self.name + loop
 
     @classmethod
     def unpack(cls, payload: bytes) -> Self | None:
         if len(payload) < _IDENTITY.size:
             return None
         version, features, motors, watchdog_ms, max_torque, length = _IDENTITY.unpack_from(payload)
-        return cls(version, features, motors, watchdog_ms, max_torque, payload[_IDENTITY.size :][:length])
+        name, rest = payload[_IDENTITY.size :][:length], payload[_IDENTITY.size + length :]
+        loop = _LOOP.unpack_from(rest) if len(rest) >= _LOOP.size else (0, 0)
+        return cls(version, features, motors, watchdog_ms, max_torque, name, *loop)
 
 
 class Setup(NamedTuple):

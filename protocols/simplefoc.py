@@ -1,5 +1,6 @@
 """SimpleFOC's Commander in its machine-readable mode, after src/communication/Commander.cpp."""
 
+import re
 from typing import NamedTuple
 
 from protocols._reply_lines import parse_number
@@ -16,6 +17,9 @@ SPEED, ANGLE = "MG5", "MG6"
 _NOT_SET = -12345
 # Our sketch lists a motor under this label to say that it stops 100 ms after the last target.
 WATCHDOG_LABEL = b"attbench watchdog"
+# It lists one more letter to tell its loop's passes a second, and its motor's pole pairs.
+LOOP_LABEL = re.compile(rb"attbench loop (\d{1,9}) (\d{1,3})")
+SPACE_VECTOR = b"SVPWM"
 
 
 class Exchange(NamedTuple):
@@ -26,13 +30,14 @@ class Exchange(NamedTuple):
     numeric: bool = False
     value: float | None = None  # what that number must be; None for a reading
     tolerance: float = 0.0
+    any_end: bool = False  # a word follows the prefix
 
     def number_in(self, line: bytes) -> float | None:
         return parse_number(line[len(self.prefix) :]) if line.startswith(self.prefix) else None
 
     def is_answered_by(self, line: bytes) -> bool:
         if not self.numeric:
-            return line == self.prefix
+            return line.startswith(self.prefix) if self.any_end else line == self.prefix
         number = self.number_in(line)
         return number is not None and (self.value is None or abs(number - self.value) <= self.tolerance)
 

@@ -3,11 +3,14 @@
 from drivers.common._boards import Board, Boards, Phase, refuse_repeats
 from drivers.common._gap import Gap
 from drivers.common._handshake import (
+    BOOT_LOADER_SECONDS,
     BOOT_SECONDS,
-    MOTOR_BOOT_SECONDS,
     Baud,
     PortName,
+    aligning_seconds,
     check_wire_load,
+    commutation_warnings,
+    greeting_pause,
     latency_warnings,
     printable,
     unexpected_answer,
@@ -15,15 +18,18 @@ from drivers.common._handshake import (
 from drivers.common._rates import measure_rates, shortfall
 
 __all__ = [
+    "BOOT_LOADER_SECONDS",
     "BOOT_SECONDS",
-    "MOTOR_BOOT_SECONDS",
     "Baud",
     "Board",
     "Boards",
     "Gap",
     "Phase",
     "PortName",
+    "aligning_seconds",
     "check_wire_load",
+    "commutation_warnings",
+    "greeting_pause",
     "latency_warnings",
     "measure_rates",
     "printable",

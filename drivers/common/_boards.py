@@ -36,6 +36,7 @@ class Board(ABC):
         self.phase = Phase.OFF
         self.speeds: dict[int, float] = {}
         self.positions: dict[int, float] = {}
+        self.positions_at: dict[int, float] = {}  # when each was asked for; empty if they are not read
         self.fault: str | None = None
         self.tripped = False  # stopped by itself; `fault` follows once the cause is known
         self.heard = False
@@ -178,8 +179,18 @@ class Boards(Actuator):
             board.heard = False
         owners = list(enumerate(self._owners))
         speeds = tuple([board.speeds[index] for index, board in owners])
-        positions = tuple([board.positions[index] for index, board in owners if self.bench.needs_positions])
-        return MotorFeedback(None, speeds, positions or None, fault)
+        positions = None
+        if self.bench.needs_positions:
+            positions = tuple([board.positions[index] for index, board in owners])
+        elif all(index in board.positions_at for index, board in owners):
+            # They are read in turn, and a wheel can go right round in between.
+            positions = tuple(
+                [
+                    board.positions[index] + speeds[index] * (now - board.positions_at[index])
+                    for index, board in owners
+                ]
+            )
+        return MotorFeedback(None, speeds, positions, fault)
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
         self._driving = torques is not None

@@ -1,11 +1,12 @@
 """What the `link`, ODrive and SimpleFOC drivers all check and say while they open a device."""
 
+from math import tau
 from typing import Annotated
 
 from pydantic import Field
 
 from bench_config.models import Whole
-from drivers.interfaces import DeviceError
+from drivers.interfaces import Bench, DeviceError
 from drivers.ports import Port
 
 Baud = Annotated[Whole, Field(ge=1200, le=12_000_000)]
@@ -13,12 +14,28 @@ PortName = Annotated[str, Field(min_length=1)]
 
 # Opening a port restarts many boards, and they ignore their input until they have booted.
 BOOT_SECONDS = 4.0
-# A SimpleFOC sketch also aligns each motor first, which takes about three seconds.
-MOTOR_BOOT_SECONDS = 12.0
+# A SimpleFOC sketch takes one second to start each motor, and about three and a half to align it.
+_ALIGNING_SECONDS = 4.5
+# A Mega 2560's boot loader leaves after 0.84 s if it has heard nothing, and otherwise after 5 s of silence.
+# The first greeting may pass while the board is still in reset, so each of the two silences is tried.
+_GREETING_PAUSES, _USUAL_PAUSE = {1: 1.25, 3: 5.5}, 0.25
+BOOT_LOADER_SECONDS = 8.0
+# With fewer, the rotor moves so far between two passes that part of the voltage gives no torque.
+_PASSES_PER_ELECTRICAL_TURN = 20
 # The rest absorbs the difference between two clocks, and lets a backlog drain.
 _MOST_LOAD = 0.95
 _BITS_PER_BYTE = 10
 _USUAL_BAUDS = (115200, 230400, 500000, 1000000, 2000000)
+
+
+def aligning_seconds(motors: int) -> float:
+    """How long a board may be busy after it has booted, with one motor's worth to spare."""
+    return _ALIGNING_SECONDS * (motors + 1)
+
+
+def greeting_pause(tries: int) -> float:
+    """Seconds to send nothing to a board that may be booting, after it was greeted `tries` times."""
+    return _GREETING_PAUSES.get(tries, _USUAL_PAUSE)
 
 
 def check_wire_load(role: str, port: str, bytes_per_second: float, baud: int) -> float:
@@ -37,6 +54,19 @@ def check_wire_load(role: str, port: str, bytes_per_second: float, baud: int) ->
 def latency_warnings(port: Port, round_trip: float) -> list[str]:
     advice = port.latency_advice(round_trip)
     return [f"An answer from {port.url} takes {round_trip * 1000:.0f} ms. {advice}"] if advice else []
+
+
+def commutation_warnings(port: Port, loop_hz: int, pole_pairs: int, bench: Bench) -> list[str]:
+    if not (loop_hz and pole_pairs and bench.max_speed):
+        return []
+    rpm = 60 * loop_hz / (_PASSES_PER_ELECTRICAL_TURN * pole_pairs)
+    if rpm >= bench.max_speed * 60 / tau:
+        return []
+    return [
+        f"The sketch on {port.url} loops {loop_hz} times a second, which commutates {pole_pairs} pole pairs "
+        f"well only up to {rpm:.0f} rpm. Beyond that the torque fades, and then reverses. Use a 32-bit board "
+        "or fewer motors on each, or lower rig.max_wheel_rpm."
+    ]
 
 
 def unexpected_answer(data: bytes) -> str:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from math import inf, tau
 
-from drivers.common import Gap, latency_warnings
+from drivers.common import Gap, commutation_warnings, latency_warnings
 from drivers.interfaces import Actuator, Bench, DeviceError, DeviceInfo, MotorFeedback
+from drivers.link._imu import imu_traffic
 from drivers.link._session import LinkEnd, LinkOptions
 from protocols.link import (
     FULL_SCALE,
@@ -31,6 +32,7 @@ _ANGLE_STEP = tau / 16384
 # A report is stale, and its key about to expire, when the command after it has waited this long.
 _FRESH_SECONDS = 0.8 * WATCHDOG
 _REMEMBERED = 256
+_EASY_LOAD = 0.8  # of the baud rate; beyond it, samples often wait behind a report
 
 
 class LinkActuator(Actuator):
@@ -43,9 +45,9 @@ class LinkActuator(Actuator):
         self._steps = Setup(
             as_float32(bench.max_torque / _COUNTS_AT_MAX_TORQUE),
             as_float32(speed_range / FULL_SCALE),
-            as_float32(_ANGLE_STEP) if bench.needs_positions else 0.0,
+            0.0,
         )
-        self._is_set_up = self._has_speeds = False
+        self._is_set_up = self._has_speeds = self._has_torques = False
         self._sent_at = [-inf] * _REMEMBERED
         self._offered_key = 0
         self._offer_ends = -inf
@@ -60,12 +62,20 @@ class LinkActuator(Actuator):
     def open(self) -> DeviceInfo:
         bench, link = self.bench, self._link
         traffic = bench.rate_hz * status_bytes(bench.motor_count, bench.needs_positions)
-        identity = link.open(traffic)
+        identity = link.open(traffic, bench.motor_count)
         self._check(identity)
+        # Wheels can do without their angles, so those never take the room that the board's IMU may need.
+        with_angles = bench.rate_hz * status_bytes(bench.motor_count, True)
+        shared = imu_traffic(bench) if identity.features & Feature.IMU else 0.0
+        has_room = (with_angles + shared) * link.port.byte_time <= _EASY_LOAD
+        if bench.needs_positions or (identity.features & Feature.ANGLES and has_room):
+            traffic, self._steps = with_angles, self._steps._replace(angle_step=as_float32(_ANGLE_STEP))
+        self._has_torques = not identity.features & Feature.UNMEASURED_TORQUE
         self._is_set_up, self._has_speeds = True, bool(identity.features & Feature.SPEEDS)
         if link.request(Kind.SETUP, self._steps.pack(), Kind.STATUS) is None:
             raise link.error(f"{link.name} said hello and then fell silent. Check its supply.")
         warnings = latency_warnings(link.port, link.round_trip)
+        warnings += commutation_warnings(link.port, identity.loop_hz, identity.pole_pairs, bench)
         if identity.max_torque < 0.999 * bench.max_torque:
             warnings.append(
                 f"The motors' firmware allows {identity.max_torque:.3g} N·m, less than rig.max_torque. "
@@ -97,7 +107,7 @@ class LinkActuator(Actuator):
         if not frames:
             return None
         # The device holds a trip until it is told OFF, so the newest report says everything.
-        status = Status.unpack(frames[-1].payload, self.bench.motor_count, self.bench.needs_positions)
+        status = Status.unpack(frames[-1].payload, self.bench.motor_count, self._steps.angle_step > 0)
         if status is None:
             self.counters["bad_frames"] += 1
             return None
@@ -119,7 +129,7 @@ class LinkActuator(Actuator):
             self._offer_ends = self._sent_at[answered % _REMEMBERED] + _FRESH_SECONDS
         torque_step, speed_step, _ = self._steps
         return MotorFeedback(
-            tuple([counts * torque_step for counts in status.torques]),
+            tuple([counts * torque_step for counts in status.torques]) if self._has_torques else None,
             tuple([counts * speed_step for counts in status.speeds]) if self._has_speeds else None,
             self._unwrap(status.angles) if status.angles else None,
             fault,

@@ -32,8 +32,8 @@ class LinkImu(Imu):
         self._compass_stamp = 0
 
     def open(self) -> DeviceInfo:
-        link, wanted_hz = self._link, min(_FASTEST_HZ, ceil(self.bench.rate_hz))
-        identity = link.open(stream_bytes_per_second(wanted_hz, _COMPASS_HZ))
+        link, wanted_hz = self._link, _sample_rate(self.bench)
+        identity = link.open(stream_bytes_per_second(wanted_hz, _COMPASS_HZ), self.bench.motor_count)
         if not identity.features & Feature.IMU:
             raise link.error(f"{link.describe(identity)} on {link.name} has no IMU. Check the port.")
         round_trip = link.round_trip
@@ -147,6 +147,15 @@ class LinkImu(Imu):
             self._queued = max(0.0, lateness) if waited < _STAMP_PERIOD else 0.0
         self._stamp, self._polled_at = stamp, now
         return self._transit + self._queued
+
+
+def imu_traffic(bench: Bench) -> float:
+    """Bytes a second at the rate that the chip will take, which divides 1 kHz by a whole number."""
+    return stream_bytes_per_second(_FASTEST_HZ / (_FASTEST_HZ // _sample_rate(bench)), _COMPASS_HZ)
+
+
+def _sample_rate(bench: Bench) -> int:
+    return min(_FASTEST_HZ, ceil(bench.rate_hz))
 
 
 def _seconds_between(earlier: int, later: int) -> float:

@@ -13,11 +13,12 @@ from math import inf
 
 from bench_config.models import Table
 from drivers.common import (
-    BOOT_SECONDS,
-    MOTOR_BOOT_SECONDS,
+    BOOT_LOADER_SECONDS,
     Baud,
     PortName,
+    aligning_seconds,
     check_wire_load,
+    greeting_pause,
     printable,
     unexpected_answer,
 )
@@ -111,19 +112,22 @@ class LinkEnd:
     def port(self) -> Port:
         return self._session.port
 
-    def open(self, bytes_per_second: float) -> Identity:
+    def open(self, bytes_per_second: float, motors: int) -> Identity:
+        """`motors` is the rig's count: the IMU's board may be the one that must align them first."""
         self._join(bytes_per_second)
         with _hello_lock:
-            frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, BOOT_SECONDS)
+            # Sketches of AttbenchLink 1.0 take a second for each motor before they announce themselves.
+            frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, BOOT_LOADER_SECONDS + motors)
             if frame is None and self._session.boots:
-                frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, MOTOR_BOOT_SECONDS)
+                frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, aligning_seconds(motors))
             # The first answer may have waited for a boot, so a second one times the link.
             frame = frame and self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY)
         if frame is None or (identity := Identity.unpack(frame.payload)) is None:
             # This ends the other driver's hold too: only a new connection cures a dead one.
             self._session.failure = (
                 f"{self.name} {unexpected_answer(self._session.first_bytes)} where a `link` device says "
-                f"hello. Check that it runs an attbench sketch at {self._options.baud} baud."
+                f"hello. Check that it runs the sketch that came with this attbench, at "
+                f"{self._options.baud} baud."
             )
             raise self.error(self._session.failure)
         if identity.version != VERSION:
@@ -146,8 +150,7 @@ class LinkEnd:
     def request(self, kind: Kind, payload: bytes, answer: Kind, patience: float = 1.0) -> Frame | None:
         """Ask until the answer comes. For `open` and `close`, never for the tick."""
         sent_at: dict[int, float] = {}
-        resend_at = now = time.monotonic()
-        deadline = now + patience
+        deadline, last_sent = time.monotonic() + patience, -inf
         while True:
             # The clock is read first, so that a pause of this process cannot hide an answer that is waiting.
             expired = time.monotonic() > deadline
@@ -157,8 +160,10 @@ class LinkEnd:
                     return frame
             if expired and sent_at:
                 return None
-            if (now := time.monotonic()) >= resend_at and self.send(kind, payload, resync=True):
-                sent_at[self.sequence], resend_at = now, now + _RESEND_SECONDS
+            may_be_booting = self.round_trip == inf and not self._session.boots
+            pause = greeting_pause(len(sent_at)) if may_be_booting else _RESEND_SECONDS
+            if (now := time.monotonic()) >= last_sent + pause and self.send(kind, payload, resync=True):
+                sent_at[self.sequence] = last_sent = now
             elif expired and now > deadline + patience:
                 return None
             time.sleep(0.0005)

@@ -21,7 +21,9 @@ from protocols.odrive import (
     CLOSED_LOOP,
     IDLE,
     RESYNC,
+    Detail,
     command,
+    describe_detail,
     describe_errors,
     parse_reply,
     torque_command,
@@ -39,6 +41,11 @@ class Topic(Enum):
     ERRORS = auto()
     STOP_REASON = auto()
     WATCHDOG = auto()
+    DETAIL = auto()  # the first of the axis's `Inquiry.unread`
+
+
+# These tell why a motor stopped, which stays true after we have switched it off too.
+_LASTING = (Topic.STOP_REASON, Topic.DETAIL)
 
 
 @dataclass
@@ -48,6 +55,16 @@ class Query:
     era: int  # an answer from before the last switch on or off says nothing about after it
     first_sent: float
     last_sent: float
+    text: bytes
+
+
+@dataclass
+class Inquiry:
+    """An axis's error, while the words that explain it are read. Clearing it would erase them."""
+
+    errors: int
+    unread: list[Detail]
+    causes: list[str]
 
 
 class ODriveBoard(Board):
@@ -67,6 +84,7 @@ class ODriveBoard(Board):
         self._orders = b""  # kept until the port takes them
         self._stopping = False
         self._faults: dict[int, str] = {}
+        self._inquiries: dict[int, Inquiry] = {}
 
     def set_up(self) -> DeviceInfo:
         setup, rate_hz = self._setup, self.bench.rate_hz
@@ -87,6 +105,7 @@ class ODriveBoard(Board):
             self._texts[Topic.MOTION, axis] = command(f"f {axis}", setup.checked)
             for topic, path in paths.items():
                 self._texts[topic, axis] = command(f"r axis{axis}.{path}", setup.checked)
+        setup.finish(min(self._indices))
         warnings = setup.warnings + latency_warnings(self.port, setup.round_trip)
         each_query = (setup.round_trip * rate_hz // 1 + 1) / rate_hz
         if (noticing := (2 * len(self._indices) + 1) * each_query) > 1.3 * WATCHDOG_SECONDS:
@@ -114,9 +133,7 @@ class ODriveBoard(Board):
         self._stopping = phase is Phase.OFF
         if phase is Phase.OFF:
             self._orders = b"".join([_request(axis, IDLE) for axis in self._indices])
-            self._urgent_checks = deque(
-                check for check in self._urgent_checks if check[0] is Topic.STOP_REASON
-            )
+            self._urgent_checks = deque(check for check in self._urgent_checks if check[0] in _LASTING)
             if self.gap.is_open:
                 # Switching on again clears the errors, and the gap explains only the watchdog's.
                 self._urgent_checks.extend((Topic.STOP_REASON, axis) for axis in self._indices)
@@ -127,6 +144,7 @@ class ODriveBoard(Board):
             topics = (Topic.WATCHDOG, Topic.STATE)
             self._urgent_checks = deque((topic, axis) for topic in topics for axis in self._indices)
             self.tripped = False
+            self._inquiries.clear()
 
     def _command(self, now: float, torques: Sequence[float] | None) -> None:
         # Zero torque goes out while off too: it feeds the watchdog, and makes up for a lost stop.
@@ -150,7 +168,7 @@ class ODriveBoard(Board):
                 return b""
             self.counters["unanswered"] += 1
             asked.last_sent = now
-            return self._texts[asked.topic, asked.axis]
+            return asked.text
         if self._motion_is_next:
             topic, axis = Topic.MOTION, next(self._motions)
         elif self._urgent_checks:
@@ -159,8 +177,11 @@ class ODriveBoard(Board):
             topic, axis = next(self._idle_checks)
         else:
             topic, axis = Topic.STATE, next(self._states)
-        self._asked = Query(topic, axis, self._era, now, now)
-        return self._texts[topic, axis]
+        if topic is Topic.DETAIL:
+            path = self._inquiries[axis].unread[0].path.format(axis=axis)
+            self._texts[topic, axis] = command(f"r {path}", self._setup.checked)
+        self._asked = Query(topic, axis, self._era, now, now, self._texts[topic, axis])
+        return self._asked.text
 
     def _take(self, line: bytes, now: float) -> None:
         asked, numbers = self._asked, parse_reply(line, self._setup.checked)
@@ -176,12 +197,14 @@ class ODriveBoard(Board):
         if asked.topic is Topic.MOTION:
             if fresh:
                 self._note_motion(asked.axis, numbers)
+                # It went out behind that tick's torques, and was answered before this tick.
+                self.positions_at[self._indices[asked.axis]] = (asked.last_sent + now) / 2
             self._motion_is_next = False
             return
-        if asked.era == self._era or asked.topic is Topic.STOP_REASON:
+        if asked.era == self._era or asked.topic in _LASTING:
             if self._urgent_checks and self._urgent_checks[0] == (asked.topic, asked.axis):
                 self._urgent_checks.popleft()
-            self._judge(asked.topic, asked.axis, int(min(numbers[0], 2**32)))
+            self._judge(asked.topic, asked.axis, int(max(0, min(numbers[0], 2**32))))
             if self.phase is Phase.ENABLING and not (self._urgent_checks or self.tripped):
                 self.phase = Phase.ON
         self._motion_is_next = asked.last_sent != asked.first_sent or not self._urgent_checks
@@ -198,22 +221,43 @@ class ODriveBoard(Board):
                 self._order(_request(axis, IDLE))
         elif topic is Topic.STATE and value != CLOSED_LOOP:
             self.tripped |= self.phase is Phase.ON
-            if not self._faults.get(axis):
+            if not (self._faults.get(axis) or axis in self._inquiries):
                 self._urgent_checks.appendleft((Topic.STOP_REASON, axis))
         elif topic is Topic.STOP_REASON and (value or self.tripped):
             self.tripped = True
-            self._set_fault(axis, value)
+            self._inquire(axis, value)
         elif topic is Topic.STOP_REASON and self.phase is Phase.ENABLING:
             self._order(_request(axis, CLOSED_LOOP))
             self._urgent_checks.append((Topic.STATE, axis))
         elif topic is Topic.ERRORS:
-            # Cleared while idle, an error comes straight back if its cause is still there.
+            self.tripped = False
+            if errors := value & ~self._setup.dialect.watchdog_bit:
+                self._inquire(axis, errors)
+                return
+            self._set_fault(axis, None)
             if value:
                 self._order(self._setup.clear_errors(axis))
-            self._set_fault(axis, value & ~self._setup.dialect.watchdog_bit or None)
-            self.tripped = False
+        elif topic is Topic.DETAIL and (inquiry := self._inquiries.get(axis)):
+            inquiry.causes += describe_detail(value, inquiry.unread.pop(0))
+            self._pursue(axis)
 
-    def _set_fault(self, axis: int, errors: int | None) -> None:
+    def _inquire(self, axis: int, errors: int) -> None:
+        if axis not in self._inquiries:
+            unread = [detail for detail in self._setup.details if detail.axis_bit & errors]
+            self._inquiries[axis] = Inquiry(errors, unread, [])
+            self._pursue(axis)
+
+    def _pursue(self, axis: int) -> None:
+        if self._inquiries[axis].unread:
+            self._urgent_checks.appendleft((Topic.DETAIL, axis))
+            return
+        inquiry = self._inquiries.pop(axis)
+        self._set_fault(axis, inquiry.errors, inquiry.causes)
+        if not self.tripped:
+            # Cleared while idle, an error comes straight back if its cause is still there.
+            self._order(self._setup.clear_errors(axis))
+
+    def _set_fault(self, axis: int, errors: int | None, causes: Sequence[str] = ()) -> None:
         where, dialect = f"ODrive axis {axis} on {self.port.url}", self._setup.dialect
         if errors is None:
             self._faults.pop(axis, None)
@@ -223,9 +267,8 @@ class ODriveBoard(Board):
                 "Check the cable and the computer's load."
             )
         elif errors:
-            self._faults[axis] = (
-                f"{where} reports {describe_errors(errors, dialect)}. Check its supply, wiring and limits."
-            )
+            described = describe_errors(errors, dialect, causes)
+            self._faults[axis] = f"{where} reports {described}. Check its supply, wiring and limits."
         else:
             self._faults[axis] = f"{where} went idle with no error. Did it restart, or is odrivetool running?"
         self.fault = next(iter(self._faults.values()), None)

@@ -4,7 +4,7 @@ Nothing is saved on the board, and `restore` puts back what was changed.
 """
 
 import time
-from math import inf, isclose, tau
+from math import ceil, inf, isclose, tau
 
 from drivers.common import BOOT_SECONDS, Board, unexpected_answer
 from drivers.interfaces import DeviceError
@@ -17,6 +17,7 @@ from protocols.odrive import (
     V5,
     V6,
     VOLTAGE_MOTOR,
+    Detail,
     command,
     parse_reply,
     torque_command,
@@ -27,6 +28,11 @@ _FACTORY_SPEED_LIMIT = 2.0  # turns/s
 _FACTORY_TORQUE_CONSTANT = 0.04
 _JOINT_SPEED = 0.5  # turns/s, for a rig without wheels
 _SPEED_MARGIN = 1.05  # so that the loop's own wheel-speed fault comes first
+_FACTORY_BRAKING_AMPERES = 0.01
+# Where each firmware says that a brake resistor is in use: from 0.5.2, in 0.6, and in 0.5.1.
+_BRAKE_RESISTOR = ("config.enable_brake_resistor", "config.brake_resistor0.enable", "config.brake_resistance")
+# Some builds print a 64-bit word as the end of its format.
+_NO_VALUE = (b"invalid property", b"not implemented", b"lu", b"llu")
 _TRIES, _ANSWER_SECONDS = 4, 0.25
 
 
@@ -39,7 +45,10 @@ class ODriveSetup:
         self.round_trip = inf
         self.warnings: list[str] = []
         self.blockers: list[str] = []
+        self.details: list[Detail] = []  # those that this firmware can print
         self._originals: dict[str, float] = {}
+        self._braking_watts = 0.0
+        self._raised_limits: dict[int, str] = {}
 
     @property
     def name(self) -> str:
@@ -65,6 +74,9 @@ class ODriveSetup:
         if self.read(path + "current_state") not in (IDLE, CLOSED_LOOP):
             raise self._board.error(f"axis {axis} on {self._url} is calibrating. Wait until it has finished.")
         self.read(path + dialect.present_errors)
+        # Any torque command selects torque control, the zero that goes with a stop too.
+        mode = path + "controller.config.control_mode"
+        self._originals[mode] = self.read(mode)
         self.switch_off(axis)
         if not all(self.read(path + flag) for flag in dialect.calibrated):
             self.blockers.append(
@@ -72,11 +84,20 @@ class ODriveSetup:
             )
         self._check_torque(axis)
         self._check_speed_limit(axis)
-        self._change(path + "controller.config.control_mode", TORQUE_CONTROL)
+        self._change(mode, TORQUE_CONTROL)
         self._change(path + "controller.config.input_mode", PASSTHROUGH)
         self._change(path + "config.watchdog_timeout", WATCHDOG_SECONDS)
         self._board.port.write(command(f"u {axis}"))
         self._change(path + "config.enable_watchdog", 1)
+
+    def finish(self, axis: int) -> None:
+        """After `prepare` for every axis. `axis` is any one of them."""
+        self._check_braking()
+        self.details = [
+            detail
+            for detail in self.dialect.details
+            if self.read_if_there(detail.path.format(axis=axis)) is not None
+        ]
 
     def switch_off(self, axis: int, patience: float = _ANSWER_SECONDS) -> None:
         stop = RESYNC + torque_command(axis, 0.0, 0) + command(f"w axis{axis}.requested_state {IDLE}")
@@ -91,6 +112,10 @@ class ODriveSetup:
     def restore(self) -> None:
         """Only once the axes are known to be idle, since it may turn their watchdogs off."""
         port = self._board.port
+        for axis, path in self._raised_limits.items():
+            # Under a wheel that still coasts, the old limit would leave an overspeed error behind.
+            if abs(self.ask(f"f {axis}", 2)[1]) > _FACTORY_SPEED_LIMIT:
+                del self._originals[path]
         for path, value in reversed(self._originals.items()):
             line = command(f"w {path} {value:g}")
             port.write(line)
@@ -105,7 +130,13 @@ class ODriveSetup:
     def read(self, path: str) -> float:
         return self.ask(f"r {path}", 1)[0]
 
-    def ask(self, query: str, count: int, patience: float = _ANSWER_SECONDS) -> tuple[float, ...]:
+    def read_if_there(self, path: str) -> float | None:
+        """None if this firmware lacks the property, or answers letters for it."""
+        return next(iter(self.ask(f"r {path}", 1, optional=True)), None)
+
+    def ask(
+        self, query: str, count: int, patience: float = _ANSWER_SECONDS, optional: bool = False
+    ) -> tuple[float, ...]:
         board, line, seen = self._board, command(query, self.checked), b""
         for attempt in range(_TRIES):
             sent_at = time.monotonic()
@@ -119,6 +150,10 @@ class ODriveSetup:
                         # The answer to an earlier try may still be on its way.
                         board.forget_input()
                     return numbers
+                if optional and reply.partition(b"*")[0] in _NO_VALUE:
+                    if attempt:
+                        board.forget_input()
+                    return ()
         raise self._unanswered(query, seen or board.forget_input())
 
     def _await_first_answer(self) -> None:
@@ -148,7 +183,7 @@ class ODriveSetup:
         for _ in range(_TRIES):
             if isclose(found, value, rel_tol=1e-4):
                 return
-            self._originals[path] = original
+            self._originals.setdefault(path, original)
             self._board.port.write(command(f"w {path} {value:g}"))
             found = self.read(path)
         raise self._board.error(
@@ -160,7 +195,8 @@ class ODriveSetup:
         path, where = f"axis{axis}.", f"Axis {axis} on {self._url}"
         constant = self.read(path + self.dialect.torque_constant)
         most = constant * self.read(path + self.dialect.current_limit)
-        if isclose(constant, _FACTORY_TORQUE_CONSTANT):
+        is_factory = isclose(constant, _FACTORY_TORQUE_CONSTANT)
+        if is_factory:
             self.warnings.append(
                 f"{where} has the factory's torque constant of 0.04 N·m/A, so its torque may be scaled "
                 f"wrongly. Set {path}{self.dialect.torque_constant} to 8.27 / KV."
@@ -174,6 +210,51 @@ class ODriveSetup:
             self.warnings.append(
                 f"{where} is set up as a gimbal motor, so it applies volts: torque falls with speed, and "
                 "may be scaled by the winding's resistance. Prefer current control."
+            )
+        else:
+            self._feed_emf_forward(axis, is_factory)
+        self._braking_watts += self._most_braking_watts(axis, constant)
+
+    def _feed_emf_forward(self, axis: int, constant_is_unknown: bool) -> None:
+        """Otherwise the current loop starts from 0 V, which shorts a motor that is turning."""
+        path = f"axis{axis}.{self.dialect.feeds_emf_forward}"
+        if (found := self.read_if_there(path)) is not None and not constant_is_unknown:
+            self._change(path, 1)
+        elif not found and self._board.bench.max_speed:
+            fix = "Install firmware 0.5.6 or later" if found is None else "Set its torque constant"
+            self.warnings.append(
+                f"Axis {axis} on {self._url} jolts the rig if it is switched on while its wheel turns. "
+                f"{fix}, or let the wheel stop before arming."
+            )
+
+    def _most_braking_watts(self, axis: int, constant: float) -> float:
+        """The most that torque · speed can exceed the heat in the winding, 1.5 R (torque / constant)²."""
+        bench = self._board.bench
+        speed, torque = bench.max_speed or _JOINT_SPEED * tau, bench.max_torque
+        resistance = self.read_if_there(f"axis{axis}.{self.dialect.resistance}")
+        heat = 1.5 * resistance / constant**2 if resistance and constant else 0.0
+        if heat > 0:
+            torque = min(torque, speed / (2 * heat))
+        return torque * speed - heat * torque**2
+
+    def _check_braking(self) -> None:
+        """These settings protect the power supply, so they are only ever read."""
+        limit, volts = map(self.read_if_there, ("config.dc_max_negative_current", "vbus_voltage"))
+        if limit is None or not volts:
+            return
+        needed = self._braking_watts / volts
+        fix = (
+            f"If its supply can take that back, as a battery can, save config.dc_max_negative_current = "
+            f"{-ceil(10 * needed) / 10:g}. Otherwise fit a brake resistor, and enable it."
+        )
+        if next((found for found in map(self.read_if_there, _BRAKE_RESISTOR) if found is not None), 0) > 0:
+            needed = min(needed, self.read_if_there("config.max_regen_current") or 0.0)
+            fix = "Lower config.max_regen_current, so that the brake resistor takes over sooner."
+        if needed > -limit:
+            # A limit that somebody chose covers gentle work, and the factory's trips at the first slowing.
+            (self.warnings if -limit > 1.01 * _FACTORY_BRAKING_AMPERES else self.blockers).append(
+                f"The ODrive on {self._url} allows {-limit:g} A of braking current and switches off beyond "
+                f"it, and this rig can send back {needed:.2g} A. {fix}"
             )
 
     def _check_speed_limit(self, axis: int) -> None:
@@ -198,6 +279,9 @@ class ODriveSetup:
             return
         if limit == _FACTORY_SPEED_LIMIT:
             self._change(path + "vel_limit", needed)
+            self._raised_limits[axis] = path + "vel_limit"
+            if self.read(f"axis{axis}.{self.dialect.present_errors}") == self.dialect.overspeed_bit:
+                self._board.port.write(self.clear_errors(axis))  # a coasting wheel passed the old limit
             self.warnings.append(
                 f"{where} had the factory's speed limit, which ends all torque at 120 rpm. It is raised for "
                 f"this run; save {path}vel_limit = {needed:g} to keep it."

@@ -21,6 +21,7 @@ _TARGET_STEPS = 1000
 _FEWEST_DECIMALS, _MOST_DECIMALS = 3, 9
 _QUERIES_PER_SECOND = 200
 _READING_BYTES = len("MMG-500.\r\n")  # and the decimals
+_MOST_WHEELS_WITH_ANGLES = 2  # on one port; with more, asking would delay the news of a fault
 _AWAITED = 512
 _UNVERIFIED_SECONDS = 2.0
 _CLOSING_SECONDS = 0.05
@@ -34,24 +35,35 @@ class Awaited(NamedTuple):
 
 
 class SimpleFocBoard(Board):
-    def __init__(self, port: Port, motors: dict[int, Any], bench: Bench, counters: Counter[str]) -> None:
+    def __init__(
+        self,
+        port: Port,
+        motors: dict[int, Any],
+        bench: Bench,
+        counters: Counter[str],
+        supply_volts: float | None,
+    ) -> None:
         super().__init__(port, bench, counters)
         self._motors = motors
-        self._setup = SimpleFocSetup(self)
+        self._setup = SimpleFocSetup(self, supply_volts)
         self._drives: list[TorqueScale] = []
         self._letters = {ord(motor.letter) for motor in motors.values()}
         least = bench.max_torque / max(motor.torque_constant for motor in motors.values())
         self._decimals = min(_MOST_DECIMALS, max(_FEWEST_DECIMALS, decimals_for(least, _TARGET_STEPS)))
         self._queries_per_tick = ceil(_QUERIES_PER_SECOND / bench.rate_hz)
-        self._readings: dict[Exchange, tuple[dict[int, float], int]] = {}
-        for index, motor in motors.items():
-            self._readings[reading(motor.letter, SPEED)] = (self.speeds, index)
-            if bench.needs_positions:
-                self._readings[reading(motor.letter, ANGLE)] = (self.positions, index)
+        speeds = {reading(motor.letter, SPEED): (self.speeds, index) for index, motor in motors.items()}
+        angles = {reading(motor.letter, ANGLE): (self.positions, index) for index, motor in motors.items()}
+        self._readings: dict[Exchange, tuple[dict[int, float], int]] = speeds | angles
         self._offs = [enable(motor.letter, False) for motor in motors.values()]
         self._ons = [enable(motor.letter, True) for motor in motors.values()]
         still_on = [setting(motor.letter, "E", "E1") for motor in motors.values()]
-        self._while_off, self._while_on = cycle(self._readings), cycle([*self._readings, *still_on])
+        if bench.needs_positions:
+            while_off, while_on = [*speeds, *angles], [*speeds, *angles, *still_on]
+        elif len(motors) <= _MOST_WHEELS_WITH_ANGLES:
+            while_off, while_on = [*speeds, *angles], [*speeds, *still_on, *speeds, *angles]
+        else:
+            while_off, while_on = [*speeds], [*speeds, *still_on]
+        self._while_off, self._while_on = cycle(while_off), cycle(while_on)
         self._awaited: deque[Awaited] = deque(maxlen=_AWAITED)
         self._unverified: deque[Exchange] = deque()
         self._doubted_at = self._hiccup_at = -inf
@@ -164,6 +176,8 @@ class SimpleFocBoard(Board):
             if fresh and place == 0:
                 values, index = self._readings[exchange]
                 values[index] = exchange.number_in(line) or 0.0
+                if values is self.positions:
+                    self.positions_at[index] = (sent_at + now) / 2
         elif exchange in self._unconfirmed:
             self._unconfirmed.remove(exchange)
             if not self._unconfirmed:

@@ -1,6 +1,7 @@
 """Motors run by somebody's own SimpleFOC sketch, through its Commander."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -29,6 +30,8 @@ class SimpleFocOptions(Table):
     """One entry for each motor, in the rig's order."""
     baud: Baud = 115200
     """Bits per second of each port, as in the sketch."""
+    supply_volts: Positive | None = None
+    """The motors' supply, which the boards cannot tell. A warning then says if it is too low for the rig."""
     accept_no_watchdog: Flag = False
     """Allow arming although nothing stops the motors if this computer or the cable fails."""
 
@@ -43,7 +46,7 @@ class SimpleFoc(Boards):
     Options = SimpleFocOptions
 
     def __init__(self, options: SimpleFocOptions, bench: Bench) -> None:
-        super().__init__(options, bench, SimpleFocBoard)
+        super().__init__(options, bench, partial(SimpleFocBoard, supply_volts=options.supply_volts))
 
     def open(self) -> DeviceInfo:
         info = super().open()

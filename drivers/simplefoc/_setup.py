@@ -2,15 +2,25 @@
 
 import time
 from dataclasses import dataclass
-from math import inf
+from math import inf, isclose, sqrt
 from typing import Any
 
-from drivers.common import MOTOR_BOOT_SECONDS, Board, printable, unexpected_answer
+from drivers.common import (
+    BOOT_LOADER_SECONDS,
+    Board,
+    aligning_seconds,
+    commutation_warnings,
+    greeting_pause,
+    printable,
+    unexpected_answer,
+)
 from protocols.simplefoc import (
     EMF_PER_TORQUE_CONSTANT,
     ESTIMATED_CURRENT,
+    LOOP_LABEL,
     MACHINE_MODE,
     MACHINE_MODE_REPLY,
+    SPACE_VECTOR,
     TORQUE_MODES,
     VOLTS,
     WATCHDOG_LABEL,
@@ -23,6 +33,8 @@ from protocols.simplefoc import (
 )
 
 _TRIES, _ANSWER_SECONDS = 4, 0.25
+_DEFAULT_VOLTS = 12.0  # the library's voltage limit, and its supply
+_KV_TIMES_TORQUE_CONSTANT = 8.27
 
 
 @dataclass(frozen=True)
@@ -41,17 +53,20 @@ class TorqueScale:
 
 
 class SimpleFocSetup:
-    def __init__(self, board: Board) -> None:
-        self._board, self._url = board, board.port.url
+    def __init__(self, board: Board, supply_volts: float | None) -> None:
+        self._board, self._url, self._supply_volts = board, board.port.url, supply_volts
         self.round_trip = inf
         self.has_watchdog = False
         self.warnings: list[str] = []
 
     def identify(self, letters: list[str]) -> None:
-        self._await_machine_mode()
+        self._await_machine_mode(BOOT_LOADER_SECONDS + aligning_seconds(len(letters)))
         for _ in range(_TRIES):
             if set(letters) <= set(offered := self._list_letters()):
                 self.has_watchdog = all(offered[letter] == WATCHDOG_LABEL for letter in letters)
+                for loop in filter(None, map(LOOP_LABEL.fullmatch, offered.values())):
+                    board = self._board
+                    self.warnings += commutation_warnings(board.port, int(loop[1]), int(loop[2]), board.bench)
                 return
         listed = printable(" ".join(offered).encode()) or "(none)"
         raise self._board.error(
@@ -102,7 +117,11 @@ class SimpleFocSetup:
         top_speed = bench.max_speed or 0.0
         if not in_volts:
             self._warn_if_short(letter, "current_limit", most_amperes, amperes + per_speed * top_speed, "A")
-        self._warn_if_short(letter, "voltage_limit", most_volts, amperes * resistance + emf * top_speed, "V")
+        self._check_volts(letter, most_volts, amperes * resistance + emf * top_speed)
+        if kv > 0 and mode in (VOLTS, ESTIMATED_CURRENT) and not in_volts:
+            known["K"] = self._checked_kv(
+                letter, kv, _KV_TIMES_TORQUE_CONSTANT / motor.torque_constant, decimals
+            )
         numbers = [assignment(letter, request, value, decimals) for request, value in known.items()]
         settings = (
             quiet,
@@ -133,12 +152,13 @@ class SimpleFocSetup:
             f"{self._url} {unexpected_answer(seen)} to `{exchange.command.decode().strip()}`. {fix}"
         )
 
-    def _await_machine_mode(self) -> None:
-        board, seen = self._board, b""
-        deadline = time.monotonic() + MOTOR_BOOT_SECONDS
+    def _await_machine_mode(self, seconds: float) -> None:
+        board, seen, tries = self._board, b"", 0
+        deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             board.port.write(b"\n" + MACHINE_MODE)
-            for seen in board.lines_within(_ANSWER_SECONDS):
+            tries += 1
+            for seen in board.lines_within(greeting_pause(tries)):
                 if seen == MACHINE_MODE.strip():
                     raise board.error(f"{self._url} echoes what it is sent. Turn echo off in its Commander.")
                 if seen.endswith(MACHINE_MODE_REPLY):
@@ -169,6 +189,35 @@ class SimpleFocSetup:
         raise self._board.error(
             f"{self._url} {unexpected_answer(seen)} when asked for its torque mode. Use SimpleFOC 2.3 or 2.4."
         )
+
+    def _check_volts(self, letter: str, limit: float, needed: float) -> None:
+        """Modulation gives only about half of the supply, whatever the sketch's limit says."""
+        self._warn_if_short(letter, "voltage_limit", limit, needed, "V")
+        supply = self._supply_volts or (_DEFAULT_VOLTS if limit == _DEFAULT_VOLTS else inf)
+        if supply / 2 >= needed:
+            return
+        modulation = self.ask(Exchange(f"{letter}WT\n".encode(), f"{letter}W".encode(), any_end=True))
+        reach = supply / (sqrt(3) if modulation.endswith(SPACE_VECTOR) else 2)
+        if reach < 0.999 * min(needed, limit):
+            self.warnings.append(
+                f"Motor {letter} on {self._url} needs {needed:.3g} V for full torque at full speed, and its "
+                f"modulation of a {supply:g} V supply gives {reach:.3g} V. Use a higher supply and give it "
+                "as actuator.supply_volts, or lower the rig's limits."
+            )
+
+    def _checked_kv(self, letter: str, found: float, rating: float, decimals: int) -> float:
+        """The board cancels back-EMF with it, so a wrong one gives torque in proportion to speed."""
+        # Up to 2.3.2 the library keeps KV·√2 and uses that, where KV·√3 is right. Later ones keep KV itself.
+        if isclose(found, rating * sqrt(2), rel_tol=0.03):
+            found = round(found * sqrt(3 / 2), decimals)
+            self.ask(assignment(letter, "K", found, decimals))
+        if not any(isclose(found, rating * factor, rel_tol=0.05) for factor in (1, sqrt(3))):
+            self.warnings.append(
+                f"Motor {letter} on {self._url} has a KV of {found:.4g} in its sketch, and its "
+                f"torque_constant means {rating:.0f}, so a free wheel may speed up by itself. Make the two "
+                "agree, and use SimpleFOC 2.3.3 or later."
+            )
+        return found
 
     def _warn_if_short(self, letter: str, name: str, limit: float, needed: float, unit: str) -> None:
         if limit < 0.999 * needed:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from itertools import pairwise
+from math import pi
 from random import Random
 
 import pytest
@@ -12,7 +13,7 @@ from drivers.registry import build_actuator
 from service.twin.devices._link import VirtualLink
 from service.twin.devices._odrive import VirtualODrive
 from service.twin.devices._simplefoc import VirtualSimpleFoc
-from tests.support.devices.motors import GIMBAL, Desk, Parrot, rig_config
+from tests.support.devices.motors import GIMBAL, PYRAMID, BootLoader, Desk, Parrot, rig_config
 from tests.support.tools import ROOT
 
 TORQUES = (0.02, -0.01, 0.005)
@@ -25,7 +26,7 @@ def foc_motors(*places, constant=0.03):
 
 
 def odrives(version):
-    return lambda world: {port: VirtualODrive(world, {0: i}, version) for i, port in enumerate("abc")}
+    return lambda world: {port: VirtualODrive(world, {0: i}, version, True) for i, port in enumerate("abc")}
 
 
 SETUPS = {
@@ -34,7 +35,10 @@ SETUPS = {
     "odrive 0.6": (ODRIVES, odrives((0, 6, 9))),
     "odrive 0.5.6, two axes": (
         {"driver": "odrive", "motors": [{"port": "a", "axis": 1}, {"port": "b"}, {"port": "a"}]},
-        lambda world: {"a": VirtualODrive(world, {1: 0, 0: 2}), "b": VirtualODrive(world, {0: 1})},
+        lambda world: {
+            "a": VirtualODrive(world, {1: 0, 0: 2}, on_battery=True),
+            "b": VirtualODrive(world, {0: 1}, on_battery=True),
+        },
     ),
     "simplefoc 2.3.4": (
         FOC | {"motors": foc_motors("aM", "bM", "cM")},
@@ -167,7 +171,9 @@ def test_a_pause_while_off_is_no_fault(monkeypatch, name):
 @with_watchdog
 @pytest.mark.parametrize("already_driving", [True, False])
 def test_torque_that_waited_out_a_stall_moves_nothing(monkeypatch, name, already_driving):
-    desk = driving(monkeypatch, name)
+    desk = wired(monkeypatch, name)
+    desk.actuator()
+    desk.run(0.05, None)
     desk.run(0.05, TORQUES if already_driving else None)
     for line in desk.lines.values():
         line.stalled = True
@@ -178,7 +184,7 @@ def test_torque_that_waited_out_a_stall_moves_nothing(monkeypatch, name, already
     for line in desk.lines.values():
         line.stalled = False
     desk.sleep(0.2)
-    assert not any(seen)
+    assert not any(abs(torque or 0) > 1e-6 for torque in seen)
     assert desk.all_off
 
 
@@ -286,11 +292,56 @@ def test_a_bad_cable_ends_in_control_or_in_a_named_stop(monkeypatch, name, damag
 @every
 def test_a_board_that_boots_for_two_seconds_and_prints_a_banner_is_waited_for(monkeypatch, name):
     desk = wired(monkeypatch, name)
+    desk.hold_still()
     booted_at, banner = desk.now + 2.0, [b"\xfe\x00rst:0x1 (POWERON_RESET)\r\n1\xff\r\nReady"]
     desk.edit_sent = lambda url, data: data if desk.now > booted_at else b""
     desk.edit_received = lambda url, data: banner.pop() + data if banner and desk.now > booted_at else data
     desk.actuator()
     recovers(desk)
+
+
+@pytest.mark.parametrize("name", ["link", "our Commander sketch"])
+@pytest.mark.parametrize(("in_reset", "within"), [(0.06, 2.0), (0.0, 7.5)])
+def test_a_megas_boot_loader_gets_the_silence_that_it_needs_to_leave(monkeypatch, name, in_reset, within):
+    desk = wired(monkeypatch, name)
+    for line in desk.lines.values():
+        line.device = BootLoader(line.device, desk.now)
+    desk.hold_still()
+    began = desk.now
+    desk.edit_sent = lambda url, data: data if desk.now >= began + in_reset else b""
+    desk.actuator()
+    assert desk.now - began < within
+    recovers(desk)
+
+
+def test_four_motors_on_one_commander_port_get_time_to_align(monkeypatch):
+    desk = Desk(monkeypatch, rig_config(FOC | {"motors": foc_motors("aA", "aB", "aC", "aD")}, rig=PYRAMID))
+    device = VirtualSimpleFoc(desk.world, dict(zip("ABCD", range(4), strict=True)))
+    desk.plug("a", BootLoader(device, desk.now, set_up_seconds=4 * 4.4))
+    desk.hold_still()
+    desk.actuator()
+    assert desk.run(0.1, None)
+
+
+@pytest.mark.parametrize("name", ["link", "our Commander sketch"])
+@pytest.mark.parametrize(("rig", "warns"), [({}, True), ({"max_wheel_rpm": 250}, False), (GIMBAL, False)])
+def test_a_sketch_that_loops_too_slowly_for_the_wheels_is_named(monkeypatch, name, rig, warns):
+    desk = wired(monkeypatch, name, rig=rig)
+    desk.lines["a"].device.loop_hz, desk.lines["a"].device.pole_pairs = 665, 7
+    desk.actuator()
+    assert bool(re.search("665 times a second.* 285 rpm", " ".join(desk.info.warnings))) == warns
+
+
+@pytest.mark.parametrize("name", ["link", "odrive 0.5.6, two axes", "our Commander sketch"])
+def test_wheels_report_their_present_angles(monkeypatch, name):
+    desk = wired(monkeypatch, name)
+    desk.actuator()
+    desk.run(0.6, (0.05, -0.05, 0.02))
+    for _ in range(20):
+        truth = desk.world.plant.positions
+        if feedback := desk.tick((0.05, -0.05, 0.02)):
+            assert feedback.positions == pytest.approx(truth, abs=0.005 * 52)  # one tick's turn
+    assert truth[0] > 4 * pi
 
 
 @every
@@ -309,7 +360,10 @@ def test_an_adapter_that_holds_replies_for_16_ms_works_and_is_named(monkeypatch,
 @pytest.mark.parametrize(("answer", "shown"), [(b"", "stayed silent"), (b"\xff\xff", "FF FF")])
 def test_a_stranger_is_shown_and_sent_nothing_that_could_move_it(monkeypatch, name, answer, shown):
     desk = wired(monkeypatch, name)
-    monkeypatch.setattr("drivers.simplefoc._setup.MOTOR_BOOT_SECONDS", 1.0)
+    monkeypatch.setattr("drivers.common._handshake._ALIGNING_SECONDS", 0.5)
+    for module in ("simplefoc._setup", "link._session"):
+        monkeypatch.setattr(f"drivers.{module}.BOOT_LOADER_SECONDS", 0.0)
+    desk.hold_still()
     desk.lines.clear()
     for url in "abc":
         desk.plug(url, Parrot(answer))

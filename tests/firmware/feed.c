@@ -30,7 +30,8 @@ static void measure(uint8_t index, attbench_motor *motor)
 int main(void)
 {
     const attbench_board board = {
-        "a name that is longer than the core will send", send, stream, ATTBENCH_MAX_MOTORS, 3, 0.05f, drive, measure};
+        "a name that is longer than the core will send", send, stream, ATTBENCH_MAX_MOTORS, 3, 0.05f, drive, measure,
+        665, 7};
     attbench_link link;
     uint32_t now_us = UINT32_MAX - 1000000;
     attbench_begin(&link, &board);

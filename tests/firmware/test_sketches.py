@@ -1,28 +1,124 @@
-"""The bridge sketch, built by Arduino's own builder as a user's copy would be."""
+"""Our sketches as a user's copy would be built, run under simavr against the real drivers."""
 
 import re
 import subprocess
+from math import copysign, dist
+from pathlib import Path
 
+import pytest
+
+from service.twin.devices._mpu9250_i2c import VirtualMpu9250I2c
+from tests.support.devices.avr import Arduino, PwmRig, build, load_simavr
 from tests.support.devices.firmware import LIBRARY
+from tests.support.devices.motors import Desk, shared_link
 from tests.support.tools import require
 
 UNO_RAM = 2048
+TORQUES = (0.02, -0.03, 0.01)
+TIMER_0_CONTROL = 0x45
+ESCON = (
+    ("FULL_AMPERES = 0;", "FULL_AMPERES = 2;"),
+    ("LEAST_DUTY = 0, MOST_DUTY = 1;", "LEAST_DUTY = 0.1, MOST_DUTY = 0.9;"),
+    ("AMPERES_PER_COUNT = 0;", "AMPERES_PER_COUNT = 5 / 1023.0 / 20 / 0.035;"),
+)
 
 
-def test_the_bridge_builds_for_an_uno_without_warnings_and_leaves_room_for_the_stack(tmp_path):
-    require("avr-g++")
-    command = [
-        require("arduino-builder"),
-        "-compile",
-        *("-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder"),
-        *("-tools", "/usr/bin", "-fqbn", "arduino:avr:uno", "-warnings", "all"),
-        *("-libraries", LIBRARY.parent, "-build-path", tmp_path),
-        # Debian's core uses a macro that Debian's compiler gives to C only.
-        *("-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"),
-        LIBRARY / "examples" / "Mpu9250Bridge" / "Mpu9250Bridge.ino",
-    ]
-    result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=140)
-    assert result.returncode == 0, result.stdout
-    assert not re.search(r"AttbenchLink\S*: warning", result.stdout)
-    assert int(re.search(r"Global variables use (\d+) bytes", result.stdout)[1]) < UNO_RAM / 2
-    assert (tmp_path / "Mpu9250Bridge.ino.hex").exists()
+@pytest.fixture(scope="module")
+def simavr(tmp_path_factory):
+    return load_simavr(tmp_path_factory.mktemp("simavr"))
+
+
+@pytest.fixture(scope="module")
+def pwm_motors(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("pwm"), "PwmMotors", "uno")
+
+
+@pytest.fixture(scope="module")
+def bridge(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("bridge"), "Mpu9250Bridge", "mega")
+
+
+def h_bridge(duty, speed):
+    return 0.035 * (24 * duty - 0.035 * speed) / 4
+
+
+def on_uno(monkeypatch, simavr, built, torque_of=h_bridge, rpm=(0, 0, 0)):
+    desk = Desk(monkeypatch, shared_link(rig={"max_wheel_rpm": 7000}, twin={"start_wheel_rpm": list(rpm)}))
+    board = desk.plug("a", PwmRig(desk.world, simavr, built, desk.now, torque_of))
+    desk.actuator()
+    return desk, board
+
+
+def test_the_sketches_build_without_warnings_and_leave_an_uno_room_for_its_stack(bridge, pwm_motors):
+    for built in bridge, pwm_motors:
+        assert not re.search(r"(AttbenchLink\S*|\.ino[:\d]*): warning", built.output)
+        assert built.ram < UNO_RAM / 2
+
+
+def test_the_bridge_streams_from_a_mega_that_starts_in_its_boot_loader(monkeypatch, simavr, bridge):
+    desk = Desk(monkeypatch, shared_link(twin={"sensor": "ideal", "start_euler_deg": [-15, -20, 70]}))
+    desk.hold_still()
+    desk.plug("a", Arduino(desk.world, simavr, bridge, desk.now, VirtualMpu9250I2c(desk.world)))
+    imu = desk.imu()
+    desk.sleep(0.02)
+    sample, (accel, field, _) = imu.poll(desk.now), desk.world.sensors.read()
+    assert dist(sample.accel, accel) < 0.01
+    assert dist(sample.mag, field) < 0.3
+    assert desk.sensor_info.accel_hz == pytest.approx(200, rel=0.02)
+    assert not imu.counters
+
+
+def test_an_uno_drives_three_fast_wheels_in_volts_and_vouches_for_no_torque(monkeypatch, simavr, pwm_motors):
+    desk, _ = on_uno(monkeypatch, simavr, pwm_motors, rpm=(5000, -4500, -5500))
+    assert not desk.info.blockers
+    desk.run(0.15, None)
+    reports = desk.run(0.2, TORQUES)
+    assert len(reports) >= 30
+    assert {(report.torques, report.positions, report.fault) for report in reports} == {(None, None, None)}
+    assert reports[-1].speeds == pytest.approx(desk.world.plant.speeds, abs=3)
+    assert desk.torques == pytest.approx(TORQUES, abs=0.0015)
+    assert not desk.driver.counters
+
+
+def test_a_wheel_that_is_too_fast_to_count_is_a_fault(monkeypatch, simavr, pwm_motors):
+    desk, _ = on_uno(monkeypatch, simavr, pwm_motors, rpm=(0, 6300, 0))
+    assert "Motor 1" in desk.run_to_fault(0.15, None)
+
+
+def test_a_current_signal_gives_the_torque_that_the_driver_really_applied(monkeypatch, tmp_path, simavr):
+    def escon_held_to_25_mnm(duty, speed):
+        assert 0.095 < abs(duty) < 0.905
+        return copysign(min(0.025, 0.07 * (abs(duty) - 0.1) / 0.8), duty)
+
+    desk, _ = on_uno(monkeypatch, simavr, build(tmp_path, "PwmMotors", "uno", *ESCON), escon_held_to_25_mnm)
+    desk.run(0.03, None)
+    assert desk.run(0.05, TORQUES)[-1].torques == pytest.approx((0.02, -0.025, 0.01), abs=6e-4)
+
+
+@pytest.mark.parametrize("timer_0_divider", [3, 1])
+def test_the_watchdog_takes_100_ms_however_fast_timer_0_runs(
+    monkeypatch, simavr, pwm_motors, timer_0_divider
+):
+    desk, board = on_uno(monkeypatch, simavr, pwm_motors)
+    board.call("poke", TIMER_0_CONTROL, timer_0_divider)
+    desk.run(0.03, None)
+    desk.run(0.03, TORQUES)
+    desk.sleep(0.085)
+    assert not desk.all_off
+    desk.sleep(0.025)
+    assert desk.all_off
+    assert "watchdog" in desk.run_to_fault(0.02, None, write=False)
+
+
+def test_the_clock_and_sending_suit_boards_that_simavr_lacks(tmp_path):
+    here, program = Path(__file__).parent / "boards", tmp_path / "boards"
+    includes = [f"-I{here}", f"-I{LIBRARY / 'src'}"]
+    subprocess.run([require("g++"), *includes, here / "main.cpp", "-o", program], check=True)
+    result = subprocess.run([program], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def test_no_sketch_copies_a_sensor_setting_that_simple_foc_may_not_have_initialised_yet():
+    """Up to 2.3.5 the others are copied from AS5147_SPI at start-up, perhaps after the sketch took them."""
+    sketches = [path.read_text() for path in LIBRARY.glob("examples/*/*.ino")]
+    assert {name for text in sketches for name in re.findall(r"AS5\d+_SPI", text)} == {"AS5147_SPI"}

@@ -91,6 +91,9 @@ def test_after_any_bytes_in_any_pieces_the_next_good_frame_is_found(junk, frame,
 @pytest.mark.parametrize("name", UNPACKERS)
 def test_added_fields_are_ignored_and_missing_ones_refused(name):
     unpack, payload = UNPACKERS[name], EXAMPLES[name][1]
+    if name == "IDENTITY":
+        payload += bytes.fromhex("99 02 07")  # it loops at 665 Hz, for seven pole pairs
+        assert unpack(payload)[-2:] == (665, 7)
     assert unpack(payload + b"\7later").pack() == payload
     shortest = 10 if name == "IDENTITY" else len(payload)
     assert all(unpack(payload[:length]) is None for length in range(shortest))

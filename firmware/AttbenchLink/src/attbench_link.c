@@ -82,7 +82,12 @@ static void send_identity(const attbench_link *link, uint16_t sequence)
     at = put_float(attbench_put16(at, ATTBENCH_WATCHDOG_MS), board->max_torque);
     *at++ = (uint8_t)length;
     memcpy(at, board->name, length);
-    board->send(bytes, (uint8_t)(1 + attbench_seal(bytes + 1, at + length, IDENTITY, sequence)));
+    at += length;
+    if (board->loop_hz) {
+        at = attbench_put16(at, board->loop_hz);
+        *at++ = board->pole_pairs;
+    }
+    board->send(bytes, (uint8_t)(1 + attbench_seal(bytes + 1, at, IDENTITY, sequence)));
 }
 
 static void send_status(attbench_link *link, uint32_t now_us)

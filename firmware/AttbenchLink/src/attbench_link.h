@@ -15,7 +15,7 @@ extern "C" {
 #define ATTBENCH_MAX_MOTORS 8
 #define ATTBENCH_LONGEST_NAME 32
 
-enum { ATTBENCH_SPEEDS = 1, ATTBENCH_ANGLES = 2 };
+enum { ATTBENCH_SPEEDS = 1, ATTBENCH_ANGLES = 2, ATTBENCH_UNMEASURED_TORQUE = 8 };
 
 typedef struct {
     float torque; /* N m really applied */
@@ -44,12 +44,15 @@ typedef struct {
     /* Null without an IMU. Start at `rate_hz` or the next rate above it; zero stops. */
     void (*stream)(uint16_t rate_hz, attbench_sensor *sensor);
     uint8_t motors;   /* with none, leave the rest zero */
-    uint8_t features; /* what `measure` really measures: ATTBENCH_SPEEDS, ATTBENCH_ANGLES */
+    uint8_t features; /* what `measure` really measures: ATTBENCH_SPEEDS, ATTBENCH_ANGLES; and what it cannot */
     float max_torque; /* N m; no command gets past it */
     /* Apply N m to each motor. Null switches them all off. */
     void (*drive)(const float *torques);
     /* Called on every poll, so hand over stored values. A value that is not finite counts as a fault. */
     void (*measure)(uint8_t index, attbench_motor *motor);
+    /* For a board that commutates: its loop's passes a second while it drives. Otherwise leave both zero. */
+    uint16_t loop_hz;
+    uint8_t pole_pairs;
 } attbench_board;
 
 /* Private to attbench_link.c. */

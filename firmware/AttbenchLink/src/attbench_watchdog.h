@@ -8,6 +8,8 @@
 #define ATTBENCH_WATCHDOG_MS 100
 /* The `simplefoc` driver trusts a Commander letter with this label to have a watchdog. */
 #define ATTBENCH_WATCHDOG_LABEL "attbench watchdog"
+/* Followed by the passes a second and the pole pairs, this label tells it how fast the sketch commutates. */
+#define ATTBENCH_LOOP_LABEL "attbench loop"
 
 typedef struct {
     uint32_t fed_us;

@@ -38,6 +38,7 @@ class VirtualLink(VirtualDevice):
         self._has_imu, self._has_motors = imu, motors
         self._parser, self._motors, self._imu = FrameParser(), _Motors(world), _Imu(world)
         self._announcement = b""
+        self.loop_hz = self.pole_pairs = 0
 
     @classmethod
     def behind_port(cls, world: World, port: str, roles: tuple[str, ...], options: Any) -> Self:
@@ -74,6 +75,7 @@ class VirtualLink(VirtualDevice):
         features = (Feature.SPEEDS | Feature.ANGLES) * self._has_motors | Feature.IMU * self._has_imu
         count = rig.motor_count * self._has_motors
         identity = Identity(VERSION, features, count, round(1000 * WATCHDOG), rig.max_torque, b"virtual rig")
+        identity = identity._replace(loop_hz=self.loop_hz, pole_pairs=self.pole_pairs)
         return DELIMITER + encode_frame(Kind.IDENTITY, sequence, identity.pack())
 
 

@@ -1,6 +1,7 @@
-"""An ODrive with a calibrated motor and otherwise the factory's settings, speed limit included."""
+"""An ODrive with a calibrated motor and otherwise the factory's settings: speed limit, braking and all."""
 
 import re
+from contextlib import suppress
 from functools import reduce
 from math import inf, isfinite, tau
 from operator import xor
@@ -14,22 +15,43 @@ _TORQUE = re.compile(r"c\s*(\d+)\s+([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?
 _AXIS_ONLY = re.compile(r"[fu]\s*(\d+)")
 _PROPERTY = re.compile(r"axis(\d)\.(\S+)")
 _READ_ONLY = ("current_state", "motor.is_calibrated", "encoder.is_ready", "active_errors", "disarm_reason")
-# Error bits in 0.5 and in 0.6.
-_ERRORS = {"watchdog": (0x800, 0x1000000), "overspeed": (0x200, 0x8000), "motor": (0x40, 0x20)}
+# The bits that each cause sets in 0.5, where `system` is the board's own word, and its one bit in 0.6.
+_ERRORS = {
+    "watchdog": ({"error": 0x800}, 0x1000000),
+    "overspeed": ({"error": 0x200, "controller.error": 0x1}, 0x8000),
+    "motor": ({"error": 0x40, "motor.error": 0x8}, 0x20),
+    "overcurrent": ({"error": 0x40, "motor.error": 0x1000}, 0x1000),
+    "undervoltage": ({"error": 0x40, "motor.error": 0x1000000, "system": 0x2}, 0x200),
+    "regeneration": ({"error": 0x40, "motor.error": 0x1000000, "system": 0x8}, 0x800),
+}
+_ERRORS_IN_0_5_1 = {"undervoltage": {"error": 0x2}, "regeneration": {"error": 0x40, "motor.error": 0x4000}}
+_CURRENT_MARGIN = 8.0  # A beyond the limit that trip an axis
+_LEAST_VOLTS = 8.0
+# Until its integrator has caught up with the back-EMF, the current loop lets this share of a short flow.
+_KICK_SHARE, _KICK_SECONDS = 0.75, 0.002
+
+
+def _printed(value: float) -> str:
+    return (f"{value:f}" if isinstance(value, float) else str(value))[:9]
 
 
 class VirtualAxis:
-    def __init__(self, world: World, index: int | None, version: tuple[int, int, int]) -> None:
+    def __init__(
+        self, world: World, index: int | None, version: tuple[int, int, int], board: dict[str, float]
+    ) -> None:
+        self._board, self._version = board, version
         self._world, self._index, self._is_v6 = world, index, version >= (0, 6, 0)
         name = "current" if version < (0, 5, 3) else "torque"
         self._derates = f"controller.config.enable_{name}_mode_vel_limit"
         self._error = "disarm_reason" if self._is_v6 else "error"
         self.torque = self.fed_at = 0.0
         self.faulty = False
+        self._kick_ends = -inf
         self._applied: float | None = None
         motor = "config.motor." if self._is_v6 else "motor.config."
         self._current_limit = motor + ("current_soft_max" if self._is_v6 else "current_lim")
         self._constant = motor + "torque_constant"
+        self._resistance, self._feeds_emf = motor + "phase_resistance", motor + "bEMF_FF_enable"
         self.values: dict[str, float] = {
             "current_state": _IDLE,
             "requested_state": 0,
@@ -44,8 +66,11 @@ class VirtualAxis:
             # A motor that suits the rig: full torque takes a fifth of the current limit.
             self._constant: world.config.rig.max_torque / 1.9,
             self._current_limit: 10.0,
+            self._resistance: world.config.rig.max_torque,
             motor + "motor_type": 0,
         }
+        if version > (0, 5, 1):
+            self.values[self._feeds_emf] = 0
         if self._is_v6:
             self.values["active_errors"] = 0
         else:
@@ -59,6 +84,13 @@ class VirtualAxis:
         plant, index = self._world.plant, self._index
         return (0.0, 0.0) if index is None else (plant.positions[index] / tau, plant.speeds[index] / tau)
 
+    @property
+    def power(self) -> float:
+        """Watts drawn from the supply."""
+        torque = self._applied or 0.0
+        heat = 1.5 * self.values[self._resistance] * (torque / self.values[self._constant]) ** 2
+        return torque * self.motion[1] * tau + heat
+
     def request(self, state: float, now: float) -> None:
         values = self.values
         if self._is_v6 and state == _CLOSED_LOOP and not values["active_errors"]:
@@ -66,22 +98,30 @@ class VirtualAxis:
         if state == _CLOSED_LOOP and not (self.calibrated or self._is_v6):
             values["error"] = int(values["error"]) | 0x1
         arms = state == _CLOSED_LOOP and self.calibrated and not values[self._error]
+        if arms and values["current_state"] == _IDLE and not (self._is_v6 or values.get(self._feeds_emf)):
+            self._kick_ends = now + _KICK_SECONDS
         values["current_state"] = _CLOSED_LOOP if arms else _IDLE
         self.fed_at = now if arms else self.fed_at
 
     def clear_errors(self) -> None:
-        for name in {self._error, "active_errors"} & self.values.keys():
+        for name in {self._error, "active_errors", "motor.error", "controller.error"} & self.values.keys():
             self.values[name] = 0
 
     def update(self, now: float, commanded: bool = False) -> None:
         values, speed = self.values, self.motion[1]
         limit, gain = values["controller.config.vel_limit"], values["controller.config.vel_gain"]
         if values["config.enable_watchdog"] and now - self.fed_at >= values["config.watchdog_timeout"]:
-            self._trip("watchdog")
+            self.trip("watchdog")
         if self.faulty:
-            self._trip("motor")
-        if values["current_state"] == _CLOSED_LOOP and abs(speed) > 1.2 * limit:
-            self._trip("overspeed")
+            self.trip("motor")
+        # 0.5 runs its controller, and so this check, while idle too.
+        if abs(speed) > 1.2 * limit and (values["current_state"] == _CLOSED_LOOP or not self._is_v6):
+            self.trip("overspeed")
+        kick = 0.0
+        if now < self._kick_ends and values["current_state"] == _CLOSED_LOOP:
+            kick = -_KICK_SHARE * 2 / 3 * values[self._constant] * speed * tau / values[self._resistance]
+        if abs(kick) > values[self._current_limit] + _CURRENT_MARGIN:
+            self.trip("overcurrent")
         torque = None
         if values["current_state"] == _CLOSED_LOOP:
             in_torque_mode = (
@@ -91,26 +131,34 @@ class VirtualAxis:
             if values[self._derates] and limit != inf:
                 torque = max((-limit - speed) * gain, min((limit - speed) * gain, torque))
             most = values[self._constant] * values[self._current_limit]
-            torque = max(-most, min(most, torque))
+            torque = max(-most, min(most, torque)) + kick * values[self._constant]
         if self._index is not None and (torque != self._applied or (commanded and torque is not None)):
             self._world.set_motor(self._index, torque)
         self._applied = torque
 
-    def _trip(self, cause: str) -> None:
-        values, bit = self.values, _ERRORS[cause][self._is_v6]
+    def trip(self, cause: str) -> None:
+        values, (words, bit) = self.values, _ERRORS[cause]
         if self._is_v6:
-            values["active_errors"] = int(values["active_errors"]) | bit
-        if values["current_state"] == _CLOSED_LOOP or not self._is_v6:
-            values[self._error] = int(values[self._error]) | bit
+            words = {"active_errors": bit, "disarm_reason": bit * (values["current_state"] == _CLOSED_LOOP)}
+        elif self._version == (0, 5, 1):
+            words = _ERRORS_IN_0_5_1.get(cause, words)
+        for word, bits in words.items():
+            owner, name = (self._board, "error") if word == "system" else (values, word)
+            owner[name] = int(owner[name]) | bits
         values["current_state"] = _IDLE
 
 
 class VirtualODrive(VirtualDevice):
     def __init__(
-        self, world: World, motors: dict[int, int], version: tuple[int, int, int] = (0, 5, 6)
+        self,
+        world: World,
+        motors: dict[int, int],
+        version: tuple[int, int, int] = (0, 5, 6),
+        on_battery: bool = False,
     ) -> None:
+        """`on_battery` has saved the one setting that attbench leaves to its user: the braking current."""
         super().__init__(world)
-        self._motors, self._version = motors, version
+        self._motors, self._version, self._on_battery = motors, version, on_battery
         self._byte_time = 10 / world.config.actuator.options.get("baud", 115200)
         self.axes: list[VirtualAxis] = []
         self._partial, self._sending_until = b"", -inf
@@ -118,7 +166,8 @@ class VirtualODrive(VirtualDevice):
 
     @classmethod
     def behind_port(cls, world: World, port: str, roles: tuple[str, ...], options: Any) -> Self:
-        return cls(world, {motor.axis: i for i, motor in enumerate(options.motors) if motor.port == port})
+        motors = {motor.axis: i for i, motor in enumerate(options.motors) if motor.port == port}
+        return cls(world, motors, on_battery=True)
 
     def receive(self, data: bytes, now: float) -> bytes:
         self.poll(now)
@@ -129,14 +178,44 @@ class VirtualODrive(VirtualDevice):
     def poll(self, now: float) -> bytes:
         for axis in self.axes:
             axis.update(now)
+        if cause := self._supply_fault():
+            for axis in self.axes:
+                axis.trip(cause)
+                axis.update(now)
         return b""
+
+    def _supply_fault(self) -> str | None:
+        values = self.values
+        amperes = sum([axis.power for axis in self.axes]) / values["vbus_voltage"]
+        if values[self._brake_resistor] > 0:
+            amperes = max(amperes, -values["config.max_regen_current"])
+        if amperes < values["config.dc_max_negative_current"]:
+            return "regeneration"
+        return "undervoltage" if values["vbus_voltage"] < _LEAST_VOLTS else None
 
     def reboot(self, now: float) -> None:
         for axis in self.axes:
             axis.request(_IDLE, now)
             axis.update(now)
-        count = 2 if self._version < (0, 6, 0) else 1
-        self.axes = [VirtualAxis(self.world, self._motors.get(axis), self._version) for axis in range(count)]
+        version = self._version
+        self.values: dict[str, float] = {
+            "vbus_voltage": 24.0,
+            "config.dc_max_negative_current": -inf if self._on_battery else -0.01,
+            "config.max_regen_current": 0.0,
+        }
+        if version <= (0, 5, 1):
+            self._brake_resistor = "config.brake_resistance"
+            self.values[self._brake_resistor] = 2.0
+        elif version < (0, 6, 0):
+            self._brake_resistor = "config.enable_brake_resistor"
+            self.values |= {self._brake_resistor: 0, "error": 0}
+        else:
+            self._brake_resistor = "config.brake_resistor0.enable"
+            self.values[self._brake_resistor] = 0
+        self.axes = [
+            VirtualAxis(self.world, self._motors.get(axis), version, self.values)
+            for axis in range(2 if version < (0, 6, 0) else 1)
+        ]
         self._partial, self._sending_until = b"", -inf
 
     def inject(self, fault: str, now: float) -> None:
@@ -163,6 +242,7 @@ class VirtualODrive(VirtualDevice):
             if text.startswith("sc") and self._version > (0, 5, 1):
                 for axis in self.axes:
                     axis.clear_errors()
+                self.values |= dict.fromkeys({"error"} & self.values.keys(), 0)
             elif text.startswith(("sr", "se")):
                 self.reboot(now)
             return ""
@@ -187,6 +267,12 @@ class VirtualODrive(VirtualDevice):
         versions = ("fw_version_major", "fw_version_minor", "fw_version_revision")
         if words[0] in versions:
             return "not implemented" if writing else str(self._version[versions.index(words[0])])
+        if words[0] in self.values:
+            if not writing:
+                return _printed(self.values[words[0]])
+            with suppress(IndexError, ValueError):
+                self.values[words[0]] = type(self.values[words[0]])(words[1])
+            return ""
         match = _PROPERTY.fullmatch(words[0])
         if not match or int(match[1]) >= len(self.axes) or match[2] not in self.axes[int(match[1])].values:
             return "invalid property"
@@ -196,7 +282,7 @@ class VirtualODrive(VirtualDevice):
             value = axis.values[name] * (
                 axis.calibrated or name not in ("motor.is_calibrated", "encoder.is_ready")
             )
-            return (f"{value:f}" if kind is float else str(value))[:9]
+            return _printed(value)
         try:
             value = kind(words[1])
         except (IndexError, ValueError):

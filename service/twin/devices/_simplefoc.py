@@ -1,7 +1,7 @@
 """A SimpleFOC sketch with a Commander: no checksum, a 20-byte buffer, and C's way of reading a number."""
 
 import re
-from math import inf, isfinite
+from math import inf, isfinite, sqrt, tau
 from typing import Any, Self
 
 from service.twin.devices._device import VirtualDevice, World
@@ -11,6 +11,7 @@ _NOT_SET = -12345.0
 _NUMBER = re.compile(r"\s*[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _MOTIONS = ("torque", "vel", "angle", "vel open", "angle open")
 _TORQUE_MODES = ("volt", "dc curr", "foc curr", "est. curr")
+_MODULATIONS = ("SinePWM", "SVPWM", "Trap 120", "Trap 150")
 _VOLTS, _FOC_CURRENT, _ESTIMATED = 0, 2, 3
 _SETTINGS = {
     "R": "R phase: ",
@@ -34,19 +35,28 @@ def _whole(value: float) -> int:
 class VirtualMotor:
     """It senses its current, unless the config gives a phase resistance: then the sketch works in volts."""
 
-    def __init__(self, world: World, index: int, is_2_4: bool) -> None:
-        self._world, self._index, self._is_2_4 = world, index, is_2_4
+    def __init__(self, world: World, index: int, version: tuple[int, int, int]) -> None:
+        self._world, self._index, self._is_2_4 = world, index, version >= (2, 4, 0)
+        self._scales_kv_once = version < (2, 3, 3)
         entry, rig = world.config.actuator.options["motors"][index], world.config.rig
         self._constant = entry["torque_constant"]
         amperes = rig.max_torque / self._constant
         self._resistance = entry.get("phase_resistance") or 1.0 / amperes
         top_speed = rig.max_wheel_rpm / 9.5 if rig.kind == "wheels" else 0.0
-        volts = max(12.0, 1.2 * (amperes * self._resistance + 2 / 3 * self._constant * top_speed))
+        needed = 1.2 * (amperes * self._resistance + 2 / 3 * self._constant * top_speed)
+        # The library's 12 V on a 12 V supply, unless the rig needs more and its sketch says so.
+        volts = needed if needed > 6.0 else 12.0
+        self.supply = world.config.actuator.options.get("supply_volts") or max(12.0, 2 * needed)
+        self.modulation = 0
         self.settings = {"R": _NOT_SET, "K": _NOT_SET, "LU": volts, "LC": max(2.0, 1.2 * amperes), "LV": 20.0}
         self.torque_mode = _VOLTS if entry.get("phase_resistance") else _FOC_CURRENT
         self.motion, self.target, self.downsample = 0, 0.0, 10
         self.enabled, self.faulty = True, False
         self._applied: float | None = None
+
+    def construct_with(self, kv: float) -> None:
+        """Give the KV rating as a sketch does, to the constructor."""
+        self.settings["K"] = kv * sqrt(2) if self._scales_kv_once else kv
 
     def state(self) -> list[float]:
         plant, (volts, amperes) = self._world.plant, self._drive()
@@ -81,12 +91,13 @@ class VirtualMotor:
         if self.torque_mode == _VOLTS and (self._is_2_4 or settings["R"] == _NOT_SET):
             volts = wanted
         elif self.torque_mode in (_VOLTS, _ESTIMATED):
-            volts = wanted * max(0.0, settings["R"]) + (
-                5.5133 * speed / settings["K"] if settings["K"] > 0 else 0.0
-            )
+            rpm_per_volt = settings["K"] * (1.0 if self._scales_kv_once else sqrt(3))
+            feed_forward = speed * 60 / tau / rpm_per_volt if rpm_per_volt > 0 else 0.0
+            volts = wanted * max(0.0, settings["R"]) + feed_forward
         else:
             volts = wanted * self._resistance + emf
-        volts = max(-settings["LU"], min(settings["LU"], volts))
+        most = min(settings["LU"], self.supply / (sqrt(3) if self.modulation == 1 else 2))
+        volts = max(-most, min(most, volts))
         return volts, (volts - emf) / self._resistance
 
 
@@ -101,12 +112,14 @@ class VirtualSimpleFoc(VirtualDevice):
         """`watchdog` makes it our own sketch instead of a stock one."""
         super().__init__(world)
         self._indices, self._is_2_4 = motors, version >= (2, 4, 0)
+        self._version = version
+        self.loop_hz, self.pole_pairs = 20000, 7
         self._has_watchdog = watchdog or world.config.twin.simplefoc_watchdog
         self._start()
 
     def _start(self) -> None:
         self.motors = {
-            letter: VirtualMotor(self.world, index, self._is_2_4) for letter, index in self._indices.items()
+            letter: VirtualMotor(self.world, index, self._version) for letter, index in self._indices.items()
         }
         self._buffer, self._filled = ["\0"] * _BUFFER, 0
         self._verbose, self._decimals = _LABELLED, 3
@@ -160,7 +173,10 @@ class VirtualSimpleFoc(VirtualDevice):
         setting = rest[0] not in "\r\n"
         if head == "?":
             label = "attbench watchdog" if self._has_watchdog else "motor"
-            return "".join([self._say("?", "", f"{letter}:{label}") for letter in self.motors])
+            labels = dict.fromkeys(self.motors, label)
+            if self._has_watchdog:
+                labels["~"] = f"attbench loop {self.loop_hz} {self.pole_pairs}"
+            return "".join([self._say("?", "", f"{letter}:{text}") for letter, text in labels.items()])
         if head == "@":
             self._verbose = _whole(_atof(rest)) if setting else self._verbose
             return self._say("@", "Verb:", "machine" if self._verbose == _MACHINE else "on!")
@@ -192,6 +208,9 @@ class VirtualSimpleFoc(VirtualDevice):
         if name in ("MD", "CD"):
             motor.downsample = motor.downsample if value is None else choice
             return "Monitor | downsample: " if name == "MD" else "Motion: downsample: ", str(motor.downsample)
+        if name == "WT":
+            motor.modulation = choice if 0 <= choice < len(_MODULATIONS) else motor.modulation
+            return "PWM Mod | type: ", _MODULATIONS[motor.modulation]
         if name == "MG" and 0 <= choice <= 7:
             label = ("target", "Vq", "Vd", "Cq", "Cd", "vel", "angle", "all")[choice]
             values = motor.state() if choice == 7 else motor.state()[choice : choice + 1]

@@ -8,7 +8,7 @@ from drivers import DeviceError
 from protocols.link import Identity, Kind
 from protocols.link_frames import encode_frame
 from service.twin.devices._link import VirtualLink
-from tests.support.devices.motors import GIMBAL, PYRAMID, Desk, shared_link
+from tests.support.devices.motors import GIMBAL, PYRAMID, BootLoader, Desk, shared_link
 
 
 def linked(monkeypatch, imu=True, motors=True, **settings):
@@ -23,7 +23,7 @@ def run_both(desk, ticks, torques):
 
 @pytest.mark.parametrize(
     ("rig", "rate_hz", "baud", "load"),
-    [(PYRAMID, 200, 115200, 0.89), (GIMBAL, 200, 115200, 0.92), (PYRAMID, 1000, 1_000_000, 0.49)],
+    [(PYRAMID, 200, 115200, 0.89), (GIMBAL, 200, 115200, 0.92), (PYRAMID, 1000, 1_000_000, 0.57)],
 )
 def test_the_imu_and_the_motors_share_a_port_with_no_backlog(monkeypatch, rig, rate_hz, baud, load):
     desk = linked(monkeypatch, rig=rig, baud=baud, loop={"rate_hz": rate_hz})
@@ -130,10 +130,27 @@ def test_a_restart_is_noticed_by_the_imu_too(monkeypatch):
 def test_a_board_that_has_announced_itself_gets_time_to_align_its_motors(monkeypatch):
     desk = linked(monkeypatch)
     desk.lines["a"].device.reboot(desk.now)
+    desk.hold_still()
     ready_at = desk.now + 5
     desk.edit_sent = lambda url, data: data if desk.now > ready_at else b""
     desk.actuator()
     assert desk.info.round_trip < 0.01
+
+
+def test_a_first_release_sketch_with_four_motors_gets_time_to_start_and_to_align_them(monkeypatch):
+    desk = Desk(monkeypatch, shared_link(rig=PYRAMID))
+    desk.plug("a", BootLoader(VirtualLink(desk.world, False, True), desk.now, set_up_seconds=4.0))
+    desk.hold_still()
+    ready_at = desk.now + 0.84 + 4 * 4.4
+    desk.edit_sent = lambda url, data: data if desk.now > ready_at else b""
+    desk.actuator()
+    assert desk.run(0.1, None)
+
+
+def test_wheel_angles_leave_room_for_an_imu_that_opens_later(monkeypatch):
+    desk = linked(monkeypatch, rig=PYRAMID)
+    desk.actuator(), desk.imu()
+    assert desk.run(0.1, None)[-1].positions is None
 
 
 def test_a_backlog_is_not_taken_for_fresh_data(monkeypatch):

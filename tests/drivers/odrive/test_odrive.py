@@ -6,39 +6,114 @@ from bench_config import InputError
 from drivers import DeviceError
 from drivers.registry import build_actuator
 from service.twin.devices._odrive import VirtualODrive
-from tests.support.devices.motors import Desk, rig_config
+from tests.support.devices.motors import GIMBAL, Desk, rig_config
 
 TORQUES = (0.05, -0.02, 0.01)
 MOTORS = [{"port": "a"}, {"port": "b"}, {"port": "c"}]
 LIMIT = "controller.config.vel_limit"
 
 
-def odrives(monkeypatch, version=(0, 5, 6), values=None, motors=MOTORS, **tables):
+def odrives(monkeypatch, version=(0, 5, 6), values=None, motors=MOTORS, on_battery=True, **tables):
     """The desk, and the first motor's axis with `values` saved on it."""
     desk = Desk(monkeypatch, rig_config({"driver": "odrive", "motors": motors}, **tables))
     for port in {motor["port"] for motor in motors}:
         axes = {motor.get("axis", 0): index for index, motor in enumerate(motors) if motor["port"] == port}
-        desk.plug(port, VirtualODrive(desk.world, axes, version))
+        desk.plug(port, VirtualODrive(desk.world, axes, version, on_battery))
     axis = desk.lines["a"].device.axes[0]
     axis.values.update(values or {})
     return desk, axis
 
 
 @pytest.mark.parametrize("version", [(0, 5, 1), (0, 5, 2), (0, 5, 6), (0, 6, 9)])
-def test_the_factory_speed_limit_is_raised_for_the_run_and_put_back(monkeypatch, version):
-    desk, axis = odrives(monkeypatch, version, twin={"start_wheel_rpm": [4800, -4800, 114]})
+def test_the_factory_speed_limit_is_raised_for_the_run_and_every_setting_is_put_back(monkeypatch, version):
+    desk, axis = odrives(monkeypatch, version, twin={"start_wheel_rpm": [0, 0, 114]})
     before = dict(axis.values)
     desk.actuator()
-    assert "vel_limit = 87.8" in desk.info.warnings[0]
+    assert "vel_limit = 87.8" in " ".join(desk.info.warnings)
     assert not any(feedback.fault for feedback in desk.run(0.1, TORQUES))
     assert desk.torques == pytest.approx(TORQUES)
     desk.driver.close()
     desk.sleep(0.2)
-    assert axis.values == before | {
-        "controller.config.control_mode": axis.values["controller.config.control_mode"]
-    }
+    assert axis.values == before
     assert not {b"ss", b"se", b"sr"} & {line[:2] for line in desk.sent["a"].split(b"\n")}
     assert b"\r" not in desk.sent["a"]
+
+
+@pytest.mark.parametrize("version", [(0, 5, 2), (0, 5, 6), (0, 6, 9)])
+def test_a_fast_wheel_is_taken_over_without_a_kick_and_left_without_an_error(monkeypatch, version):
+    desk, axis = odrives(monkeypatch, version, twin={"start_wheel_rpm": [500, -4800, 0]})
+    desk.actuator()
+    seen, set_motor = [], desk.world.set_motor
+    desk.world.set_motor = lambda index, torque: (seen.append(abs(torque or 0)), set_motor(index, torque))
+    assert not any(feedback.fault for feedback in desk.run(0.1, None) + desk.run(0.1, TORQUES))
+    assert desk.torques == pytest.approx(TORQUES)
+    assert max(seen) <= 0.05
+    desk.driver.close()
+    desk.sleep(0.2)
+    assert not axis.values.get("error")
+
+
+def test_firmware_that_cannot_take_over_a_turning_wheel_is_named(monkeypatch):
+    desk, _ = odrives(monkeypatch, (0, 5, 1), twin={"start_wheel_rpm": [800, 0, 0]})
+    desk.actuator()
+    assert "jolts" in desk.info.warnings[0]
+    assert "current limit passed" in desk.run_to_fault(0.1, TORQUES)
+
+
+@pytest.mark.parametrize("version", [(0, 5, 6), (0, 6, 9)])
+def test_the_factorys_braking_current_blocks_arming_and_is_left_alone(monkeypatch, version):
+    desk, _ = odrives(monkeypatch, version, on_battery=False, twin={"start_wheel_rpm": [165, 0, 0]})
+    desk.actuator()
+    assert "config.dc_max_negative_current = -1.1" in desk.info.blockers[0]
+    assert b"w config." not in desk.sent["a"]
+    assert "braking current too high" in desk.run_to_fault(0.1, (-0.02, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("version", "saved", "rig", "complaint"),
+    [
+        ((0, 5, 1), {}, {}, None),
+        ((0, 5, 6), {"config.enable_brake_resistor": 1}, {}, None),
+        ((0, 6, 9), {"config.brake_resistor0.enable": 1}, {}, None),
+        ((0, 5, 6), {"config.dc_max_negative_current": -1.1}, {}, None),
+        ((0, 5, 6), {}, GIMBAL, None),
+        ((0, 5, 6), {"config.dc_max_negative_current": -0.5}, {}, "allows 0.5 A"),
+        ((0, 5, 6), {"config.enable_brake_resistor": 1, "config.max_regen_current": 5.0}, {}, "max_regen"),
+    ],
+)
+def test_braking_is_judged_by_the_resistor_the_limit_and_the_rig(monkeypatch, version, saved, rig, complaint):
+    desk, _ = odrives(monkeypatch, version, on_battery=False, rig=rig)
+    for line in desk.lines.values():
+        line.device.values.update(saved)
+    desk.actuator()
+    said = [text for text in desk.info.blockers + desk.info.warnings if "brak" in text]
+    assert complaint in said[0] if complaint else not said
+
+
+@pytest.mark.parametrize("version", [(0, 5, 1), (0, 5, 6), (0, 6, 9)])
+@pytest.mark.parametrize(
+    ("cause", "words"),
+    [("undervoltage", "voltage too low"), ("overcurrent", "current limit"), ("regeneration", "braking")],
+)
+@pytest.mark.parametrize("torques", [TORQUES, None])
+def test_the_first_report_names_the_cause_before_it_is_cleared(monkeypatch, version, cause, words, torques):
+    desk, axis = odrives(monkeypatch, version)
+    desk.actuator()
+    desk.run(0.05, torques)
+    axis.trip(cause)
+    assert words in desk.run_to_fault(0.06, torques)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"), [("lu", "(motor failed)"), ("456340275", "starts with 456340275")]
+)
+def test_a_motor_error_that_the_firmware_cannot_print_is_not_guessed(monkeypatch, answer, words):
+    desk, axis = odrives(monkeypatch)
+    misbehave(desk, "axis0.motor.error", lambda *_: answer)
+    desk.actuator()
+    desk.run(0.05, TORQUES)
+    axis.trip("overcurrent")
+    assert words in desk.run_to_fault(0.06, TORQUES)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +129,7 @@ def test_the_factory_speed_limit_is_raised_for_the_run_and_put_back(monkeypatch,
 def test_a_chosen_setting_that_costs_torque_is_kept_and_named(monkeypatch, values, complaint):
     desk, axis = odrives(monkeypatch, values=values)
     desk.actuator()
-    (warning,) = [text for text in desk.info.warnings if " on a " in text]
+    (warning,) = [text for text in desk.info.warnings if " on a " in text and "jolts" not in text]
     assert complaint in warning
     assert axis.values[LIMIT] == values[LIMIT]
 
@@ -136,7 +211,9 @@ def test_a_missing_second_axis_is_named(monkeypatch):
         desk.actuator()
 
 
-@pytest.mark.parametrize(("version", "name"), [((0, 5, 6), "0x40 (motor failed)"), ((0, 6, 9), "0x20 (gate")])
+@pytest.mark.parametrize(
+    ("version", "name"), [((0, 5, 6), "0x40 (motor failed: gate"), ((0, 6, 9), "0x20 (gate")]
+)
 def test_an_error_is_named_for_as_long_as_its_cause_lasts(monkeypatch, version, name):
     desk, _ = odrives(monkeypatch, version)
     desk.actuator()

@@ -12,9 +12,10 @@ TORQUES = (0.03, -0.0015, 0.01)
 VOLTS = {"phase_resistance": 2.0}
 
 
-def board(monkeypatch, version=(2, 4, 0), entry=None, accept=True, letters="MNO", **tables):
+def board(monkeypatch, version=(2, 4, 0), entry=None, accept=True, letters="MNO", supply=None, **tables):
     motors = [{"port": "a", "letter": letter, "torque_constant": 0.03, **(entry or {})} for letter in letters]
     actuator = {"driver": "simplefoc", "motors": motors, "accept_no_watchdog": accept}
+    actuator |= {"supply_volts": supply} if supply else {}
     desk = Desk(monkeypatch, rig_config(actuator, **tables))
     indices = {letter: index for index, letter in enumerate(letters)}
     return desk, desk.plug("a", VirtualSimpleFoc(desk.world, indices, version))
@@ -36,18 +37,49 @@ def test_a_stock_sketch_is_not_armed_without_an_acknowledgement(monkeypatch):
     assert re.search("CommanderWatchdog.*accept_no_watchdog = true", desk.info.blockers[0])
 
 
-@pytest.mark.parametrize("version", [(2, 3, 4), (2, 4, 0)])
+@pytest.mark.parametrize("version", [(2, 3, 2), (2, 3, 4), (2, 4, 0)])
 @pytest.mark.parametrize(
-    ("entry", "sketch"), [({}, {}), (VOLTS, {}), (VOLTS, {"R": 2.0}), (VOLTS, {"R": 2.0, "K": 8.27 / 0.03})]
+    ("entry", "sketch", "kv"), [({}, {}, 0), (VOLTS, {}, 0), (VOLTS, {"R": 2.0}, 0), (VOLTS, {"R": 2.0}, 276)]
 )
-def test_torque_is_right_on_a_spinning_wheel_whatever_the_targets_unit(monkeypatch, version, entry, sketch):
+def test_torque_is_right_on_a_spinning_wheel_whatever_the_unit(monkeypatch, version, entry, sketch, kv):
     desk, device = board(monkeypatch, version, entry, twin={"start_wheel_rpm": [2000, -2000, 0]})
     for motor in device.motors.values():
         motor.settings.update(sketch, LC=8.0)
+        if kv:
+            motor.construct_with(kv)
     desk.actuator()
     assert len(desk.info.warnings) == 1
     desk.run(0.1, TORQUES)
     assert desk.torques == pytest.approx(TORQUES, abs=6e-4 if entry else 2e-5)
+
+
+def test_a_kv_rating_that_contradicts_the_torque_constant_is_named(monkeypatch):
+    desk, device = board(monkeypatch, entry=VOLTS)
+    device.motors["M"].settings.update(R=2.0, K=200.0)
+    desk.actuator()
+    assert re.search("KV of 200.* 276", desk.info.warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("supply", "modulation", "complaint"),
+    [
+        (None, 0, "12 V supply gives 6 V"),
+        (None, 1, "gives 6.93 V"),
+        (15.0, 0, "gives 7.5 V"),
+        (24.0, 0, None),
+    ],
+)
+def test_the_default_voltage_limit_is_not_taken_for_what_the_supply_gives(
+    monkeypatch, supply, modulation, complaint
+):
+    rig, twin = {"max_wheel_rpm": 2500}, {"start_wheel_rpm": [2400, 0, 0]}
+    desk, device = board(monkeypatch, entry=VOLTS, supply=supply, rig=rig, twin=twin)
+    motor = device.motors["M"]
+    motor.settings["LU"], motor.supply, motor.modulation = 12.0, supply or 12.0, modulation
+    desk.actuator()
+    desk.run(0.05, (0.05, 0, 0))
+    assert (desk.torques[0] < 0.045) == bool(complaint)
+    assert (complaint or "no watchdog") in desk.info.warnings[0]
 
 
 def test_four_motors_fit_one_port(monkeypatch):
@@ -115,7 +147,7 @@ def test_only_a_small_fixed_set_of_commands_is_sent_and_never_a_carriage_return(
     desk.actuator()
     desk.run(0.1, (0.0123456789012345678, -1e-9, 1 / 30))
     desk.driver.close()
-    allowed = rb"|@3|\?|#3?|[MNO](-?\d(\.\d{3})?|E[01]?|C0|T|MD0|MG[56]|R|K|L[UC])"
+    allowed = rb"|@3|\?|#3?|[MNO](-?\d(\.\d{3})?|E[01]?|C0|T|MD0|MG[56]|R|K|WT|L[UC])"
     assert all(re.fullmatch(allowed, line) for line in desk.sent["a"].split(b"\n"))
 
 

@@ -38,6 +38,8 @@ class Board(c.Structure):
         ("max_torque", c.c_float),
         ("drive", DRIVE),
         ("measure", MEASURE),
+        ("loop_hz", c.c_uint16),
+        ("pole_pairs", U8),
     )
 
 

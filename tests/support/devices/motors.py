@@ -53,6 +53,32 @@ class Parrot(VirtualDevice):
         pass
 
 
+class BootLoader(VirtualDevice):
+    """A Mega 2560 just after its port was opened: the sketch starts in 0.84 s, or 5 s after the last byte."""
+
+    def __init__(self, sketch, now, set_up_seconds=0.0):
+        self.sketch, self._set_up_seconds, self._leaves_at, self._running = (
+            sketch,
+            set_up_seconds,
+            now + 0.84,
+            False,
+        )
+
+    def receive(self, data, now):
+        if now < self._leaves_at:
+            self._leaves_at = now + 5.0
+        return self.poll(now) + (self.sketch.receive(data, now) if self._running else b"")
+
+    def poll(self, now):
+        if not self._running and now >= self._leaves_at + self._set_up_seconds:
+            self._running = True
+            self.sketch.reboot(now)
+        return self.sketch.poll(now) if self._running else b""
+
+    def reboot(self, now):
+        self._leaves_at, self._running = now + 0.84, False
+
+
 class Desk:
     """The ports are stand-ins, unless `real_ports` is set and each device is plugged in with a pty."""
 
@@ -76,6 +102,10 @@ class Desk:
             self._ptys[url] = pty
         self.lines[url] = Line(device, self.config.actuator.options.get("baud", 115200))
         return device
+
+    def hold_still(self):
+        """For long waits in which nothing moves: the plant is most of their cost."""
+        self.world.plant.advance = lambda seconds: None
 
     def actuator(self):
         self.driver = build_actuator(self.config)

@@ -79,6 +79,8 @@ def test_odrive_derates_torque_near_its_default_speed_limit():
     device = odrive(config=rig_config(CONFIG.actuator.model_dump(), twin={"start_wheel_rpm": [114, 0, 0]}))
     assert device.world.plant.speeds[0] == pytest.approx(1.9 * tau)
     device.receive(ARM + b"c 0 0.1\n", 0.0)
+    assert device.world.torques[0] < 0  # the kick of arming a turning motor
+    device.poll(0.005)
     assert device.world.torques[0] == pytest.approx(0.017, abs=5e-4)
 
 

@@ -2,9 +2,10 @@
 // In the config file: [actuator] driver = "link".
 
 #include <SimpleFOC.h>
-#include <attbench_link.h>
+#include <attbench_arduino.h>
 
-// Change everything from here to the dashes to match your hardware. The pins are an Arduino Mega's.
+// Change everything from here to the dashes to match your hardware. The pins are an Arduino Mega's,
+// which is fast enough for a gimbal. Wheels need a 32-bit board, and an Uno has too little RAM.
 const unsigned long BAUD = 115200;    // the same as actuator.baud
 const float MAX_TORQUE = 0.05;        // N m, the same as rig.max_torque
 const float TORQUE_CONSTANT = 0.08;   // N m per ampere: 8.27 / KV
@@ -16,8 +17,8 @@ const uint8_t MOTORS = 3;
 BLDCMotor motors[MOTORS] = {BLDCMotor(7), BLDCMotor(7), BLDCMotor(7)};  // pole pairs
 BLDCDriver3PWM drivers[MOTORS] = {  // three PWM pins, then enable
     BLDCDriver3PWM(2, 3, 5, 22), BLDCDriver3PWM(6, 7, 8, 23), BLDCDriver3PWM(44, 45, 46, 24)};
-MagneticSensorSPI sensors[MOTORS] = {  // chip select
-    MagneticSensorSPI(AS5047_SPI, 47), MagneticSensorSPI(AS5047_SPI, 48), MagneticSensorSPI(AS5047_SPI, 49)};
+MagneticSensorSPI sensors[MOTORS] = {  // chip select; the AS5147's settings are the AS5047's and AS5048's too
+    MagneticSensorSPI(AS5147_SPI, 47), MagneticSensorSPI(AS5147_SPI, 48), MagneticSensorSPI(AS5147_SPI, 49)};
 // ----------------------------------------------------------------------------------------------------------
 
 const float VOLTS_PER_TORQUE = PHASE_RESISTANCE / TORQUE_CONSTANT;
@@ -25,14 +26,9 @@ const float VOLTS_PER_SPEED = TORQUE_CONSTANT * 2 / 3;
 
 attbench_board board;
 attbench_link host;
-float wanted[MOTORS];
+float wanted[MOTORS], applied[MOTORS], angles[MOTORS];
 bool aligned[MOTORS];
-
-// The library is not told the resistance, so a target means volts in every version of it.
-float voltsFor(uint8_t index) {
-  float volts = wanted[index] * VOLTS_PER_TORQUE + motors[index].shaft_velocity * VOLTS_PER_SPEED;
-  return constrain(volts, -MAX_VOLTS, MAX_VOLTS);
-}
+float lagPerSpeed;  // electrical radians by which the voltage trails the rotor, for each rad/s
 
 void drive(const float *torques) {
   for (uint8_t index = 0; index < MOTORS; index++) {
@@ -44,14 +40,41 @@ void drive(const float *torques) {
 
 void measure(uint8_t index, attbench_motor *motor) {
   motor->speed = motors[index].shaft_velocity;
-  motor->angle = motors[index].shaft_angle;
-  motor->torque = (voltsFor(index) - motor->speed * VOLTS_PER_SPEED) / VOLTS_PER_TORQUE;
+  motor->angle = angles[index];
+  motor->torque = applied[index];
   motor->fault = !aligned[index];  // add your driver's fault pin here
+}
+
+void commutate(uint8_t index) {
+  BLDCMotor &motor = motors[index];
+  float emf = motor.shaft_velocity * VOLTS_PER_SPEED, volts = wanted[index] * VOLTS_PER_TORQUE + emf;
+  volts = constrain(volts, -MAX_VOLTS, MAX_VOLTS);
+  // The library is not told the resistance, so a target means volts in every version of it.
+  motor.move(volts);
+  motor.loopFOC();
+  // Only the part of the voltage that keeps up with the rotor gives torque.
+  float lag = fabs(motor.shaft_velocity) * lagPerSpeed;
+  applied[index] = (volts * _cos(lag < _PI ? lag : _PI) - emf) * (1 / VOLTS_PER_TORQUE);
+  // `link` counts four turns. Dropping the rest keeps a wheel's angle exact however long it runs.
+  float turned = (sensors[index].getFullRotations() & 3) * _2PI + sensors[index].getMechanicalAngle();
+  angles[index] = (int)motor.sensor_direction * turned - motor.sensor_offset;
+}
+
+void commutateAll() {
+  for (uint8_t index = 0; index < MOTORS; index++) commutate(index);
+}
+
+// A motor that is off costs the library far less time, so it is told that they are on. The drivers stay off.
+uint16_t timeTheLoop() {
+  for (BLDCMotor &motor : motors) motor.enabled = 1;
+  uint16_t hz = attbench_loop_hz(commutateAll);
+  drive(nullptr);
+  return hz;
 }
 
 void setup() {
   Serial.begin(BAUD);
-  for (uint8_t index = 0; index < MOTORS; index++) sensors[index].init();
+  for (MagneticSensorSPI &sensor : sensors) sensor.init();
   for (uint8_t index = 0; index < MOTORS; index++) {
     BLDCMotor &motor = motors[index];
     drivers[index].voltage_power_supply = SUPPLY_VOLTS;
@@ -61,14 +84,11 @@ void setup() {
     motor.controller = MotionControlType::torque;
     motor.torque_controller = TorqueControlType::voltage;
     motor.voltage_limit = MAX_VOLTS;
-    motor.init();
-    motor.disable();
+    if (motor.pole_pairs > board.pole_pairs) board.pole_pairs = motor.pole_pairs;
   }
 
   board.name = "LinkMotors";
-  board.send = [](const uint8_t *bytes, uint8_t length) {
-    if (Serial.availableForWrite() >= length) Serial.write(bytes, length);
-  };
+  board.send = attbench_send;
   board.motors = MOTORS;
   board.features = ATTBENCH_SPEEDS | ATTBENCH_ANGLES;
   board.max_torque = MAX_TORQUE;
@@ -78,19 +98,17 @@ void setup() {
 
   // This turns each motor a little, unless its zero_electric_angle and sensor_direction are set.
   for (uint8_t index = 0; index < MOTORS; index++) {
-    motors[index].enable();
+    motors[index].init();
     aligned[index] = motors[index].initFOC();
     motors[index].disable();
+    attbench_micros();
   }
+  board.loop_hz = timeTheLoop();
+  // A voltage acts for one pass, from a little after its angle was read.
+  lagPerSpeed = board.pole_pairs * (0.5f + 0.5f / MOTORS) / board.loop_hz;
 }
 
 void loop() {
-  for (int waiting = Serial.available(); waiting > 0; waiting--) {
-    attbench_receive(&host, Serial.read(), micros());
-  }
-  attbench_poll(&host, micros());
-  for (uint8_t index = 0; index < MOTORS; index++) {
-    motors[index].move(voltsFor(index));
-    motors[index].loopFOC();
-  }
+  attbench_serve(&host);
+  commutateAll();
 }

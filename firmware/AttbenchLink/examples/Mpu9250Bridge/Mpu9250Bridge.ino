@@ -1,6 +1,7 @@
 // Streams an MPU-9250 on I2C to attbench. In the config file: [imu] driver = "mpu9250".
 
 #include <Wire.h>
+#include <attbench_arduino.h>
 #include <attbench_mpu9250.h>
 
 const unsigned long BAUD = 115200;  // the same as imu.baud
@@ -37,9 +38,7 @@ void setup() {
   attbench_mpu9250_begin(&imu, &bus);
 
   board.name = "Mpu9250Bridge";
-  board.send = [](const uint8_t *bytes, uint8_t length) {
-    if (Serial.availableForWrite() >= length) Serial.write(bytes, length);
-  };
+  board.send = attbench_send;
   board.stream = [](uint16_t rate_hz, attbench_sensor *sensor) {
     attbench_mpu9250_stream(&imu, rate_hz, sensor);
   };
@@ -47,11 +46,8 @@ void setup() {
 }
 
 void loop() {
-  for (int waiting = Serial.available(); waiting > 0; waiting--) {
-    attbench_receive(&host, Serial.read(), micros());
-  }
-  attbench_poll(&host, micros());
+  attbench_serve(&host);
   attbench_sample sample;
-  uint32_t now = micros();
+  uint32_t now = attbench_micros();
   if (attbench_mpu9250_read(&imu, &sample)) attbench_send_sample(&host, &sample, now);
 }
