@@ -9,12 +9,13 @@ from contextlib import closing, suppress
 from math import dist
 
 import pytest
+from pydantic import create_model
 
 from bench_config import InputError
 from bench_config.loading import amended
 from drivers import DeviceError, Port
 from drivers.registry import build_actuator, build_imu, driver_table
-from service.twin.virtual.rig import virtual_devices
+from service.twin.virtual.rig import virtual_devices, with_virtual_ports
 from service.twin.virtual.wiring import ports_of, with_ports
 from tests.support.devices.imus import TRUE_ACCEL, TRUE_GYRO, TRUE_MAG, still_config
 from tests.support.tools import ROOT, wait_for
@@ -28,6 +29,7 @@ TABLES = {
     "mpu9250-i2c": ("imu", {}),
     "text": ("imu", {}),
     PLUG_IN: ("imu", {}),
+    "acme-wheels": ("actuator", {"port": None, "device": "virtual"}),
     "link": ("actuator", {}),
     "odrive": ("actuator", {"port": None, "motors": [{"port": f"virtual:{n}", "axis": 0} for n in range(3)]}),
     "simplefoc": (
@@ -145,7 +147,7 @@ def test_every_driver_is_in_this_suite():
 @pytest.mark.parametrize("name", TABLES)
 def test_a_misspelt_key_is_refused_by_the_drivers_own_model(name):
     role = TABLES[name][0]
-    advice = "the keys here are .*motors" if "motors" in TABLES[name][1] else "did you mean 'port'"
+    advice = "the keys here are .*(motors|device)" if "port" in TABLES[name][1] else "did you mean 'port'"
     with pytest.raises(InputError, match=f"{role}.prot: unknown key; {advice}"):
         BUILDERS[role](config_for(name, prot="x"))
 
@@ -167,6 +169,26 @@ def test_a_plug_in_gets_its_own_options_and_an_unknown_driver_lists_it():
         build_imu(config_for(PLUG_IN, counts_per_g=-1))
     with pytest.raises(InputError, match=r"no driver named 'acne'. Choose from acme, bno055"):
         build_imu(amended(config_for(PLUG_IN), {"imu": {"driver": "acne"}}))
+
+
+@pytest.mark.parametrize("device", ["/dev/ttyUSB0", "COM3", "socket://127.0.0.1:1", "virtual"])
+def test_virtual_finds_a_plug_ins_port_whatever_its_key(device):
+    config = with_virtual_ports(config_for("acme-wheels", device=device))
+    assert config.actuator.options["device"].startswith("virtual:")
+
+
+def test_virtual_finds_a_port_that_is_only_a_default(monkeypatch):
+    wheels = type(build_actuator(config_for("acme-wheels")))
+    monkeypatch.setattr(
+        wheels, "Options", create_model("Options", device=(str, "/dev/ttyACM0"), name=(str, "left"))
+    )
+    config = with_virtual_ports(config_for("acme-wheels", device=None))
+    assert config.actuator.options == {"device": "virtual:1"}
+
+
+def test_virtual_never_leaves_a_real_device_in_place():
+    with pytest.raises(InputError, match=r"actuator: .*real device would be used"):
+        with_virtual_ports(config_for("acme-wheels", device="can0"))
 
 
 def test_opening_identifies_the_device_and_moves_nothing(session):

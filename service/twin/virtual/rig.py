@@ -13,7 +13,7 @@ from bench_config import BenchError, InputError
 from bench_config.models import Config
 from drivers.registry import configured_devices
 from service.loop.process.children import reap, spawn
-from service.twin.virtual.wiring import is_virtual, ports_of, with_ports
+from service.twin.virtual.wiring import is_virtual, ports_of, with_default_ports, with_ports
 
 _TIMEOUT_SECONDS = 60.0
 
@@ -109,6 +109,13 @@ class VirtualRig:
 
 def with_virtual_ports(config: Config) -> Config:
     """`config` with every port made virtual. Ports that were equal stay equal."""
+    config = with_default_ports(config)
+    for role, device in configured_devices(config).items():
+        if not ports_of(device):
+            raise InputError(
+                f"{role}: no key of the driver {device.driver!r} names a port, so its real device would be used. "
+                'Give the key that holds its address the value "virtual".'
+            )
     ports = dict.fromkeys(port for device in configured_devices(config).values() for port in ports_of(device))
     labels = {port: f"virtual:{number}" for number, port in enumerate(ports)}
     return with_ports(config, lambda _role, port: labels[port])

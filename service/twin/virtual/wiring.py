@@ -1,5 +1,6 @@
 """Which virtual device stands behind each virtual port of a config."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,6 +10,11 @@ from drivers.registry import build_driver, configured_devices, driver_entry, loa
 from service.twin.devices import VirtualDevice, World
 
 _USUAL_BAUD = 115200
+# A plug-in names its keys as it likes, so a port is known by its key or by its look.
+_PORT_KEY = re.compile(r"(.*_)?ports?|port_.*")
+_PORT_VALUE = re.compile(
+    r"virtual(:.*)?|/dev/(?!null$|shm/|std).+|COM\d+|(socket|rfc2217|loop|spy|hwgrep|alt|cp2110)://.*"
+)
 
 
 class Socket(NamedTuple):
@@ -45,6 +51,21 @@ def with_ports(config: Config, rename: Callable[[str, str], str]) -> Config:
     return config.model_copy(update={role: changed(role, device) for role, device in devices.items()})
 
 
+def with_default_ports(config: Config) -> Config:
+    """`config` with the ports written out that its drivers would otherwise take by default."""
+    changes = {}
+    for role, device in configured_devices(config).items():
+        options = build_driver(role, config).options
+        defaults = options.model_dump(mode="json", by_alias=True, exclude=options.model_fields_set)
+        ports = {
+            key: value
+            for key, value in defaults.items()
+            if _renamed(value, lambda port: f"{port}'", key) != value
+        }
+        changes[role] = device.model_copy(update=ports)
+    return config.model_copy(update=changes)
+
+
 def wire_up(world: World) -> list[Socket]:
     """Two roles that give one name get a port each, unless their drivers can share one."""
     users: dict[tuple[str, str, str], tuple[str, ...]] = {}
@@ -67,12 +88,10 @@ def _socket(world: World, port: str, emulator: str, roles: tuple[str, ...]) -> S
     return Socket(port, roles, device, device.baud or getattr(options, "baud", _USUAL_BAUD))
 
 
-def _renamed(value: Any, rename: Callable[[str], str]) -> Any:
+def _renamed(value: Any, rename: Callable[[str], str], key: str = "") -> Any:
     if isinstance(value, dict):
-        return {
-            key: rename(item) if key == "port" and isinstance(item, str) else _renamed(item, rename)
-            for key, item in value.items()
-        }
+        return {key: _renamed(item, rename, key) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_renamed(item, rename) for item in value]
-    return value
+        return [_renamed(item, rename, key) for item in value]
+    is_port = isinstance(value, str) and (_PORT_KEY.fullmatch(key) or _PORT_VALUE.fullmatch(value))
+    return rename(value) if is_port else value
