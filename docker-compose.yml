@@ -69,7 +69,8 @@ services:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?run deploy/make-secrets.sh}
       # Grafana encrypts the broker's password with this key, and its default is public.
       GF_SECURITY_SECRET_KEY: ${GRAFANA_SECRET_KEY:?run deploy/make-secrets.sh}
-      GF_PLUGINS_PREINSTALL_SYNC: grafana-mqtt-datasource@1.3.5
+      # 1.3.5 streams only from Grafana 13 on, whatever it declares. Raise the two together.
+      GF_PLUGINS_PREINSTALL_SYNC: grafana-mqtt-datasource@1.3.3
       GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
       GF_PATHS_PROVISIONING: /etc/attbench/provisioning
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /tmp/dashboards/attbench.json

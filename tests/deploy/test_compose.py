@@ -28,6 +28,13 @@ def test_images_and_the_plugin_name_an_exact_release():
     assert all(re.search(r"[:@]\d+\.\d+\.\d+(-|$)", image) for image in images), images
 
 
+def test_the_plugin_is_one_that_streams_on_this_grafana():
+    grafana = SERVICES["grafana"]
+    major = int(re.search(r":(\d+)", grafana["image"])[1])
+    plugin = grafana["environment"]["GF_PLUGINS_PREINSTALL_SYNC"].partition("@")[2]
+    assert major >= 13 or tuple(map(int, plugin.split("."))) <= (1, 3, 3)
+
+
 @pytest.mark.parametrize("name", SERVICES)
 def test_each_service_is_checked_unprivileged_and_on_loopback(name):
     service = SERVICES[name]
