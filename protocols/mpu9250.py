@@ -1,4 +1,4 @@
-"""Registers of the MPU-9250 and of the AK8963 compass inside it."""
+"""Registers of the MPU-9250 and of the AK8963 compass inside it. The MPU-6500 and 6050 lack the compass."""
 
 from enum import IntEnum
 from math import radians
@@ -8,7 +8,16 @@ from protocols.units import GRAVITY
 
 Vector = tuple[float, float, float]
 
-CHIP_NAMES = {0x70: "MPU-6500", 0x71: "MPU-9250", 0x73: "MPU-9255", 0x75: "MPU-6500-like chip"}
+CHIP_NAMES = {
+    0x68: "MPU-6050",
+    0x70: "MPU-6500",
+    0x71: "MPU-9250",
+    0x73: "MPU-9255",
+    0x75: "MPU-6500-like chip",
+    0x98: "MPU-6050-like chip",
+}
+# One filter setting serves both sensors in these. The MPU-9150 has the first id, and a compass unlike ours.
+MPU_6050_IDS = (0x68, 0x98)
 COMPASS_ADDRESS, COMPASS_ID = 0x0C, 0x48
 # Status, accelerometer, temperature and gyro; then the compass's ST1, field and ST2, copied by the chip.
 MOTION_LENGTH, BLOCK_LENGTH = 15, 23

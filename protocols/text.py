@@ -1,6 +1,9 @@
 """Lines of numbers, as people's own sketches print them: any separators, labels and units in between."""
 
 import re
+from binascii import crc_hqx
+from functools import reduce
+from operator import xor
 
 LONGEST_LINE = 512
 
@@ -12,17 +15,25 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _LINE_END = re.compile(rb"[\r\n]+")
+_SENTENCE = re.compile(rb"(\$[^*]*)\*([0-9A-Fa-f]{2}|[0-9A-Fa-f]{4})\s*")
+# So many right checksums in a row are no chance, and every line must have one from then on.
+_PROOF = 5
 
 
 class LineParser:
     """Gives the numbers of each line that has `count` of them, set out as in the lines before.
 
-    Text has no checksum, so the layout stands in for one: a banner, or a line that was torn or garbled,
+    Most text has no checksum, so the layout stands in for one: a banner, or a line that was torn or garbled,
     rarely has the same text between its numbers. The very first line only teaches the layout, which is as
     well, since its beginning may be missing.
+
+    An NMEA sentence, `$…*6D`, does have one. It is checked, and is not one of the numbers. `may_end_early`
+    allows for a list of columns that skips it as if it were.
     """
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, may_end_early: bool = False) -> None:
+        self._may_end_early = may_end_early
+        self._right_checksums = 0
         self.skipped = 0
         self.last_skipped = b""
         self._count = count
@@ -44,7 +55,13 @@ class LineParser:
         return rows
 
     def _parse(self, line: bytes) -> tuple[float, ...] | None:
-        pieces = _NUMBER.split(line) if len(line) <= LONGEST_LINE else []
+        checked = _without_checksum(line)
+        if self._right_checksums < _PROOF:
+            self._right_checksums = self._right_checksums + 1 if checked else 0
+        is_usable = len(line) <= LONGEST_LINE and (checked or self._right_checksums < _PROOF)
+        pieces = _NUMBER.split(checked or line) if is_usable else []
+        if checked and self._may_end_early and len(pieces) == 2 * self._count - 1:
+            pieces += [b"0", b""]
         if len(pieces) == 2 * self._count + 1:
             layout = b"#".join(pieces[::2]).translate(None, b" \t")
             is_known = layout in (self._layout, self._candidate)
@@ -61,4 +78,13 @@ class LineParser:
 
 
 def count_numbers(line: bytes) -> int:
-    return len(_NUMBER.findall(line))
+    return len(_NUMBER.findall(_without_checksum(line) or line))
+
+
+def _without_checksum(line: bytes) -> bytes | None:
+    """None unless it is a sentence whose checksum is right: two digits of XOR, or VectorNav's four of CRC."""
+    if not (sentence := _SENTENCE.fullmatch(line)):
+        return None
+    body, digits = sentence.groups()
+    expected = reduce(xor, body[1:], 0) if len(digits) == 2 else crc_hqx(body[1:], 0)
+    return body if int(digits, 16) == expected else None

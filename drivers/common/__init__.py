@@ -5,6 +5,7 @@ from drivers.common._gap import Gap
 from drivers.common._handshake import (
     BOOT_LOADER_SECONDS,
     BOOT_SECONDS,
+    WITHOUT_COMPASS,
     Baud,
     PortName,
     aligning_seconds,
@@ -20,6 +21,7 @@ from drivers.common._rates import measure_rates, shortfall
 __all__ = [
     "BOOT_LOADER_SECONDS",
     "BOOT_SECONDS",
+    "WITHOUT_COMPASS",
     "Baud",
     "Board",
     "Boards",

@@ -1,4 +1,4 @@
-"""What the `link`, ODrive and SimpleFOC drivers all check and say while they open a device."""
+"""What several drivers check and say while they open a device."""
 
 from math import tau
 from typing import Annotated
@@ -11,6 +11,11 @@ from drivers.ports import Port
 
 Baud = Annotated[Whole, Field(ge=1200, le=12_000_000)]
 PortName = Annotated[str, Field(min_length=1)]
+
+WITHOUT_COMPASS = (
+    "Heading will drift: it starts at zero wherever the rig points, and only the gyro carries it on. "
+    "Tilt and turns by a given angle still work, with control.use_gyro = true."
+)
 
 # Opening a port restarts many boards, and they ignore their input until they have booted.
 BOOT_SECONDS = 4.0

@@ -1,10 +1,10 @@
-"""An MPU-9250 behind a microcontroller that streams its samples as `link` frames."""
+"""An MPU-9250, 6500 or 6050 behind a microcontroller that streams its samples as `link` frames."""
 
 import time
 from contextlib import suppress
 from math import ceil, isfinite
 
-from drivers.common import latency_warnings
+from drivers.common import WITHOUT_COMPASS, latency_warnings
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.link._session import QUEUED_FRAMES, LinkEnd, LinkOptions
 from protocols.link import CLOCK_STEP, Counts, Feature, Kind, Sample, Sensor, stream_bytes_per_second
@@ -46,10 +46,9 @@ class LinkImu(Imu):
         warnings = latency_warnings(link.port, round_trip)
         if not compass_hz:
             why = "its compass gives no readings" if sensor.compass_hz else "it has no compass"
-            warnings.append(
-                f"The sensor is an {chip} and {why} (id {sensor.compass_id:02X}, where an AK8963 is 48), so "
-                "yaw will drift. Many boards sold as MPU-9250 are like this; fit one with a working compass."
-            )
+            if "925" in chip:
+                why += f" (id {sensor.compass_id:02X}, where an AK8963 is 48)"
+            warnings.append(f"The sensor is an {chip}, and {why}. {WITHOUT_COMPASS}")
         if rate_hz < 0.9 * wanted_hz:
             warnings.append(
                 f"Only {rate_hz:.0f} of {wanted_hz} IMU samples a second arrive. "
@@ -93,7 +92,8 @@ class LinkImu(Imu):
         if sensor.rate_hz == 0:
             raise link.error(
                 f"the board on {link.name} read the id {sensor.chip_id:02X} where an MPU-9250 has 71. "
-                "Check the sensor's supply, and its SDA and SCL wires."
+                "Check the sensor's supply, and its SDA and SCL wires. For an MPU-6050, which has 68, "
+                "upload the sketch that came with this attbench."
             )
         values = (
             sensor.rate_hz,

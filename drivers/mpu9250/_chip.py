@@ -1,4 +1,4 @@
-"""Setting up and reading an MPU-9250 over I2C. Every call waits for the bus."""
+"""Setting up and reading an MPU-9250, 6500 or 6050 over I2C. Every call waits for the bus."""
 
 import errno
 import time
@@ -12,6 +12,7 @@ from protocols.mpu9250 import (
     COMPASS_ADDRESS,
     COMPASS_ID,
     MOTION_LENGTH,
+    MPU_6050_IDS,
     SETTINGS,
     Compass,
     Register,
@@ -32,6 +33,7 @@ class Mpu9250Chip:
         self.name = ""
         self._bus, self._address = bus, address
         self._steps: Vector | None = None
+        self._settings, self._may_have_compass = SETTINGS, True
 
     @property
     def has_compass(self) -> bool:
@@ -47,12 +49,13 @@ class Mpu9250Chip:
             time.sleep(_RESET_SECONDS)
             self._write(Register.POWER, _GYRO_CLOCK)
             self._write(Register.AXES_OFF, 0)
-            for register, value in enumerate(SETTINGS, Register.RATE_DIVIDER):
+            for register, value in enumerate(self._settings, Register.RATE_DIVIDER):
                 self._write(register, value)
-            if use_compass:
+            if use_compass and self._may_have_compass:
                 self._start_compass()
             time.sleep(_GYRO_START_SECONDS)
-            if self._patiently(self._address, Register.RATE_DIVIDER, length=len(SETTINGS)) != SETTINGS:
+            kept = self._patiently(self._address, Register.RATE_DIVIDER, length=len(self._settings))
+            if kept != self._settings:
                 raise OSError(errno.EIO, "it does not keep its settings")
         except OSError as error:
             raise DeviceError(
@@ -71,7 +74,8 @@ class Mpu9250Chip:
 
     def keeps_settings(self) -> bool:
         """After a brown-out the chip answers as before, but in other ranges."""
-        return self._bus.transfer(self._address, bytes([Register.RATE_DIVIDER]), len(SETTINGS)) == SETTINGS
+        kept = self._bus.transfer(self._address, bytes([Register.RATE_DIVIDER]), len(self._settings))
+        return kept == self._settings
 
     def _identify(self) -> None:
         place = f"address {self._address:#04x} of {self._bus.name}"
@@ -83,12 +87,13 @@ class Mpu9250Chip:
                 f"Check the wiring, or try imu.address = {self._address ^ 1:#04x}, which pin AD0 selects."
             ) from None
         if found not in CHIP_NAMES:
-            guess = " That is an MPU-6050 or MPU-9150, which this driver cannot read." * (found == 0x68)
             raise DeviceError(
-                f"imu: the chip at {place} has the id {found:02X} where an MPU-9250 has 71.{guess} "
-                "Check the wiring, imu.port and imu.address."
+                f"imu: the chip at {place} has the id {found:02X} where an MPU-9250 has 71, an MPU-6500 70 "
+                "and an MPU-6050 68. Check the wiring, imu.port and imu.address."
             )
         self.name = CHIP_NAMES[found]
+        if found in MPU_6050_IDS:
+            self._settings, self._may_have_compass = SETTINGS[:-1], False
 
     def _start_compass(self) -> None:
         self._write(Register.PIN_CONFIG, _BYPASS)

@@ -1,4 +1,4 @@
-"""An MPU-9250 on /dev/i2c-N. A transfer can take seconds, so each poll only asks a thread for the next."""
+"""An MPU on /dev/i2c-N. A transfer can take seconds, so each poll only asks a thread for the next."""
 
 import errno
 import threading
@@ -12,7 +12,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bench_config.models import Flag, Table, Whole
-from drivers.common import measure_rates, shortfall
+from drivers.common import WITHOUT_COMPASS, measure_rates, shortfall
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.mpu9250._chip import Mpu9250Chip
 from drivers.ports import bus_at
@@ -30,7 +30,7 @@ class Mpu9250I2cOptions(Table):
     address: Annotated[Whole, Field(ge=0x68, le=0x69)] = 0x68
     """0x68, or 0x69 with pin AD0 high."""
     compass: Flag = True
-    """False runs without the compass, as a board that has none must. Heading then drifts."""
+    """False runs without the compass, as an MPU-6050 or 6500 must. Heading then drifts."""
 
 
 class Mpu9250I2c(Imu):
@@ -67,11 +67,11 @@ class Mpu9250I2c(Imu):
         )
         blockers = []
         if not self.options.compass:
-            warnings.append("The compass is off, so heading will drift. Set imu.compass = true to hold it.")
+            warnings.append(f"imu.compass is off. {WITHOUT_COMPASS}")
         elif not self._chip.has_compass:
             blockers.append(
-                f"This {self._chip.name} has no compass: no AK8963 answers. Boards sold as an MPU-9250 often "
-                "lack it. Replace it, or set imu.compass = false and accept that heading drifts."
+                f"This {self._chip.name} has no compass, like many a board sold as an MPU-9250. "
+                f"To run without one, set imu.compass = false. {WITHOUT_COMPASS}"
             )
         return DeviceInfo(
             identity=self._chip.name + (" with AK8963" if self._chip.has_compass else ""),

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from bench_config.models import Positive, Table
-from drivers.common import BOOT_SECONDS, Baud, measure_rates, printable, shortfall
+from drivers.common import BOOT_SECONDS, WITHOUT_COMPASS, Baud, measure_rates, printable, shortfall
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.ports import Port
 from protocols.text import LineParser, count_numbers
@@ -83,7 +83,7 @@ class TextImu(Imu):
     def __init__(self, options: TextOptions, bench: Bench) -> None:
         super().__init__(options, bench)
         self._port = Port(options.port, options.baud, "imu")
-        self._parser = LineParser(len(options.columns))
+        self._parser = LineParser(len(options.columns), may_end_early=options.columns[-1] == SKIP)
         self._accel, self._mag, self._gyro = map(options.places, SENSORS)
         self._polled_at = self._line_seconds = 0.0
         self._bytes = self._lines = 0
@@ -109,7 +109,7 @@ class TextImu(Imu):
             rates.accel and rates.accel / rates.samples * printed_hz, self, f"{advice} Or lower loop.rate_hz."
         )
         if not self._mag:
-            warnings.append("There is no compass, so heading will drift. Print mx, my and mz to hold it.")
+            warnings.append(f"imu.columns has no mx, my and mz. {WITHOUT_COMPASS}")
         # A sensor that never changed is given the rate of the lines, so that the loop names it as frozen.
         return DeviceInfo(
             identity=f"text, {len(self.options.columns)} numbers a line",

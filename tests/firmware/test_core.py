@@ -139,13 +139,16 @@ def test_the_compass_comes_out_in_the_accelerometers_axes_with_its_own_sensitivi
     assert desk.sensor_info.accel_hz == pytest.approx(200, rel=0.01)
 
 
-def test_a_relabelled_mpu_6500_is_named_and_runs_without_a_compass(monkeypatch, core):
-    desk, _ = bridge(monkeypatch, core, chip_id=0x70, has_compass=False)
+@pytest.mark.parametrize(("chip_id", "name"), [(0x70, "MPU-6500"), (0x68, "MPU-6050")])
+def test_a_chip_without_a_compass_is_named_and_read(monkeypatch, core, chip_id, name):
+    desk, _ = bridge(monkeypatch, core, chip_id=chip_id, has_compass=False)
     imu = desk.imu()
     desk.sleep(0.02)
-    assert imu.poll(desk.now).mag is desk.sensor_info.mag_hz is None
-    assert "MPU-6500" in desk.sensor_info.warnings[0]
-    assert "yaw will drift" in desk.sensor_info.warnings[0]
+    sample = imu.poll(desk.now)
+    assert sample.mag is desk.sensor_info.mag_hz is None
+    assert sample.accel == pytest.approx(desk.world.sensors.read()[0], abs=0.01)
+    assert name in desk.sensor_info.warnings[0]
+    assert "Heading will drift" in desk.sensor_info.warnings[0]
 
 
 def test_a_compass_that_reads_all_ones_is_not_taken_for_data(monkeypatch, core):

@@ -30,9 +30,15 @@ static uint8_t read_one(const attbench_i2c *bus, uint8_t address, uint8_t source
     return bus->read(address, source, &value, 1) ? value : 0xFF;
 }
 
+/* One filter setting serves both its sensors. An MPU-9150 has the first id too, and a compass unlike ours. */
+static bool is_6050(uint8_t chip_id)
+{
+    return chip_id == 0x68 || chip_id == 0x98;
+}
+
 static bool is_known(uint8_t chip_id)
 {
-    return chip_id == 0x70 || chip_id == 0x71 || chip_id == 0x73 || chip_id == 0x75;
+    return is_6050(chip_id) || chip_id == 0x70 || chip_id == 0x71 || chip_id == 0x73 || chip_id == 0x75;
 }
 
 static bool set_compass_mode(const attbench_i2c *bus, uint8_t mode)
@@ -73,7 +79,7 @@ void attbench_mpu9250_begin(attbench_mpu9250 *imu, const attbench_i2c *bus)
     for (uint8_t step = 0; step < sizeof settings / sizeof settings[0]; step++)
         bus->write(imu->address, settings[step][0], settings[step][1]);
     bus->wait_ms(10);
-    imu->has_compass = begin_compass(bus, &imu->sensor);
+    imu->has_compass = !is_6050(imu->sensor.chip_id) && begin_compass(bus, &imu->sensor);
     imu->sensor.accel_step = 9.80665f / 8192;
     imu->sensor.gyro_step = 0.017453293f / 32.8f;
 }
@@ -92,7 +98,7 @@ static bool compass_is_as_found(const attbench_mpu9250 *imu)
 {
     if (imu->has_compass)
         return read_one(imu->bus, COMPASS, COMPASS_MODE) == MODE_100_HZ;
-    return read_one(imu->bus, COMPASS, COMPASS_WHO_AM_I) != COMPASS_ID;
+    return is_6050(imu->sensor.chip_id) || read_one(imu->bus, COMPASS, COMPASS_WHO_AM_I) != COMPASS_ID;
 }
 
 void attbench_mpu9250_stream(attbench_mpu9250 *imu, uint16_t rate_hz, attbench_sensor *sensor)
@@ -105,7 +111,8 @@ void attbench_mpu9250_stream(attbench_mpu9250 *imu, uint16_t rate_hz, attbench_s
         uint16_t divider = rate_hz > 1000 ? 1 : rate_hz < 4 ? 256 : (uint16_t)(1000 / rate_hz);
         uint8_t filter = divider <= 2 ? HZ_184 : HZ_92;
         if (holds_settings(imu) && bus->write(imu->address, RATE_DIVIDER, (uint8_t)(divider - 1)) &&
-            bus->write(imu->address, GYRO_FILTER, filter) && bus->write(imu->address, ACCEL_FILTER, filter)) {
+            bus->write(imu->address, GYRO_FILTER, filter) &&
+            (is_6050(imu->sensor.chip_id) || bus->write(imu->address, ACCEL_FILTER, filter))) {
             imu->sensor.rate_hz = 1000.0f / divider;
             if (imu->has_compass)
                 imu->sensor.compass_hz = divider < 10 ? 100.0f : imu->sensor.rate_hz;

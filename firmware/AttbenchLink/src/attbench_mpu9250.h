@@ -1,4 +1,4 @@
-/* An MPU-9250 and its AK8963 compass on I2C, from InvenSense's register map. */
+/* An MPU-9250 and its AK8963 compass on I2C, from InvenSense's register map. Also an MPU-6500 or 6050. */
 #ifndef ATTBENCH_MPU9250_H
 #define ATTBENCH_MPU9250_H
 

@@ -1,5 +1,7 @@
 """An I2C bus with an MPU-9250 on it, and behind that its AK8963 compass with its own axes.
 
+With `chip_id` 0x68 it is an MPU-6050.
+
 The numbers here are the data sheets' own rather than the driver's names, so the two cannot share a slip.
 """
 
@@ -90,7 +92,7 @@ class VirtualMpu9250I2c(VirtualDevice):
                 self._compass.write(register, value)
             elif register == 0x6B and value & 0x80:
                 self._reset(now)
-            elif register < 0x75:
+            elif register < 0x75 and not (register == 0x1D and self.chip_id == 0x68):
                 registers[register] = value
         if not length:
             return b""
@@ -105,7 +107,7 @@ class VirtualMpu9250I2c(VirtualDevice):
 
     def _reset(self, now: float) -> None:
         self._registers = bytearray(0x80)
-        self._registers[0x6B] = 0x01
+        self._registers[0x6B] = 0x40 if self.chip_id == 0x68 else 0x01  # an MPU-6050 starts asleep
         self._pointer, self._ready_at = 0, now + _START_SECONDS
 
     def _read(self, register: int, length: int) -> bytes:

@@ -113,8 +113,8 @@ def with_virtual_ports(config: Config) -> Config:
     for role, device in configured_devices(config).items():
         if not ports_of(device):
             raise InputError(
-                f"{role}: no key of the driver {device.driver!r} names a port, so its real device would be used. "
-                'Give the key that holds its address the value "virtual".'
+                f"{role}: no key of the driver {device.driver!r} names a port, so its real device would "
+                'be used. Give the key that holds its address the value "virtual".'
             )
     ports = dict.fromkeys(port for device in configured_devices(config).values() for port in ports_of(device))
     labels = {port: f"virtual:{number}" for number, port in enumerate(ports)}

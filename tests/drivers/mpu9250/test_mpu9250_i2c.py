@@ -106,8 +106,23 @@ def test_a_relabelled_chip_is_named_and_cannot_be_armed_until_its_owner_accepts_
     kernel.driver.close()
     info = kernel.open(compass=False)
     assert not info.blockers
-    assert "heading will drift" in info.warnings[-1]
+    assert "Heading will drift" in info.warnings[-1]
     assert kernel.samples(1)[0].mag is None
+
+
+@pytest.mark.parametrize("is_an_mpu_9150", [False, True])
+def test_an_mpu_6050_is_woken_and_read_with_no_compass(kernel, is_an_mpu_9150):
+    kernel.chip.chip_id, kernel.chip.has_compass = 0x68, is_an_mpu_9150
+    assert "MPU-6050 has no compass" in kernel.open().blockers[0]
+    kernel.driver.close()
+    assert kernel.open(compass=False).identity == "MPU-6050"
+    accel, mag, gyro, _ = kernel.samples(1)[0]
+    assert (accel, mag, gyro) == (
+        pytest.approx(TRUE_ACCEL, abs=0.3),
+        None,
+        pytest.approx(TRUE_GYRO, abs=0.02),
+    )
+    assert {address for address, _, _ in kernel.transfers} == {0x68}
 
 
 def test_a_compass_that_reads_all_ones_is_absent(kernel):
@@ -165,8 +180,8 @@ def test_a_brown_out_is_named_rather_than_read_in_the_wrong_range(kernel, compas
 def test_the_wrong_address_and_the_wrong_chip_are_named_before_anything_is_written(kernel):
     with pytest.raises(DeviceError, match=r"nothing answers at address 0x69.*imu.address = 0x68"):
         kernel.open(address=0x69)
-    kernel.chip.chip_id = 0x68
-    with pytest.raises(DeviceError, match=r"id 68 .* MPU-6050"):
+    kernel.chip.chip_id = 0xEA
+    with pytest.raises(DeviceError, match=r"id EA .* MPU-6050 68"):
         kernel.open()
     assert {written for _, written, _ in kernel.transfers} == {b"\x75"}
 

@@ -1,7 +1,11 @@
 """The `text` driver, on a fake clock."""
 
+import tomllib
+from binascii import crc_hqx
+from functools import reduce
 from itertools import count
 from math import radians
+from operator import xor
 
 import numpy as np
 import pytest
@@ -9,8 +13,10 @@ import pytest
 from bench_config import InputError
 from drivers import DeviceError
 from drivers.registry import build_imu
+from protocols.text import LineParser
 from service.twin.devices import VirtualDevice
 from tests.support.devices.imus import TRUE_ACCEL, TRUE_GYRO, TRUE_MAG, Desk, still_config
+from tests.support.tools import ROOT
 
 
 class Sketch(VirtualDevice):
@@ -106,7 +112,7 @@ def test_a_sketch_without_a_compass_runs_and_is_told_that_heading_drifts(desk):
     bench = desk(columns=["ax", "ay", "az"])
     info = bench.driver.open()
     assert (info.mag_hz, info.gyro_hz) == (None, None)
-    assert "heading will drift" in info.warnings[0]
+    assert "Heading will drift" in info.warnings[0]
     assert last(bench)[1:3] == (None, None)
 
 
@@ -156,3 +162,47 @@ def test_output_that_cannot_be_read_is_shown_with_the_fix(desk, line, said):
 def test_bad_columns_and_units_are_refused(options, said):
     with pytest.raises(InputError, match=said):
         build_imu(still_config(imu={"driver": "text", **options}))
+
+
+def vectornav(number, crc=False):
+    """Readings that change, so that the checksum takes every form: digits, letters, and `1E` or `E1`."""
+    values = [
+        -0.035,
+        0.4222,
+        -0.2643,
+        number % 97 / 1000,
+        0.019,
+        -9.8,
+        0.002,
+        -0.008,
+        number % 89 / 1e4,
+        20.7,
+        84.3,
+    ]
+    body = b"VNIMU," + b",".join(b"%+08.4f" % value for value in values)
+    return b"$%s*%s\r\n" % (body, b"%04X" % crc_hqx(body, 0) if crc else b"%02X" % reduce(xor, body))
+
+
+def test_a_sentence_as_a_real_vectornav_sent_it_passes_its_checksum():
+    line = (
+        b"$VNIMU,-00.0350,+00.4222,-00.6643,-00.015,+00.019,+09.948,+00.002066,-00.008442,-00.044656,+20.7,"
+    )
+    assert LineParser(11).feed((line + b"+084.322*66\r\n") * 2)[0][-1] == 84.322
+
+
+@pytest.mark.parametrize(("crc", "count"), [(False, 11), (True, 11), (False, 12)])
+def test_every_whole_sentence_is_taken_and_no_garbled_one(crc, count):
+    parser = LineParser(count, may_end_early=True)
+    assert len(parser.feed(b"".join(vectornav(number, crc) for number in range(1000)))) == 999
+    assert parser.feed(vectornav(1, crc).replace(b"9.8", b"3.8") * 3) == []
+    assert len(parser.feed(vectornav(2, crc))) == 1
+
+
+def test_the_manuals_recipe_reads_a_vectornav(desk):
+    page = (ROOT / "docs/imus.md").read_text().partition("### VectorNav")[2]
+    table = tomllib.loads(page.split("```toml")[1].split("```")[0])["imu"]
+    bench = desk(vectornav, **{key: table[key] for key in ("baud", "columns", "mag_unit")})
+    bench.driver.open()
+    assert last(bench).accel[2] == -9.8
+    assert last(bench).mag == pytest.approx((-3.5, 42.22, -26.43))
+    assert not bench.driver.counters

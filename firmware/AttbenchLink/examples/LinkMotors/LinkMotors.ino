@@ -104,11 +104,14 @@ void setup() {
     attbench_micros();
   }
   board.loop_hz = timeTheLoop();
-  // A voltage acts for one pass, from a little after its angle was read.
-  lagPerSpeed = board.pole_pairs * (0.5f + 0.5f / MOTORS) / board.loop_hz;
 }
 
 void loop() {
   attbench_serve(&host);
+  // A voltage acts for one pass, from a little after its angle was read. Commands lengthen the pass.
+  static uint32_t began_us = attbench_micros();
+  uint32_t pass_us = attbench_micros() - began_us;
+  began_us += pass_us;
+  lagPerSpeed += 0.125f * (pass_us * board.pole_pairs * ((0.5f + 0.5f / MOTORS) * 1e-6f) - lagPerSpeed);
   commutateAll();
 }

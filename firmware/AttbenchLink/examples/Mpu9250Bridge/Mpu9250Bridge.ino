@@ -1,4 +1,4 @@
-// Streams an MPU-9250 on I2C to attbench. In the config file: [imu] driver = "mpu9250".
+// Streams an MPU-9250, 6500 or 6050 on I2C to attbench. In the config file: [imu] driver = "mpu9250".
 
 #include <Wire.h>
 #include <attbench_arduino.h>
