@@ -182,7 +182,7 @@ def test_virtual_finds_a_port_that_is_only_a_default(monkeypatch):
     monkeypatch.setattr(
         wheels, "Options", create_model("Options", device=(str, "/dev/ttyACM0"), name=(str, "left"))
     )
-    config = with_virtual_ports(config_for("acme-wheels", device=None))
+    config = with_virtual_ports(still_config(actuator={"driver": "acme-wheels", "port": None}))
     assert config.actuator.options == {"device": "virtual:1"}
 
 
