@@ -2,26 +2,31 @@
 
 import json
 from http import HTTPStatus
-from math import inf
 from typing import Any, NamedTuple
 
 from bench_config import InputError
+from bench_config.validation import validate
 from service.api import limits
 from service.api.codec import check_values
+from service.api.inlet import Arrival, Inlet
 from service.api.refusals import RequestError
 from service.api.tuning.parameters import Tuner
 from service.control.references import parse_reference
 from service.loop.core import OPERATOR_ACTIONS, URGENT, Check, Command, RefusedError
+from service.loop.process import LeaseTerms
 from service.loop.process.client import TickClient
+
+_AGAIN = "Send it again if you still want it."
 
 
 class Order(NamedTuple):
     action: str
     value: Any
     origin: str
-    received: float  # monotonic time
+    arrival: Arrival
     if_match: str | None = None
     dry_run: bool = False
+    halts: int | None = None  # how many its sender knew of
 
 
 class Answer(NamedTuple):
@@ -30,46 +35,79 @@ class Answer(NamedTuple):
 
 
 def admit(action: str, allowance: limits.Allowance) -> None:
-    if action not in URGENT and not allowance.take():
+    if OPERATOR_ACTIONS[action].queued and not allowance.take():
         reason = f"Commands are limited to {limits.COMMANDS_PER_SECOND} a second. Wait, then send it again."
         raise RequestError(HTTPStatus.TOO_MANY_REQUESTS, reason)
 
 
 class Actions:
-    def __init__(self, tick: TickClient, tuning: Tuner) -> None:
-        self._tick, self._tuning = tick, tuning
-        self._halted_at = -inf
+    """A halt is a Stop or a Disarm. Nothing that may have been sent before one moves the rig after it."""
+
+    def __init__(self, tick: TickClient, tuning: Tuner, inlets: tuple[Inlet, ...]) -> None:
+        self._tick, self._tuning, self._inlets = tick, tuning, inlets
+        self._newest_halts: dict[Inlet, Arrival] = {}
+        self.halts = 0
 
     async def perform(self, order: Order) -> Answer:
         action, value, origin = order.action, order.value, order.origin
         if action in URGENT:
-            self._halted_at = max(self._halted_at, order.received)
-            await self._tick.command(Command(action, None, origin))
+            await self._halt(order)
             return Answer()
         _check(order)
         if action == "set_parameters":
             return Answer(*await self._tuning.patch(value, origin, order.if_match, order.dry_run))
         if action == "save_parameters":
             return Answer({"file": await self._tuning.save(origin, order.if_match)})
-        if order.received < self._halted_at:
-            # Or a Reset and an Arm that a Stop had overtaken would undo it.
-            message = "A later Stop or Disarm overtook this command. Send it again if you still want it."
-            raise RefusedError([Check("overtaken", False, message)])
+        self._refuse_if_old(order)
         if action == "set_reference":
             # Checked here too, so that the tick spends no time on composing an error.
             accepted = parse_reference(value).model_dump(mode="json")
             await self._tick.command(Command(action, value, origin))
             return Answer(accepted)
-        await self._tick.command(Command(action, value if OPERATOR_ACTIONS[action].example else None, origin))
+        if action in ("arm", "lease"):
+            value = validate(LeaseTerms, value or {}).model_dump(exclude_none=True) or None
+        elif OPERATOR_ACTIONS[action].example is None:
+            value = None
+        await self._tick.command(Command(action, value, origin))
         return Answer()
+
+    async def _halt(self, order: Order) -> None:
+        arrival = order.arrival
+        self.halts += 1
+        newest = self._newest_halts.get(arrival.inlet, arrival)
+        self._newest_halts[arrival.inlet] = max(newest, arrival, key=lambda each: each.read)
+        # The motors wait for nothing. The answer waits for a flush, so that what follows it counts as newer.
+        unordered = [inlet for inlet in self._inlets if not (inlet is arrival.inlet and inlet.keeps_order)]
+        for inlet in unordered:
+            inlet.hurry()
+        await self._tick.command(Command(order.action, None, order.origin))
+        for inlet in unordered:
+            if not inlet.is_stalled:
+                await inlet.flushed_past(arrival.read)
+
+    def _refuse_if_old(self, order: Order) -> None:
+        arrival = order.arrival
+        if arrival.inlet.has_stalled_since(arrival.earliest) or arrival.read < self._tick.resumed_at:
+            message = f"This command may be old, as the service or its broker was held up. {_AGAIN}"
+            raise RefusedError([Check("held_up", False, message)])
+        overtaken = any(map(arrival.may_precede, self._newest_halts.values()))
+        if overtaken or order.halts not in (None, self.halts):
+            message = f"A later Stop or Disarm overtook this command. {_AGAIN}"
+            raise RefusedError([Check("overtaken", False, message)])
 
 
 def _check(order: Order) -> None:
     check_values(order.value)
-    example = OPERATOR_ACTIONS[order.action].example
-    if example is None and order.value not in (None, {}):
+    action = OPERATOR_ACTIONS[order.action]
+    example, is_empty = action.example, order.value in (None, {})
+    if example is None and not is_empty:
         raise InputError(f"{order.action} takes no value. Leave it out.")
-    if example is not None and not isinstance(order.value, dict):
+    if action.optional:
+        if not (is_empty or (isinstance(order.value, dict) and set(order.value) == {"lease"})):
+            raise InputError(f'{order.action} takes no value but a lease in seconds, such as {{"lease": 2}}.')
+    elif example is not None and not isinstance(order.value, dict):
         raise InputError(f"{order.action} takes a JSON object, such as {json.dumps(example)}.")
+    if order.halts is not None and order.action in ("set_parameters", "save_parameters"):
+        raise InputError(f"A Stop does not hold back {order.action}. Remove halts.")
     if order.dry_run and order.action != "set_parameters":
         raise InputError(f"Only set_parameters has a dry run. Remove dry_run to {order.action} for real.")

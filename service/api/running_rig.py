@@ -9,6 +9,7 @@ from bench_config.models import Config
 from bench_config.secrets import redact
 from service.api._feed import EventLog, SampleFeed
 from service.api.actions import Actions
+from service.api.inlet import Inlet
 from service.api.tuning.parameters import Tuner
 from service.api.tuning.preflight import Preflight
 from service.loop.core import STATE_CODES
@@ -24,6 +25,7 @@ class MqttState:
     embedded: bool
     commands: bool
     connected: bool = False
+    hearing: bool = False
     published: int = 0
     dropped: int = 0
     reconnects: int = 0
@@ -48,7 +50,9 @@ class RunningRig:
         self.config, self.tick, self._recorder = config, tick, recorder
         self.samples, self.events = SampleFeed(config.loop.rate_hz), EventLog()
         self.tuning = Tuner(tick, preflight, path)
-        self.actions = Actions(tick, self.tuning)
+        self.http_inlet = Inlet(keeps_order=False, timeout=0.5)
+        self.mqtt_inlet = Inlet(keeps_order=True, timeout=0.1)
+        self.actions = Actions(tick, self.tuning, (self.http_inlet, self.mqtt_inlet))
         self.mqtt = MqttState(embedded=config.mqtt.host is None, commands=config.mqtt.obeys_commands)
         self.stream = StreamState()
         self._sampled_at = time.monotonic()
@@ -71,6 +75,7 @@ class RunningRig:
             "state_code": STATE_CODES[status["state"]],
             "parameters_etag": self.tuning.etag,
             "last_event": self.events.last,
+            "halts": self.actions.halts,
             "can_save": self.tuning.file is not None,
             "mqtt": vars(self.mqtt),
             "stream": vars(self.stream),

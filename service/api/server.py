@@ -20,6 +20,10 @@ from service.loop.process.client import TickClient
 from service.records.mcap import Recorder
 
 _SWITCH_SECONDS = 0.0005
+_OPEN_BROKER = (
+    "mqtt: HTTP needs the token, but the embedded broker takes commands from anybody on this computer. "
+    "Set mqtt.username and ATTBENCH_MQTT_PASSWORD, or mqtt.allow_commands = false."
+)
 
 
 class Listeners(NamedTuple):
@@ -38,7 +42,7 @@ def bind(config: Config) -> Iterator[Listeners]:
         http, broker = stack.enter_context(listen("http", address)), None
         if config.mqtt.host is None:
             listener = stack.enter_context(listen("mqtt", resolve("mqtt", "127.0.0.1", config.mqtt.port)))
-            broker = stack.enter_context(closing(EmbeddedBroker(listener, config.mqtt.username)))
+            broker = stack.enter_context(closing(EmbeddedBroker(listener, config)))
         preflight = stack.enter_context(closing(Preflight(config)))
         # The slow imports run while those two start, and before there is a tick to keep waiting.
         for module in ("rest.app", "rest.http", "mqtt.connection"):
@@ -53,7 +57,7 @@ async def serve(
     tick: TickClient,
     recorder: Recorder | None,
     config_path: Path | None,
-) -> AsyncIterator[None]:
+) -> AsyncIterator[RunningRig]:
     from service.api.mqtt.connection import MqttLink
     from service.api.rest.app import build_app
     from service.api.rest.http import serve_http
@@ -61,13 +65,15 @@ async def serve(
     rig = RunningRig(config, tick, recorder, listeners.preflight, config_path)
     app = build_app(rig, listeners.credentials.token)
     unsubscribe = tick.subscribe(rig.add_sample, rig.events.add)
+    if listeners.credentials.token and listeners.broker and rig.mqtt.commands and not config.mqtt.username:
+        tick.note("mqtt", "warning", _OPEN_BROKER)
     mqtt = asyncio.create_task(MqttLink(rig, listeners.credentials, listeners.broker).run())
     warming = asyncio.create_task(rig.tuning.schema())
     try:
-        async with serve_http(app, listeners.http):
+        async with serve_http(app, listeners.http, rig.http_inlet):
             try:
                 with _short_pauses():
-                    yield
+                    yield rig
             finally:
                 listeners.preflight.halt()
     finally:

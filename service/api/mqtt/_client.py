@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
@@ -13,6 +14,7 @@ import aiomqtt
 from bench_config.models import Config
 from service.api.credentials import Credentials
 from service.api.listeners import SEND_BUFFER_BYTES
+from service.api.mqtt.broker import client_id
 
 _KEEPALIVE_SECONDS = 10
 _ANSWER_SECONDS = 10.0
@@ -78,7 +80,7 @@ async def connect(
     client = Client(
         config.mqtt.host or "127.0.0.1",
         config.mqtt.port,
-        identifier=f"attbench-{config.name}",
+        identifier=client_id(config) + ("" if config.mqtt.host else f"@{os.getpid()}"),
         username=config.mqtt.username,
         password=credentials.mqtt_password,
         tls_context=credentials.tls,
@@ -114,6 +116,8 @@ def advice(config: Config, error: BaseException) -> str:
     if isinstance(cause, ssl.SSLError):
         return f"{seen} TLS failed ({cause.reason}). Check that mqtt.port is the broker's TLS port."
     if isinstance(error, aiomqtt.exceptions.MqttConnectError):
+        if error.rc == "Client identifier not valid":
+            return f"{seen} it refuses this rig's name, which may be taken. Give the rig another `name`."
         return f"{seen} it refused the login ({error.rc}). Check mqtt.username and ATTBENCH_MQTT_PASSWORD."
     if mqtt.host is None:
         return f"{seen} {error}. It is started again if it has ended."

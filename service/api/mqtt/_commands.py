@@ -1,4 +1,4 @@
-"""The `command` topic. Commands run in the order they came, but Stop and Disarm pass the queue."""
+"""The `command` topic. Commands run in the order they came, but halts and renewals pass the queue."""
 
 import asyncio
 import time
@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any
 
 from bench_config import BenchError, InputError
-from bench_config.models import Flag, Table
+from bench_config.models import Flag, Table, Whole
 from bench_config.validation import InvalidValuesError, validate
 from service.api import limits
 from service.api.actions import Order, admit
@@ -25,6 +25,7 @@ class _Envelope(Table):
     value: Any = None
     if_match: str | None = None
     dry_run: Flag = False
+    halts: Whole | None = None
 
 
 class Commands:
@@ -32,7 +33,7 @@ class Commands:
         self._rig, self._send_reply = rig, send_reply
         self._allowance = limits.Allowance()
         self._queue: asyncio.Queue[tuple[object, Order]] = asyncio.Queue(limits.COMMAND_BURST)
-        self._urgent: set[asyncio.Task[None]] = set()
+        self._passing: set[asyncio.Task[None]] = set()
 
     def receive(self, payload: bytes) -> None:
         if not payload:
@@ -43,10 +44,10 @@ class Commands:
             identity = _identity(message)
             order = self._order(message)
             admit(order.action, self._allowance)
-            if order.action in URGENT:
+            if not OPERATOR_ACTIONS[order.action].queued:
                 task = asyncio.create_task(self._obey(identity, order))
-                self._urgent.add(task)
-                task.add_done_callback(self._urgent.discard)
+                self._passing.add(task)
+                task.add_done_callback(self._passing.discard)
             elif self._queue.full():
                 raise BenchError(
                     f"{limits.COMMAND_BURST} commands are already waiting. Wait for their replies."
@@ -68,19 +69,20 @@ class Commands:
             raise RequestError(HTTPStatus.FORBIDDEN, reason)
         if not isinstance(message, dict):
             raise InputError('A command is a JSON object, such as {"id": "1", "action": "stop"}.')
+        arrival = self._rig.mqtt_inlet.arrival()
         if message.get("action") in URGENT:
-            return Order(message["action"], None, "mqtt", time.monotonic())
+            return Order(message["action"], None, "mqtt", arrival)
         if _identity(message) is None and message.get("id") is not None:
             raise InvalidValuesError({"id": f"should be a number, or text of up to {_LONGEST_ID} characters"})
         sent = validate(_Envelope, message)
         if sent.action not in OPERATOR_ACTIONS:
             choices = ", ".join(OPERATOR_ACTIONS)
             raise InvalidValuesError({"action": f"there is no {sent.action[:40]!r}; choose from {choices}"})
-        return Order(sent.action, sent.value, "mqtt", time.monotonic(), sent.if_match, sent.dry_run)
+        return Order(sent.action, sent.value, "mqtt", arrival, sent.if_match, sent.dry_run, sent.halts)
 
     async def _obey(self, identity: object, order: Order) -> None:
         try:
-            if time.monotonic() - order.received > limits.COMMAND_WAIT_SECONDS:
+            if time.monotonic() - order.arrival.read > limits.COMMAND_WAIT_SECONDS:
                 raise BenchError(
                     f"This waited over {limits.COMMAND_WAIT_SECONDS} s behind others. Send it again."
                 )

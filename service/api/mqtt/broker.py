@@ -3,16 +3,22 @@
 import socket
 import subprocess
 
+from bench_config.models import Config
 from service.loop.process.children import reap, spawn
 
 _END_SECONDS = 1.0
 
 
+def client_id(config: Config) -> str:
+    """A rig adds to this on its own broker, which refuses the plain one: a namesake cannot join."""
+    return f"attbench-{config.name}"
+
+
 class EmbeddedBroker:
     """The listening socket stays open here, so the port is never lost while the broker restarts."""
 
-    def __init__(self, listener: socket.socket, username: str | None) -> None:
-        self._listener, self._username = listener, username
+    def __init__(self, listener: socket.socket, config: Config) -> None:
+        self._listener, self._config = listener, config
         self._process = self._spawn()
 
     def revive(self) -> None:
@@ -30,7 +36,8 @@ class EmbeddedBroker:
         return spawn(
             "service.api.mqtt._broker_process",
             str(descriptor),
-            self._username or "",
+            self._config.mqtt.username or "",
+            client_id(self._config),
             pass_fds=[descriptor],
             stdin=subprocess.PIPE,
         )

@@ -3,6 +3,7 @@
 import asyncio
 import random
 import time
+from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +13,7 @@ from service.api.codec import encode
 from service.api.credentials import Credentials
 from service.api.mqtt._client import Client, advice, connect
 from service.api.mqtt._commands import Commands
+from service.api.mqtt._hearing import Hearing, settle
 from service.api.mqtt.broker import EmbeddedBroker
 from service.api.outbox import Outbox
 from service.api.running_rig import RunningRig
@@ -36,6 +38,8 @@ class MqttLink:
         self._changed = asyncio.Event()
         self._commands = Commands(rig, lambda reply: self._messages.put(("reply", encode(reply))))
         self._connections = 0
+        self._hearing: Hearing | None = None
+        self._probing = True
         rig.events.listeners.append(self._add_event)
 
     async def run(self) -> None:
@@ -49,7 +53,7 @@ class MqttLink:
                     try:
                         await self._session(samples)
                     except Exception as error:
-                        self._report(error)
+                        self._report(advice(self._rig.config, error), " Control goes on; trying again.")
                     if time.monotonic() - began > _STEADY_SECONDS:
                         delay = _FIRST_RETRY_SECONDS
                     await asyncio.sleep(delay * jitter.uniform(0.8, 1.0))
@@ -61,28 +65,52 @@ class MqttLink:
         if self._broker:
             self._broker.revive()
         will = aiomqtt.Will(self._prefix + "status", encode(self._offline), qos=1, retain=True)
+        began = time.monotonic()
         async with connect(self._rig.config, self._credentials, will, self._receive) as client:
             # QoS 1 would add nothing to a clean session, but its window would hold a Stop at the broker.
-            await client.subscribe(self._prefix + "command", qos=0)
+            (granted,) = await client.subscribe(self._prefix + "command", qos=0)
+            listening = await self._listen(client, time.monotonic() - began, granted == 0)
             samples.drop_all()
-            self._note_connection()
             jobs = self._send_samples(client, samples), self._send_messages(client), self._send_state(client)
-            tasks = [asyncio.create_task(job) for job in (*jobs, _until_lost(client))]
+            tasks = [asyncio.create_task(job) for job in (*listening, *jobs, _until_lost(client))]
             try:
                 try:
                     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
                 finally:
-                    self._state.connected = False
+                    self._state.connected = self._state.hearing = False
                     await _end(tasks)
             except asyncio.CancelledError:
                 await self._say_goodbye(client)
                 raise
             done.pop().result()
 
+    async def _listen(self, client: Client, took: float, granted: bool) -> list[Coroutine[Any, Any, None]]:
+        """Announces the connection once commands would be taken. Gives the jobs that keep that true."""
+        if not (self._state.commands and granted):
+            self._note_connection()
+            if self._state.commands:
+                fix = f"Let the rig read {self._prefix}command in its access list."
+                self._note_hearing(False, f"the broker will not pass on commands, Stop included. {fix}")
+            return []
+        # Some brokers hang up on a client that uses a forbidden topic. Commands matter more than the proof.
+        hung_up = self._probing and self._hearing is not None and self._hearing.is_undecided
+        self._probing = self._broker is not None or not hung_up
+        inlet = self._rig.mqtt_inlet
+        self._hearing = hearing = Hearing(client, self._prefix, inlet, self._note_hearing)
+        if self._connections or self._broker is None:  # at first, our own is slow only from starting
+            await settle(took)
+        await inlet.advance(hearing.flush)
+        self._note_connection()
+        probes = [hearing.send_probes()] if self._probing else []
+        return [inlet.keep_flushing(hearing.flush), hearing.watch(), *probes]
+
     def _receive(self, message: aiomqtt.Message) -> None:
         # A retained command is an old one, and would move the rig at every reconnection.
-        if not message.retain and message.topic.value == self._prefix + "command":
+        topic = None if message.retain else message.topic.value
+        if topic == self._prefix + "command":
             self._commands.receive(message.payload)
+        elif topic == self._prefix + "probe" and self._hearing:
+            self._hearing.take_probe()
 
     def _add_event(self, event: dict[str, Any]) -> None:
         self._messages.put(("events", _without_nulls(event)))
@@ -135,11 +163,21 @@ class MqttLink:
         if recovered:
             self._rig.tick.note("mqtt", "info", "mqtt: connected to the broker.")
 
-    def _report(self, error: Exception) -> None:
-        problem = advice(self._rig.config, error)
+    def _note_hearing(self, hearing: bool, problem: str | None) -> None:
+        state = self._state
+        if hearing != state.hearing:
+            state.hearing = hearing
+            self._changed.set()
+        if problem:
+            self._report(f"mqtt: {problem}")
+        elif state.problem:
+            state.problem = None
+            self._rig.tick.note("mqtt", "info", "mqtt: commands are heard.")
+
+    def _report(self, problem: str, outlook: str = "") -> None:
         if problem != self._state.problem:
             self._state.problem = problem
-            self._rig.tick.note("mqtt", "warning", f"{problem} Control goes on; trying again.")
+            self._rig.tick.note("mqtt", "warning", problem + outlook)
 
 
 def _without_nulls(message: dict[str, Any]) -> bytes:

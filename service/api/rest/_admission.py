@@ -7,11 +7,11 @@ from http import HTTPStatus
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.codec import check_size
+from service.api.inlet import Inlet
 from service.api.refusals import RequestError
 from service.api.rest._access import Access, challenge
 from service.api.rest._replies import refuse
 
-RECEIVED = "attbench.received"
 _URGENT_PATHS = ("/api/v1/stop", "/api/v1/disarm")
 # No framing, or another site could lure a click onto Arm.
 _HEADERS = [(b"x-frame-options", b"DENY"), (b"x-content-type-options", b"nosniff")]
@@ -19,15 +19,17 @@ _API_HEADERS = [*_HEADERS, (b"cache-control", b"no-store")]
 
 
 class Admission:
-    def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app, self._access = app, access
+    def __init__(self, app: ASGIApp, access: Access, inlet: Inlet) -> None:
+        self._app, self._access, self._inlet = app, access, inlet
         self._turnstile = asyncio.Lock()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        scope[RECEIVED] = time.monotonic()
         path, headers = scope["path"], dict(scope["headers"])
         urgent = path in _URGENT_PATHS
         if not urgent:
+            if self._inlet.is_stalled:
+                # So that whoever gets an answer after a pause can be sure that their next command is taken.
+                await self._inlet.flushed_past(time.monotonic())
             # One request to a turn of the event loop. Otherwise a turn serves every busy connection,
             # and a Stop that has just arrived waits through two such turns.
             async with self._turnstile:

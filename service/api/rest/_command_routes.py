@@ -14,13 +14,14 @@ from service.api import limits
 from service.api.actions import Answer, Order, admit
 from service.api.codec import check_size, decode
 from service.api.refusals import RequestError
-from service.api.rest._admission import RECEIVED
 from service.api.rest._openapi import body, named, replies
 from service.api.rest._replies import reply
+from service.api.rest.http import ARRIVAL
 from service.api.running_rig import RunningRig
 from service.loop.core import OPERATOR_ACTIONS, URGENT
 
 IfMatch = Annotated[str | None, Header(description="The ETag of the parameters that you last read")]
+Halts = Annotated[int | None, Query(description="Refuse unless `halts` in the status is still this")]
 _REFUSALS = (400, 408, 409, 422, 429, 503)
 
 
@@ -33,18 +34,22 @@ def add_command_routes(app: FastAPI, rig: RunningRig) -> None:
         if action not in URGENT:
             _check_options(request, options)
             value = await _read_value(request)
-        order = Order(action, value, _origin(request), request.scope[RECEIVED], **extra)
+        order = Order(action, value, _origin(request), request.scope[ARRIVAL], **extra)
         return await rig.actions.perform(order)
 
-    def status_after(action: str) -> Callable[[Request], Awaitable[Response]]:
-        async def route(request: Request) -> Response:
+    def status_after(action: str) -> Callable[..., Awaitable[Response]]:
+        async def halt(request: Request) -> Response:
             await perform(request, action)
             return reply(rig.status())
 
-        return route
+        async def route(request: Request, halts: Halts = None) -> Response:
+            await perform(request, action, ("halts",), halts=halts)
+            return reply(rig.status())
 
-    async def set_reference(request: Request) -> Response:
-        return reply((await perform(request, "set_reference")).value)
+        return halt if action in URGENT else route
+
+    async def set_reference(request: Request, halts: Halts = None) -> Response:
+        return reply((await perform(request, "set_reference", ("halts",), halts=halts)).value)
 
     async def set_parameters(
         request: Request,
@@ -81,7 +86,7 @@ def add_command_routes(app: FastAPI, rig: RunningRig) -> None:
             name=name,
             summary=action.summary,
             responses=responses,
-            openapi_extra=body(action.schema, action.example) if action.example else None,
+            openapi_extra=body(action.schema, action.example, required=not action.optional),
         )
 
 

@@ -9,12 +9,13 @@ from pydantic import TypeAdapter
 from bench_config.models import Config, Control, Reference
 from service.api.rest import _shapes as shapes
 from service.loop.core.inputs import Injection
+from service.loop.process import LeaseTerms
 from service.loop.telemetry import json_schema
 
 Schema = dict[str, Any]
 _PLACE = "#/components/schemas/"
 _MODELS: tuple[Any, ...] = (
-    *(Reference, Config, Control, Injection),
+    *(Reference, Config, Control, Injection, LeaseTerms),
     *(shapes.Status, shapes.DryRun, shapes.Saved, shapes.Refusal),
     *(shapes.Events, shapes.Recordings, shapes.Health),
 )
@@ -46,9 +47,11 @@ def replies(schema: Schema, *refusals: int, media_type: str = "application/json"
     }  # type: ignore[return-value]
 
 
-def body(name: str, example: Schema) -> Schema:
+def body(name: str, example: Schema | None, required: bool) -> Schema | None:
+    if example is None:
+        return None
     content = {"application/json": {"schema": named(name), "example": example}}
-    return {"requestBody": {"required": True, "content": content}}
+    return {"requestBody": {"required": required, "content": content}}
 
 
 def complete(app: FastAPI, config: Config, needs_token: bool) -> None:

@@ -49,6 +49,8 @@ class MqttStatus(Shape):
     embedded: bool
     commands: bool
     connected: bool
+    hearing: bool
+    """Whether the broker has lately been shown to deliver to the rig."""
     published: int
     dropped: int
     reconnects: int
@@ -68,12 +70,22 @@ class RecordingStatus(Shape):
     problem: str | None
 
 
+class LeaseStatus(Shape):
+    seconds: float
+    remaining: float
+
+
 class Status(Shape):
     name: str
     timestamp: float
     """Unix time of the newest sample."""
     state: State
     state_code: int
+    mode: str | None
+    """What an armed rig is doing."""
+    lease: LeaseStatus | None
+    halts: int
+    """How many Stops and Disarms have come since the service started."""
     faults: list[Fault]
     checks: list[Check]
     warnings: list[str]

@@ -39,7 +39,7 @@ def build_app(rig: RunningRig, token: bytes | None) -> Admission:
     mount_console(app)
     openapi.complete(app, rig.config, needs_token=token is not None)
     _explain_errors(app)
-    return Admission(app, Access(token, rig.config.http.host))
+    return Admission(app, Access(token, rig.config.http.host), rig.http_inlet)
 
 
 def _explain_errors(app: FastAPI) -> None:

@@ -11,9 +11,11 @@ import uvloop
 
 from bench_config import BenchError
 from bench_config.models import Config
+from service.api.actions import Order
+from service.api.running_rig import RunningRig
 from service.api.server import bind, serve
 from service.cli.rig._monitor import Monitor
-from service.loop.core import Command, Event
+from service.loop.core import Event
 from service.loop.process.client import TickClient
 from service.loop.telemetry import Sample
 from service.records.mcap import TRUTH_KEYS, Recorder
@@ -48,10 +50,10 @@ async def _serve_until_ended(config: Config, path: Path | None, arm: bool) -> No
                 stack.callback(recorder.close)
             if rig:
                 rig.stream_truth(on_truth, _TRUTH_RATE_HZ)
-            await stack.enter_async_context(serve(config, listeners, tick, recorder, path))
+            running = await stack.enter_async_context(serve(config, listeners, tick, recorder, path))
             monitor.introduce(config, recorder.path if recorder else None, virtual=rig is not None)
             if arm:
-                await _arm_when_ready(tick)
+                await _arm_when_ready(running)
             await tick.ended.wait()
         finally:
             await tick.close()
@@ -92,19 +94,19 @@ def _cancel_on_signals() -> None:
         asyncio.get_running_loop().add_signal_handler(number, cancel_once)
 
 
-async def _arm_when_ready(tick: TickClient) -> None:
+async def _arm_when_ready(rig: RunningRig) -> None:
+    """It counts as an Arm that was sent at the start, so any halt or stall since then refuses it."""
+    tick, order = rig.tick, Order("arm", None, "command line", rig.http_inlet.arrival())
     deadline = time.monotonic() + _ARM_WITHIN_SECONDS
-    kinds: set[str] = set()
-    unsubscribe = tick.subscribe(on_event=lambda event: kinds.add(event.kind))
     while tick.status["state"] == "starting" and time.monotonic() < deadline:
         await asyncio.sleep(0.02)
-    unsubscribe()
+    await rig.http_inlet.flushed_past(time.monotonic())
     try:
-        if kinds & {"stop", "disarm"}:
+        if rig.actions.halts:
             raise BenchError("Somebody sent Stop or Disarm first.")
         if time.monotonic() >= deadline:
             failed = " ".join(check["message"] for check in tick.status["checks"] if not check["ok"])
             raise BenchError(f"It was not ready within {_ARM_WITHIN_SECONDS:g} s. {failed}")
-        await tick.command(Command("arm", origin="command line"))
+        await rig.actions.perform(order)
     except BenchError as refusal:
         tick.note("arm", "warning", f"--arm did not arm the rig. {refusal}")

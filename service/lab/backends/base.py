@@ -29,6 +29,7 @@ class Backend(ABC):
         self.config, self.source = config, source
         self.recorder: Recorder | None = None
         self.faults: list[Event] = []
+        self.objection: str | None = None  # set once somebody else has sent Stop or Disarm
 
     @abstractmethod
     def command(self, action: str, value: Any = None) -> None:
@@ -49,7 +50,8 @@ class Backend(ABC):
             try:
                 self.command("arm")
             except BenchError:
-                if ticks * period >= _ARMING_SECONDS:
+                self.catch_up()
+                if self.objection or ticks * period >= _ARMING_SECONDS:
                     raise
                 for _ in range(round(_RETRY_SECONDS / period)):
                     ticks += 1
@@ -59,7 +61,7 @@ class Backend(ABC):
                 return ticks * period
 
     def catch_up(self) -> None:  # noqa: B027
-        """Bring `faults` up to date, where events do not come with the samples."""
+        """Bring `faults` and `objection` up to date, where events do not come with the samples."""
 
     def leave(self) -> None:
         """Put the rig in a safe state. Whoever sends a command must call this, however things end."""

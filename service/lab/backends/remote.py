@@ -14,14 +14,16 @@ from websockets.sync.client import ClientConnection, connect
 from bench_config import BenchError, InputError
 from bench_config.models import Config
 from bench_config.validation import validate
+from service.lab.backends._renewal import Renewal
 from service.lab.backends.base import Backend
-from service.loop.core import ACTIONS, Event
+from service.loop.core import ACTIONS, URGENT, Event
 from service.loop.telemetry import Sample
 
 _EVENT_FIELDS = ("tick", "timestamp", "kind", "level", "message", "origin", "data")
 _ANSWER_SECONDS = 5.0
 # The service flies a patch on its twin before it answers.
 _PATCH_SECONDS = 30.0
+_LEASE_SECONDS = 2.0
 _DISARM_ATTEMPTS = 3
 _MOST_DROPPED_SHARE = 0.05
 
@@ -32,6 +34,8 @@ class ServiceBackend(Backend):
         try:
             status = self._ask("GET", "status")
             self._state, self._last_event = status["state"], status["last_event"]
+            # Those from before the run, and then its own. A service of release 0.1 has no count and no lease.
+            self._halts: int | None = status.get("halts")
             self._parameters = self._ask("GET", "parameters")
             config = validate(Config, self._ask("GET", "config") | {"control": self._parameters})
         except (LookupError, TypeError):
@@ -44,6 +48,8 @@ class ServiceBackend(Backend):
         self._stream: ClientConnection | None = None
         self._tuned: set[str] = set()
         self._injected = False
+        self._renewal: Renewal | None = None
+        self._unheard_halts = 0  # its own, whose events are still to come
         self._first: Sample | None = None
         self._received = 0
 
@@ -51,12 +57,25 @@ class ServiceBackend(Backend):
         # Noted first, since a request that times out may still take effect.
         self._injected |= action == "inject"
         self._tuned.update(value if action == "set_parameters" else ())
-        self._ask(ACTIONS[action].method, str(ACTIONS[action].path), value)
+        route = str(ACTIONS[action].path)
+        if action in URGENT:
+            self._halt(route)
+        elif action == "set_parameters" or self._halts is None:
+            self._ask(ACTIONS[action].method, route, value)
+        else:
+            # The service refuses it if somebody else has halted the rig, however shortly before.
+            terms = {"lease": _LEASE_SECONDS} if action == "arm" else value
+            self._ask(ACTIONS[action].method, f"{route}?halts={self._halts}", terms)
+            if action == "arm" and self._renewal is None:
+                self._renewal = Renewal(lambda: self._ask("POST", "lease"), _LEASE_SECONDS)
 
     def catch_up(self) -> None:
         news = self._ask("GET", f"events?after={self._last_event}")
         self._last_event = news["last"]
         for event in news["events"]:
+            self._unheard_halts -= event["kind"] in URGENT
+            if self._unheard_halts < 0 and self.objection is None:
+                self.objection = f"Somebody else sent {event['kind'].capitalize()}."
             self.take_event(Event(**{field: event[field] for field in _EVENT_FIELDS}))
 
     def leave(self) -> None:
@@ -72,11 +91,23 @@ class ServiceBackend(Backend):
             self._stream.close()
         self.catch_up()
         if self._injected:
-            self.command("inject", {"fault": "none"})
+            self._ask("POST", "inject", {"fault": "none"})
         if self._tuned:
             self.command(
                 "set_parameters", _undoing(self._ask("GET", "parameters"), self._parameters, self._tuned)
             )
+
+    def _halt(self, route: str) -> None:
+        self._unheard_halts += 1
+        if self._halts is not None:
+            self._halts += 1
+        try:
+            self._ask("POST", route)
+        finally:
+            # Even if that failed: the lease then does what the halt could not.
+            if renewal := self._renewal:
+                self._renewal = None
+                renewal.end()
 
     def _next_sample(self) -> Sample:
         try:

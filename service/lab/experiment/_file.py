@@ -51,7 +51,8 @@ class Step(Table):
 
     @model_validator(mode="after")
     def _has_the_value_it_needs(self) -> Self:
-        needed = OPERATOR_ACTIONS[self.action].example is not None
+        action = OPERATOR_ACTIONS[self.action]
+        needed = action.example is not None and not action.optional
         if needed != (self.value is not None):
             raise ValueError(f"{self.action} " + ("needs a value; add one" if needed else "takes no value"))
         return self

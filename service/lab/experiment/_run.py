@@ -57,12 +57,12 @@ class ExperimentRun:
             sample = self._backend.advance()
             self._time = round(sample["time"] - self._start, 9)
         self._backend.catch_up()
-        self._refuse_unplanned_faults()
+        self._end_if_unplanned()
 
     def _take(self, step: Step) -> None:
         # A step must never reset, and so undo, a Stop that somebody has just pressed.
         self._backend.catch_up()
-        self._refuse_unplanned_faults()
+        self._end_if_unplanned()
         try:
             if step.action == "arm":
                 self._start += self._backend.arm_when_ready()
@@ -82,7 +82,7 @@ class ExperimentRun:
             self._own_stop = step.action == "stop"
 
     def _watch(self, sample: Sample) -> None:
-        self._refuse_unplanned_faults()
+        self._end_if_unplanned()
         armed = sample["state"] == "armed"
         if self._seen_armed and not armed:
             if sample["state"] == "disarmed":
@@ -90,7 +90,7 @@ class ExperimentRun:
             self._wants_armed, self._target = False, None
         self._seen_armed = armed and self._wants_armed
 
-    def _refuse_unplanned_faults(self) -> None:
+    def _end_if_unplanned(self) -> None:
         for fault in self._backend.faults[self._faults_seen :]:
             self._faults_seen += 1
             name = fault.data["name"]
@@ -98,6 +98,8 @@ class ExperimentRun:
                 self._own_stop = False
             elif name not in self._may_latch:
                 raise BenchError(f"The fault {name} latched. {fault.message}")
+        if self._backend.objection:
+            raise BenchError(self._backend.objection)
 
     def _absent_faults(self) -> str | None:
         latched = {fault.data["name"] for fault in self._backend.faults}

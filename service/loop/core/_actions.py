@@ -9,14 +9,20 @@ class Action(NamedTuple):
     path: str | None = None  # under /api/v1; None if no operator can ask for it
     schema: str = ""  # the name of its value's, in the OpenAPI document
     example: dict[str, Any] | None = None  # of its value; None if an operator gives none
+    optional: bool = False  # its value may be left out
+    queued: bool = True  # it takes its turn, and counts towards the limit on commands
     urgent: bool = False  # it ends motion, so nothing limits it, delays it or finds fault with its value
     scripted: bool = True  # an experiment may use it, if an operator can
 
 
 ACTIONS = {
-    "stop": Action("Zero the torque, and latch until reset", "POST", "stop", urgent=True),
-    "disarm": Action("Switch the motors off", "POST", "disarm", urgent=True),
-    "arm": Action("Start controlling", "POST", "arm"),
+    "stop": Action("Zero the torque, and latch until reset", "POST", "stop", queued=False, urgent=True),
+    "disarm": Action("Switch the motors off", "POST", "disarm", queued=False, urgent=True),
+    "arm": Action("Start controlling", "POST", "arm", "LeaseTerms", {"lease": 2}, optional=True),
+    # The tick process keeps the lease, so this one never reaches the pipeline.
+    "lease": Action(
+        "Renew the lease", "POST", "lease", "LeaseTerms", {}, optional=True, queued=False, scripted=False
+    ),
     "reset": Action("Clear the latched faults", "POST", "reset"),
     "spin_down": Action("Slow the wheels to rest, then disarm", "POST", "spin-down"),
     "save_parameters": Action(

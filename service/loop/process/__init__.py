@@ -1,6 +1,8 @@
 """The tick process: its schedule, its devices, and its channel to the API process."""
 
+from service.loop.process._channel import STALL_SECONDS
 from service.loop.process._connection import describe_failure
+from service.loop.process._lease import Lease, LeaseTerms
 from service.loop.process._schedule import Schedule
 
-__all__ = ["Schedule", "describe_failure"]
+__all__ = ["STALL_SECONDS", "Lease", "LeaseTerms", "Schedule", "describe_failure"]

@@ -5,6 +5,9 @@ import socket
 from struct import Struct
 from typing import Any
 
+# A command that has been held up for longer, wherever on its way, must not move the rig afterwards.
+STALL_SECONDS = 1.0
+
 _LENGTH = Struct("<I")
 _READ_SIZE = 1 << 16
 # About ten seconds of samples. Other messages are rare and matter more, so they may use twice that.

@@ -15,16 +15,15 @@ from bench_config.models import Config
 from bench_config.validation import validate
 from service.control.references import parse_reference
 from service.loop.core import URGENT, Command, Event, Pipeline, PluginHung, trip
-from service.loop.process._channel import Channel
+from service.loop.process._channel import STALL_SECONDS, Channel
 from service.loop.process._devices import Devices
+from service.loop.process._lease import Lease
 from service.loop.process._realtime import claim_realtime, end_with_parent
 from service.loop.process._schedule import Schedule
 
 _STATUS_SECONDS = 0.1
 # With the API process paused nobody can press Stop. It speaks four times a second.
 _API_SILENCE_SECONDS = 2.0
-# A command that waited out a pause of this process must not move the rig afterwards.
-_COMMAND_LIFE_SECONDS = 1.0
 _HUNG_SECONDS = 0.05
 _GARBAGE_OBJECTS = 20_000
 
@@ -34,11 +33,12 @@ class TickProcess:
         self._config, self._channel = config, channel
         self._pipeline = Pipeline(config)
         self._devices = Devices(config, self._pipeline)
+        self._lease = Lease(self._pipeline)
         self._replies: list[tuple[Any, ...]] = []
         self._realtime: dict[str, bool] = {}
         self._ticks = self._collections = 0
-        self._woke_at = self._api_heard_at = time.monotonic()
-        self._status_due = 0.0
+        self._woke_at = self._resumed_at = self._api_heard_at = time.monotonic()
+        self._status_due = self._reopening_due = 0.0
         self._published: tuple[object, object] | None = None
         self._ending = self._orphaned = False
 
@@ -73,6 +73,8 @@ class TickProcess:
 
     def _tick(self, number: int, elapsed: float, now: float, late: float) -> None:
         pipeline, devices, channel = self._pipeline, self._devices, self._channel
+        if now - self._woke_at > STALL_SECONDS:
+            self._resumed_at = now
         self._woke_at = now
         for message in channel.receive():
             self._obey(now, *message)
@@ -80,6 +82,7 @@ class TickProcess:
             self._disarm_for_shutdown()
         elif now - self._api_heard_at > _API_SILENCE_SECONDS:
             pipeline.apply(trip("service_silent", "The API process stopped answering. Was it suspended?"))
+        self._lease.enforce(now)
         result = pipeline.tick(number, elapsed, *devices.read(now))
         # Taken before the write, which may lose the actuator: that belongs to the time after this tick.
         earlier_events = pipeline.take_events()
@@ -101,9 +104,9 @@ class TickProcess:
         if command is None:
             return
         try:
-            if now - sent_at > _COMMAND_LIFE_SECONDS and command.action not in URGENT:
+            if sent_at < max(self._resumed_at, now - STALL_SECONDS) and command.action not in URGENT:
                 raise BenchError("The loop was held up, so the command was dropped. Send it again.")
-            self._pipeline.apply(command)
+            self._lease.apply(command, sent_at)
         except BenchError as error:
             self._replies.append(("reply", identity, error.with_traceback(None)))
         except Exception as error:
@@ -113,7 +116,9 @@ class TickProcess:
 
     def _publish(self, sample: dict[str, Any], earlier_events: list[Event]) -> None:
         pipeline, channel = self._pipeline, self._channel
-        if is_due := pipeline.last.time >= self._status_due:
+        is_due = pipeline.last.time >= self._status_due
+        if pipeline.last.time >= self._reopening_due:
+            self._reopening_due = pipeline.last.time + _STATUS_SECONDS
             self._devices.reopen_if_quiet()
         later_events = pipeline.take_events()
         if is_due or earlier_events or later_events or self._replies:
@@ -144,6 +149,7 @@ class TickProcess:
             tables = control.model_dump(mode="json"), reference and reference.model_dump(mode="json")
             self._channel.post(("settings", *tables))
         status = pipeline.status()
+        status["lease"] = self._lease.status(self._woke_at)
         status["devices"] = self._devices.status()
         status["loop"] = {
             "rate_hz": self._config.loop.rate_hz,

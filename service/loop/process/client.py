@@ -13,7 +13,7 @@ from typing import Any
 from bench_config import BenchError, InputError
 from bench_config.models import Config
 from service.loop.core import Command, Event, Level
-from service.loop.process._channel import Channel
+from service.loop.process._channel import STALL_SECONDS, Channel
 from service.loop.process.children import reap, spawn
 from service.loop.telemetry import Sample
 
@@ -42,7 +42,10 @@ class TickClient:
         self._busy: deque[float] = deque(maxlen=window)
         self._timing: dict[str, float | None] = dict.fromkeys(("late_p99_us", "late_max_us", "busy_p99_us"))
         self._heard_at = self._spoke_at = self._timed_at = 0.0
+        # The tick has the last word on a pause that it may ride through.
+        self._stalled_after = max(_STALLED_AFTER_SECONDS, config.limits.ride_through + 0.1)
         self._closing = False
+        self.resumed_at = 0.0  # when the tick was first heard after its last stall
         self.ended = asyncio.Event()
         self.failure: BenchError | None = None
         self.newest: Sample | None = None
@@ -127,7 +130,9 @@ class TickClient:
 
     def _read(self) -> None:
         for kind, *parts in self._channel.receive():
-            self._heard_at = time.monotonic()
+            before, self._heard_at = self._heard_at, time.monotonic()
+            if self._heard_at - before > STALL_SECONDS:
+                self.resumed_at = self._heard_at
             getattr(self, f"_on_{kind}")(*parts)
         if self._channel.closed:
             self._on_end()
@@ -208,7 +213,7 @@ class TickClient:
         if self._process is None or self.ended.is_set() or self._silence() < _INTERRUPT_AFTER_SECONDS:
             return
         self._process.send_signal(signal.SIGKILL if self._silence() > _KILL_AFTER_SECONDS else signal.SIGUSR1)
-        if self._silence() > _STALLED_AFTER_SECONDS and self.status["state"] == "armed":
+        if self._silence() > self._stalled_after and self.status["state"] == "armed":
             self._show_fault("tick_stalled", "The tick process is not running. Is a plug-in or driver stuck?")
 
     def _silence(self) -> float:

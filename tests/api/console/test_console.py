@@ -9,6 +9,7 @@ from itertools import count
 
 import httpx
 import pytest
+from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import expect
 from scipy.spatial.transform import Rotation
 
@@ -61,6 +62,28 @@ def slew(page, *angles):
     for part, angle in zip(("roll", "pitch", "yaw"), angles, strict=True):
         page.locator(f"#reference input[title={part}]").fill(str(angle))
     page.get_by_role("button", name="Send").click()
+
+
+def test_a_lease_is_renewed_while_the_page_is_open_and_stops_the_rig_once_it_is_gone(service, page):
+    def lapses():
+        service.api.post("/reset")
+        page.goto(service.url)
+        page.locator("#lease").check()
+        page.locator("#arm").click()
+        # A starved machine trips the rig's own timing guards, and an operator would then try again.
+        try:
+            for _ in range(2):
+                with page.expect_response(
+                    lambda reply: reply.url.endswith("/lease") and reply.ok, timeout=5000
+                ):
+                    pass
+            expect(page.locator("#mode")).to_have_text("track · lease 3 s", timeout=2000)
+        except (AssertionError, BrowserTimeout):
+            return False
+        page.reload()
+        return service.wait_for_state("fault")["faults"][0]["name"] == "lease_lapsed"
+
+    wait_for(lapses, timeout=90)
 
 
 def test_arm_slew_tune_be_refused_stop_and_lose_the_connection(service, page):

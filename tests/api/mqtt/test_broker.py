@@ -30,12 +30,12 @@ def packet(kind, *parts):
     return bytes([kind, len(body)]) + body
 
 
-def log_in(rig, password):
+def log_in(rig, password, identity=""):
     connection = socket.socket()
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     connection.settimeout(TIMEOUT)
     connection.connect(("127.0.0.1", rig.config.mqtt.port))
-    connection.sendall(packet(0x10, "MQTT", b"\x04\xc2\x00\x00", "", LOGIN[0], password))
+    connection.sendall(packet(0x10, "MQTT", b"\x04\xc2\x00\x00", identity, LOGIN[0], password))
     return connection, connection.recv(4, socket.MSG_WAITALL)[3]
 
 
@@ -51,6 +51,51 @@ def test_a_wrong_password_is_refused(rig):
     connection, code = log_in(rig, "wrong")
     with connection:
         assert (code, bytes_until_closed(connection)) == (5, 0)
+
+
+@pytest.mark.parametrize("password", [LOGIN[1], "wrong"])
+def test_a_visitor_with_the_rigs_name_is_refused_and_stop_is_still_heard(rig, password):
+    before = wait_for(lambda: (mqtt := rig.status()["mqtt"])["connected"] and mqtt)
+    connection, code = log_in(rig, password, f"attbench-{rig.config.name}")
+    connection.close()
+    with watch(rig, "reply") as watcher:
+        watcher.send("stop")
+        wait_for(lambda: rig.status()["state"] == "fault", 10)
+    assert (code != 0, rig.status()["mqtt"]["reconnects"]) == (True, before["reconnects"])
+
+
+def test_a_client_is_displaced_only_by_a_good_login_and_is_then_told(rig):
+    first, _ = log_in(rig, LOGIN[1], "button")
+    with first:
+        first.settimeout(10)
+        first.sendall(packet(0x82, b"\x00\x01", "news", b"\x00"))
+        first.recv(5, socket.MSG_WAITALL)
+        log_in(rig, "wrong", "button")[0].close()
+        first.sendall(news := packet(0x30, "news", b"1"))
+        assert first.recv(len(news), socket.MSG_WAITALL) == news
+        second, code = log_in(rig, LOGIN[1], "button")
+        with second:
+            assert (code, bytes_until_closed(first)) == (0, 0)
+            second.sendall(packet(0x82, b"\x00\x01", "news", b"\x00"))
+            second.recv(5, socket.MSG_WAITALL)
+            second.sendall(news)
+            assert second.recv(len(news), socket.MSG_WAITALL) == news
+
+
+def test_a_second_rig_of_the_same_name_is_told_why_it_cannot_join(rig):
+    with serving({"mqtt": {"port": rig.config.mqtt.port, "username": LOGIN[0]}}, password=LOGIN[1]) as second:
+        assert "another `name`" in wait_for(lambda: second.status()["mqtt"]["problem"], 10)
+
+
+def test_a_token_beside_an_open_broker_is_warned_of(rig):
+    def warnings(served):
+        return [
+            event for event in served.api.get("/events").json()["events"] if "anybody" in event["message"]
+        ]
+
+    with serving(token="secret", embedded=True) as open_to_all:
+        assert "mqtt.username" in warnings(open_to_all)[0]["message"]
+    assert warnings(rig) == []
 
 
 def test_a_client_gets_only_the_topics_that_it_subscribed_to(rig):

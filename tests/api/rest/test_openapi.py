@@ -59,7 +59,7 @@ def test_the_examples_in_the_document_are_accepted(rig, document):
             if "requestBody" in operation:
                 example = operation["requestBody"]["content"]["application/json"]["example"]
                 assert rig.api.request(method, rig.url + path, json=example).status_code == 200
-    assert len(rig.tick.commands) == 3
+    assert len(rig.tick.commands) == 4
 
 
 def test_the_docs_page_needs_no_internet(rig):

@@ -1,12 +1,12 @@
 import asyncio
 import socket
-import time
+from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from service.api import limits
-from service.api.rest._admission import RECEIVED, Admission
+from service.api.rest._admission import Admission
 from service.loop.telemetry import columns
 from tests.support.network.api import TIMEOUT, serving
 from tests.support.tools import wait_for
@@ -122,14 +122,13 @@ async def test_a_stop_passes_the_requests_that_are_waiting():
     served = []
 
     async def app(scope, _receive, _send):
-        assert scope[RECEIVED] <= time.monotonic()
         served.append(scope["path"])
 
     class Anybody:
         def check(self, *_):
             pass
 
-    gate = Admission(app, Anybody())
+    gate = Admission(app, Anybody(), SimpleNamespace(is_stalled=False))
     paths = ["/api/v1/status"] * 32 + ["/api/v1/stop"]
     await asyncio.gather(*(gate({"type": "http", "path": path, "headers": []}, None, None) for path in paths))
     assert served == paths[::-1]

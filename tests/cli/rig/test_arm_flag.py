@@ -1,41 +1,56 @@
+"""`--arm`, on a rig that is kept in `starting` for as long as the test likes."""
+
 import asyncio
-from types import SimpleNamespace
+import time
 
 import pytest
 
 from service.cli.rig import _service
+from tests.support.network.api import TIMEOUT, serving
+from tests.support.network.stalls import LONG_SECONDS
+from tests.support.tools import wait_for
 
 
-class StartingTick:
-    def __init__(self):
-        self.status = {"state": "starting", "checks": [{"ok": False, "message": "No IMU."}]}
-        self.actions, self.notes = [], []
+def arm_flag(served, meanwhile):
+    """What the tick was asked, and the last event."""
+    tick = served.tick
 
-    def subscribe(self, on_event):
-        self.hear = on_event
-        return lambda: None
+    async def start():
+        tick.paused = True
+        tick.status |= {"state": "starting", "checks": [{"ok": False, "message": "No IMU."}]}
+        task = asyncio.create_task(_service._arm_when_ready(served.running))
+        await asyncio.sleep(0)
+        return [task]
 
-    async def command(self, command):
-        self.actions.append(command.action)
-
-    def note(self, _kind, _level, message):
-        self.notes.append(message)
-
-
-@pytest.mark.parametrize(("event", "actions"), [("device", ["arm"]), ("disarm", []), ("stop", [])])
-async def test_it_arms_once_ready_unless_somebody_objected(event, actions):
-    tick = StartingTick()
-    arming = asyncio.create_task(_service._arm_when_ready(tick))
-    await asyncio.sleep(0)
-    tick.hear(SimpleNamespace(kind=event))
-    tick.status["state"] = "disarmed"
-    await arming
-    assert tick.actions == actions
+    (task,) = served.call(start)
+    meanwhile()
+    wait_for(lambda: task.done() or served.call(tick.step), TIMEOUT)
+    return [command.action for command in tick.commands], served.api.get("/events").json()["events"][-1]
 
 
-async def test_it_gives_up_rather_than_arm_late(monkeypatch):
+def test_it_arms_once_ready():
+    with serving() as served:
+        assert arm_flag(served, lambda: None)[0] == ["arm"]
+
+
+@pytest.mark.parametrize("halt", ["disarm", "stop"])
+def test_it_does_not_arm_after_somebody_objected(halt):
+    with serving() as served:
+        actions, event = arm_flag(served, lambda: served.api.post(f"/{halt}"))
+    assert actions == [halt]
+    assert "Stop or Disarm" in event["message"]
+
+
+def test_it_does_not_arm_after_a_pause():
+    with serving() as served:
+        actions, event = arm_flag(served, lambda: served.call(time.sleep, LONG_SECONDS))
+    assert actions == []
+    assert "held up" in event["message"]
+
+
+def test_it_gives_up_rather_than_arm_late(monkeypatch):
     monkeypatch.setattr(_service, "_ARM_WITHIN_SECONDS", 0.0)
-    tick = StartingTick()
-    await _service._arm_when_ready(tick)
-    assert tick.actions == []
-    assert "No IMU." in tick.notes[0]
+    with serving() as served:
+        actions, event = arm_flag(served, lambda: time.sleep(0.2))
+    assert actions == []
+    assert "No IMU." in event["message"]

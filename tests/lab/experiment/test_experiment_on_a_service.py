@@ -2,7 +2,9 @@ import json
 import os
 import signal
 import socket
+import subprocess
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -11,10 +13,11 @@ from typer.testing import CliRunner
 
 from bench_config import BenchError, InputError
 from service.cli._main import app
+from service.lab.backends.remote import ServiceBackend
 from service.records.mcap import Recording
 from tests.support.lab import SHORT_EXPERIMENT
 from tests.support.network.api import serving
-from tests.support.tools import wait_for
+from tests.support.tools import ATTBENCH, wait_for
 
 TOKEN = "a-token-for-this-test"
 ARM = {"at": 0, "action": "arm"}
@@ -85,6 +88,48 @@ def test_a_latched_stop_is_not_reset_on_the_operators_behalf(served):
     code, verdict = run(served.url)
     assert (code, served.status()["state"]) == (1, "fault")
     assert "arm failed" in verdict["reason"]
+
+
+@pytest.mark.parametrize(("own", "theirs"), [("stop", "stop"), ("stop", "disarm"), ("disarm", "disarm")])
+@pytest.mark.parametrize("last_moment", [False, True])
+def test_somebody_elses_halt_ends_the_run_though_it_changed_nothing(
+    served, monkeypatch, own, theirs, last_moment
+):
+    command = ServiceBackend.command
+
+    def interfere(backend, action, value=None):
+        if last_moment and action == "reset":
+            served.api.post(f"/{theirs}")
+        command(backend, action, value)
+        if not last_moment and action == "set_reference":
+            served.api.post(f"/{theirs}")
+
+    monkeypatch.setattr(ServiceBackend, "command", interfere)
+    hold = {"at": 0, "action": "set_reference", "value": {"kind": "hold"}}
+    steps = [{"at": 0, "action": own}, hold, {"at": 0.1, "action": "reset"}, ARM | {"at": 0.1}]
+    code, verdict = run(served.url, steps=steps)
+    assert not {"reset", "arm"} & {command.action for command in served.tick.commands}
+    assert code == 1, verdict
+
+
+def test_its_own_stop_does_not_keep_it_from_going_on(served):
+    steps = [ARM, *({"at": 0.1, "action": action} for action in ("stop", "stop", "reset", "arm"))]
+    code, verdict = run(
+        served.url, steps=steps, criteria=[{"metric": "missed_ticks", "max": 0}], duration=0.3
+    )
+    assert code == 0, verdict
+
+
+def test_the_rig_stays_armed_while_the_experiment_lives_and_stops_when_it_is_killed(served):
+    Path("trial.toml").write_text(tomlkit.dumps(SHORT_EXPERIMENT | {"duration": 100}))
+    with subprocess.Popen([ATTBENCH, "experiment", "trial.toml", "--url", served.url]) as experiment:
+        try:
+            seconds = wait_for(lambda: served.status()["lease"], 60)["seconds"]
+            time.sleep(seconds + 0.2)
+            assert served.status()["state"] == "armed"
+        finally:
+            experiment.kill()
+    assert wait_for(lambda: served.status()["faults"])[0]["name"] == "lease_lapsed"
 
 
 def test_a_wrong_token_or_address_is_named(served, monkeypatch):

@@ -19,6 +19,7 @@ import uvloop
 from bench_config.loading import amended, load_config
 from service.api import limits
 from service.api.server import bind, serve
+from service.loop.process import Lease
 from service.loop.process.client import TickClient
 from service.twin.simulation import Simulation
 from tests.support.tools import free_port, require, wait_for
@@ -38,7 +39,8 @@ class TwinTick(TickClient):
         self.simulation = Simulation(config, seed=1, epoch=time.time())
         self.simulation.wait_until_ready()
         self.simulation.pipeline.take_events()
-        self.commands = []
+        self.lease = Lease(self.simulation.pipeline)
+        self.commands = []  # all but renewals
         self.ticks = 0
         self.paused = False
 
@@ -49,13 +51,15 @@ class TwinTick(TickClient):
             await asyncio.sleep(0.02)
 
     async def command(self, command):
-        self.simulation.pipeline.apply(command)
-        self.commands.append(command)
+        self.lease.apply(command, time.monotonic())
+        if command.action != "lease":
+            self.commands.append(command)
         self.step()
 
     def step(self, count=1):
         self._loop = asyncio.get_running_loop()
         pipeline = self.simulation.pipeline
+        self.lease.enforce(time.monotonic())
         for _ in range(count):
             self.simulation.step()
             self.ticks += 1
@@ -64,6 +68,7 @@ class TwinTick(TickClient):
         timing = {"late_p99_us": 40.0, "late_max_us": 40.0, "busy_p99_us": 90.0, "realtime": {"fifo": False}}
         devices = {role: {"connected": True, "counters": {}} for role in ("imu", "actuator")}
         self.status = pipeline.status() | {"loop": loop | timing, "devices": devices}
+        self.status["lease"] = self.lease.status(time.monotonic())
         if events := pipeline.take_events():
             reference = pipeline.reference
             self._on_settings(
@@ -95,7 +100,7 @@ class Served:
         self._loop.set_exception_handler(lambda _, context: self.loop_errors.append(context))
         self.tick.step()
         ticking = asyncio.create_task(self.tick.run())
-        async with serve(self.config, self.listeners, self.tick, None, path):
+        async with serve(self.config, self.listeners, self.tick, None, path) as self.running:
             self._ready.set()
             await self._ending.wait()
         ticking.cancel()

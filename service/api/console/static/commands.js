@@ -2,6 +2,7 @@
 
 import { request } from "./api.js";
 import { find, setText } from "./dom.js";
+import { arm } from "./lease.js";
 
 const STOP_PATIENCE_MS = 1000;
 const UNCONFIRMED = "Stop is NOT confirmed. If the rig is moving, cut its power.";
@@ -20,7 +21,8 @@ async function send(action) {
   const report = (text) => turn === newest && complain(text);
   const stopping = action === "stop";
   const warning = stopping && setTimeout(report, STOP_PATIENCE_MS, UNCONFIRMED);
-  const { ok, status, body } = await request("POST", action, { seconds: stopping ? 30 : 5 });
+  const reply = action === "arm" ? arm() : request("POST", action, { seconds: stopping ? 30 : 5 });
+  const { ok, status, body } = await reply;
   clearTimeout(warning);
   if (ok) return report("");
   const outcome = status === 0 || status >= 500 ? "is not confirmed" : "was refused";
@@ -29,7 +31,7 @@ async function send(action) {
 
 function isStopKey({ key, target }) {
   // Space would otherwise press whichever button has the focus, and that may be Arm.
-  return key === "Escape" || (key === " " && !target.matches("input, textarea"));
+  return key === "Escape" || (key === " " && !target.matches("input:not(#lease), textarea"));
 }
 
 export function startCommands(onDone) {
@@ -37,6 +39,8 @@ export function startCommands(onDone) {
   for (const action of ["arm", "disarm", "reset", "spin-down"]) {
     button(action).addEventListener("click", () => run(action));
   }
+  // Space is Stop here too, so the box is ticked with Enter.
+  find("#lease").addEventListener("keydown", ({ key, target }) => key === "Enter" && target.click());
   // On the press, not the release: a finger that slides makes no click.
   button("stop").addEventListener("pointerdown", () => run("stop"));
   button("stop").addEventListener("click", ({ detail }) => detail === 0 && run("stop"));
@@ -51,6 +55,7 @@ export function startCommands(onDone) {
 /** Stop and Disarm are never disabled: they may get through when the stream does not. */
 export function enableCommands(state, hasWheels) {
   button("arm").disabled = state !== "disarmed" && state !== "starting";
+  find("#lease").disabled = button("arm").disabled;
   button("reset").disabled = state !== "fault";
   button("spin-down").disabled = state !== "disarmed" && state !== "armed";
   button("spin-down").hidden = !hasWheels;

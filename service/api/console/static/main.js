@@ -8,6 +8,7 @@ import { enableCommands, startCommands } from "./commands.js";
 import { find } from "./dom.js";
 import { followEvents, forgetEvents } from "./events.js";
 import { showHealth } from "./health.js";
+import { keepLease } from "./lease.js";
 import { followParameters, forgetParameters } from "./parameters.js";
 import { describeLoss, showLoss, showReadouts } from "./readouts.js";
 import { loadRecordings } from "./recordings.js";
@@ -35,6 +36,7 @@ const stream = new Stream((sample) => {
   const started = sample.timestamp - sample.time;
   if (epoch !== null && Math.abs(started - epoch) > 0.1) mustLoad = true;
   epoch = started;
+  keepLease();
   for (const chart of charts) chart.add(sample);
 });
 
@@ -82,7 +84,7 @@ function showInstruments() {
   const connecting = epoch === null && performance.now() < 2000;
   const answeredSinceLoss = answering && performance.now() - statusAt < (stream.age - 0.5) * 1000;
   showLoss(sample || connecting || wantsToken() ? "" : describeLoss(stream, answeredSinceLoss));
-  showReadouts(config?.name ?? "", sample);
+  showReadouts(config?.name ?? "", sample, freshStatus?.lease);
   enableCommands(sample?.state, config?.rig.kind === "wheels");
   if (document.hidden) return;
   showHealth(freshStatus);

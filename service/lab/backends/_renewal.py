@@ -1,0 +1,28 @@
+"""Keeping a lease alive from a thread, since the caller may wait a long time for one answer."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from bench_config import BenchError
+
+_RENEWALS_PER_LEASE = 4
+
+
+class Renewal:
+    """It ends with the process, and pauses with it, which is what lets the lease lapse."""
+
+    def __init__(self, renew: Callable[[], object], seconds: float) -> None:
+        self._renew, self._interval = renew, seconds / _RENEWALS_PER_LEASE
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="lease", daemon=True)
+        self._thread.start()
+
+    def end(self) -> None:
+        self._ended.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        while not self._ended.wait(self._interval):
+            with suppress(BenchError):  # the next may get through; if none does, the rig says so
+                self._renew()
