@@ -102,6 +102,16 @@ def control_schema(control: Control) -> dict[str, Any]:
     return schema
 
 
+def class_entry(name: str) -> EntryPoint | None:
+    """What loads `name` from the installed packages or the working folder, if it is a `module:Class`."""
+    if not re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", name):
+        return None
+    # Last, so that a lab's own `service` or `drivers` folder cannot hide ours.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    return EntryPoint(name, name, "")
+
+
 @cache
 def _load(slot: Slot[Any], name: str) -> Any:
     def unusable(problem: str) -> InvalidValuesError:
@@ -109,14 +119,8 @@ def _load(slot: Slot[Any], name: str) -> Any:
 
     if name in slot.built_in:
         return slot.built_in[name]
-    if re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", name):
-        entry = EntryPoint(name, name, "")
-        # Last, so that a lab's own `service` or `drivers` folder cannot hide ours.
-        if os.getcwd() not in sys.path:
-            sys.path.append(os.getcwd())
-    elif name in _installed(slot.key):
-        entry = _installed(slot.key)[name]
-    else:
+    entry = class_entry(name) or _installed(slot.key).get(name)
+    if entry is None:
         raise unusable(
             f"there is none named {name!r}; choose from {', '.join(slot.names())}, or module:Class"
         )

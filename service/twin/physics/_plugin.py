@@ -1,10 +1,7 @@
 """Somebody else's simulator: finding it, and checking what it returns."""
 
 import os
-import re
-import sys
 from collections.abc import Sequence
-from importlib.metadata import EntryPoint
 from math import hypot, inf, isfinite
 from traceback import extract_tb
 from typing import Any
@@ -12,6 +9,7 @@ from typing import Any
 from bench_config import BenchError, InputError
 from bench_config.models import Config
 from drivers import ImuSample, MotorFeedback
+from service.control.plugins import class_entry
 from service.maths import Quaternion, Vector, normalise
 from service.twin.model import physical_truth
 from service.twin.physics._built_in import BuiltIn
@@ -78,15 +76,12 @@ def build_physics(config: Config, seed: int | None = None) -> BuiltIn | PlugIn:
 
 
 def _load(name: str) -> type[Physics]:
-    if not re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", name):
+    if (entry := class_entry(name)) is None:
         raise InputError(
             f"twin.physics: write {name[:60]!r} as module:Class, such as attbench.mujoco:MujocoRig."
         )
-    # Last, so that a lab's own `service` or `drivers` folder cannot hide ours.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
     try:
-        found = EntryPoint(name, name, "attbench.physics").load()
+        found = entry.load()
     except (Exception, SystemExit) as error:
         raise InputError(
             f"twin.physics: {name} failed to load ({error!r:.200}). Install it, or start from its folder."
