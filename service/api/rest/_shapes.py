@@ -93,6 +93,8 @@ class Status(Shape):
     devices: dict[str, DeviceStatus]
     control: dict[str, Any]
     """The gains in effect, derived ones included, and what the law has measured."""
+    on_trial: bool
+    """Whether the last patch may still be rolled back."""
     parameters_etag: str
     last_event: int
     can_save: bool

@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -72,8 +72,7 @@ class Tuner:
         if self.file is None:
             reason = "A shipped profile cannot be changed. Make a file with `attbench init`, and run that."
             raise RequestError(HTTPStatus.CONFLICT, reason)
-        async with self._our_turn():
-            self._require(if_match)
+        async with self._turn_after_trial(if_match):
             await asyncio.to_thread(self.file.save, validate(Control, self._tick.parameters))
         self._tick.note("saved", "info", f"Parameters saved to {self.file.path.name}.", origin)
         return self.file.path.name
@@ -94,6 +93,27 @@ class Tuner:
                 "The parameters have changed since you read them. Read them again, then repeat your change."
             )
             raise RequestError(HTTPStatus.PRECONDITION_FAILED, reason)
+
+    @asynccontextmanager
+    async def _turn_after_trial(self, if_match: str | None) -> AsyncIterator[None]:
+        """A turn in which the parameters that were in force when it was asked for can no longer roll back."""
+        async with self._our_turn():
+            self._require(if_match)
+            asked_for = self.etag
+        # Out of turn, so that the wait cannot hold up a patch that undoes a bad one.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(limits.COMMAND_WAIT_SECONDS):
+                while self._tick.status["on_trial"] and self.etag == asked_for:
+                    await asyncio.sleep(0.05)
+        async with self._our_turn():
+            self._require(if_match)
+            if self.etag != asked_for:
+                reason = "Nothing was saved: the parameters were taken back or changed. Read them again."
+                raise RequestError(HTTPStatus.CONFLICT, reason)
+            if self._tick.status["on_trial"]:
+                reason = "Nothing was saved: the parameters are still on trial. Save again in a few seconds."
+                raise RequestError(HTTPStatus.CONFLICT, reason)
+            yield
 
     @asynccontextmanager
     async def _our_turn(self) -> AsyncIterator[None]:

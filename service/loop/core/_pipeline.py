@@ -119,6 +119,7 @@ class Pipeline:
             "checks": [check._asdict() for check in self.checks()],
             "warnings": self._supervisor.warnings(),
             "control": self._law.describe(),
+            "on_trial": self._safety.trial.fallback is not None,
         }
 
     def sample(self) -> Sample:

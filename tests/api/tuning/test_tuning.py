@@ -1,7 +1,7 @@
 import json
 import shutil
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import httpx
 import psutil
@@ -9,7 +9,7 @@ import pytest
 
 from bench_config.loading import load_config
 from service.api import limits
-from service.loop.core import Command
+from service.loop.core import Command, trip
 from tests.support.network.api import TIMEOUT, Watcher, serving
 from tests.support.tools import ROOT, wait_for
 
@@ -198,3 +198,40 @@ def test_saving_warns_before_it_overwrites_an_edit_made_by_hand(rig, file):
     assert file.read_text() == edited
     assert rig.api.post("/parameters/save").status_code == 200
     assert load_config(file).control.use_gyro is False
+
+
+def save_on_trial(rig, pool):
+    """A Save that is sent while an armed rig tries a new bandwidth."""
+    rig.call(rig.tick.command, Command("arm"))
+    rig.call(rig.tick.step, 200)
+    set_directly(rig, control_bandwidth=1.25)
+    assert rig.api.get("/status").json()["on_trial"] is True
+    saving = pool.submit(rig.api.post, "/parameters/save")
+    assert not wait([saving], timeout=0.3).done
+    return saving
+
+
+def test_a_save_waits_until_the_parameters_have_stood_their_trial(rig, file, pool):
+    saving = save_on_trial(rig, pool)
+    assert load_config(file).control.control_bandwidth != 1.25
+    rig.call(rig.tick.step, 1001)
+    assert saving.result().status_code == 200
+    assert load_config(file).control.control_bandwidth == 1.25
+    set_directly(rig)
+    rig.settle()
+    assert rig.api.post("/parameters/save").status_code == 200
+
+
+def test_parameters_that_the_rig_takes_back_are_not_saved(rig, file, pool):
+    before, saving = file.read_text(), save_on_trial(rig, pool)
+    rig.call(rig.tick.command, trip("rate", "The body turns too fast."))
+    assert "taken back" in saving.result().json()["reason"]
+    assert rig.api.get("/parameters").json()["control_bandwidth"] != 1.25
+    assert file.read_text() == before
+
+
+def test_a_read_only_file_is_named_as_the_reason(rig, file):
+    file.chmod(0o444)
+    reply = rig.api.post("/parameters/save")
+    file.chmod(0o644)
+    assert (reply.status_code, "read-only" in reply.json()["reason"]) == (409, True)
