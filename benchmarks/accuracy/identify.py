@@ -41,8 +41,7 @@ def swing(config: Config) -> ArmedLog:
 
 
 def drop_gyro(log: ArmedLog) -> None:
-    for stretch in log.stretches():
-        stretch.gyro = Series()
+    log.readings.gyro = Series()
 
 
 def errors(log: ArmedLog, config: Config) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from drivers import MotorFeedback
-from service.control.signals import Measurement
+from drivers import ImuSample, MotorFeedback
 
 Array = NDArray[np.float64]
 
@@ -49,16 +48,16 @@ class Series:
 
 
 class Readings:
-    """Calibrated vectors at the times they were measured, and the motors in the actuator's numbering."""
+    """Vectors at the times they were measured, and the motors in the actuator's numbering."""
 
     def __init__(self) -> None:
         self.accel, self.mag, self.gyro = Series(), Series(), Series()
         self.commands, self.speeds, self.positions = Series(), Series(), Series()
         self.reports = 0
 
-    def add(self, time: float, measurement: Measurement, feedback: MotorFeedback | None) -> None:
-        for series, vector in zip((self.accel, self.mag, self.gyro), measurement[:3], strict=True):
-            series.add(time - measurement.age, vector)
+    def add(self, time: float, reading: ImuSample, feedback: MotorFeedback | None) -> None:
+        for series, vector in zip((self.accel, self.mag, self.gyro), reading[:3], strict=True):
+            series.add(time - reading.age, vector)
         if feedback is not None:
             self.reports += 1
             self.speeds.add(time, feedback.speeds)

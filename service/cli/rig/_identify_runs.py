@@ -28,7 +28,7 @@ from service.records.mcap import Recording
 from service.twin.virtual.rig import with_virtual_ports
 from service.twin.virtual.wiring import is_virtual, ports_of
 
-_USEFUL_DELAY_DOUBT = 0.005
+_USEFUL_DELAY_UNCERTAINTY = 0.005
 
 
 def read(path: Path, config: Config | None, overrides: list[str]) -> tuple[Config, ArmedLog, list[str]]:
@@ -39,7 +39,7 @@ def read(path: Path, config: Config | None, overrides: list[str]) -> tuple[Confi
     log, notes = ArmedLog(config), []
     for kind, message in source.messages():
         if kind == "sample":
-            log.add(message)
+            log.take(message)
         if log.seconds >= MOST_SECONDS:
             notes.append(f"Only the first {MOST_SECONDS:g} armed seconds were used.")
             break
@@ -75,7 +75,7 @@ def publish(log: ArmedLog, notes: list[str], config: Config, trim_mass: float | 
         warn(note)
     offset = found.travel(config.body.mass) if config.body.mass else None
     trim = found.travel(trim_mass) if trim_mass else None
-    trim = trim and Measured(-trim.value, trim.doubt)
+    trim = trim and Measured(-trim.value, trim.uncertainty)
     if not as_json:
         _show(found, offset, trim, trim_mass)
         return
@@ -117,27 +117,33 @@ def _show(
         out.print("\nGive --trim-mass KG to learn how far to move it.")
     else:
         out.print(f"\nTo balance the rig, move {trim_mass:g} kg:")
-        for axis, value, doubt in zip("xyz", *trim, strict=True):
-            move = f"{_rounded(abs(value) * 1e3, doubt * 1e3)} mm towards {'+' if value > 0 else '-'}{axis}"
+        for axis, value, uncertainty in zip("xyz", *trim, strict=True):
+            distance = _rounded(abs(value) * 1e3, uncertainty * 1e3)
+            move = f"{distance} mm towards {'+' if value > 0 else '-'}{axis}"
             out.print(
-                f"  {move}" if abs(value) > doubt else f"  not along {axis}, to within {doubt * 1e3:.2g} mm"
+                f"  {move}"
+                if abs(value) > uncertainty
+                else f"  not along {axis}, to within {uncertainty * 1e3:.2g} mm"
             )
         out.print("Stop a little short along z: with its centre of mass above the pivot, a rig topples.")
     digits = 3 - int(np.floor(np.log10(found.principal.value[0])))
     inertia = (found.inertia.value.round(digits) + 0).tolist()
     keys = {"body.inertia": inertia}
-    if found.delay.doubt < _USEFUL_DELAY_DOUBT:
+    if found.delay.uncertainty < _USEFUL_DELAY_UNCERTAINTY:
         keys["control.delay"] = round(max(found.delay.value, 0.0), 4)
     out.print(f"\nFor the config:\n\n{config_lines(keys)}")
 
 
 def _row(label: str, measured: Measured, factor: float = 1.0) -> None:
-    values, doubts = (np.atleast_1d(each) * factor for each in measured)
-    cells = (f"{_rounded(value, doubt):>22}" for value, doubt in zip(values, doubts, strict=True))
+    values, uncertainties = (np.atleast_1d(each) * factor for each in measured)
+    cells = (
+        f"{_rounded(value, uncertainty):>22}"
+        for value, uncertainty in zip(values, uncertainties, strict=True)
+    )
     out.print(f"{label:<26}{''.join(cells)}")
 
 
-def _rounded(value: float, doubt: float) -> str:
+def _rounded(value: float, uncertainty: float) -> str:
     """To the two digits of its uncertainty."""
-    digits = int(np.clip(1 - np.floor(np.log10(max(doubt, 1e-12))), 0, 9))
-    return f"{round(value, digits) + 0.0:.{digits}f} ± {doubt:.{digits}f}"
+    digits = int(np.clip(1 - np.floor(np.log10(max(uncertainty, 1e-12))), 0, 9))
+    return f"{round(value, digits) + 0.0:.{digits}f} ± {uncertainty:.{digits}f}"

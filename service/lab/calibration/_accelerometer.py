@@ -1,10 +1,10 @@
 """Offset and scale of each axis, from rests with each side up. The sides need not be level."""
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from bench_config import BenchError
 from service.lab.calibration._readings import Progress, ReadingStore, Result, rounded
+from service.lab.fitting import Equation, Unknown, Values, solve
 from service.maths import GRAVITY, Vector
 from service.records.logs import Array
 
@@ -58,24 +58,25 @@ class Accelerometer:
             np.maximum(counts, 1)[(rests @ np.array([axis for _, axis in _SIDES]).T).argmax(axis=1)] ** -0.5
         )
 
-        def misfit(values: Array) -> Array:
-            lengths: Array = np.linalg.norm((rests - values[:3]) * values[3:], axis=1)
+        def misfit(v: Values) -> Array:
+            lengths: Array = np.linalg.norm((rests - v["offset"]) * v["scale"], axis=1)
             return lengths / GRAVITY - 1
 
-        def weighted(values: Array) -> Array:
-            return weights * misfit(values)
-
-        untouched = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
-        values = least_squares(weighted, untouched, max_nfev=50).x
+        unknowns = {"offset": Unknown(np.zeros(3), GRAVITY), "scale": Unknown(np.ones(3), 1.0)}
+        lengths = Equation(lambda v: (weights * misfit(v))[:, None], 1e-4, np.arange(len(rests), dtype=float))
+        values, untouched = (
+            solve(unknowns, {"lengths": lengths}).values,
+            {"offset": np.zeros(3), "scale": np.ones(3)},
+        )
         residual = float(np.sqrt(np.mean(misfit(values) ** 2)))
-        if residual > WORST_RESIDUAL or np.abs(values[3:] - 1).max() > _MOST_SCALE_ERROR:
+        if residual > WORST_RESIDUAL or np.abs(values["scale"] - 1).max() > _MOST_SCALE_ERROR:
             raise BenchError(
-                f"No likely scales make these rests 1 g: the best are {rounded(values[3:], 3)}, with "
+                f"No likely scales make these rests 1 g: the best are {rounded(values['scale'], 3)}, with "
                 f"{residual:.1%} scatter. Check the sensor's range and unit, and hold it stiller."
             )
         figures = {
-            "offset": rounded(values[:3], 4),
-            "scale": rounded(values[3:], 6),
+            "offset": rounded(values["offset"], 4),
+            "scale": rounded(values["scale"], 6),
             "residual": residual,
             "uncalibrated_residual": float(np.sqrt(np.mean(misfit(untouched) ** 2))),
             "samples": len(rests) * self._window_size,

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm
-from scipy.optimize import least_squares
 
 from service.lab.calibration._coverage import cell_of
+from service.lab.fitting import Equation, Unknown, Values, solve
 from service.records.logs import Array, fit_sphere
 
-# A stretch that the readings cannot show stays near none: 10 % costs as much as a misfit of 0.3 % in all.
-_STRETCH_PENALTY = 0.03
-_ROBUST_SHARE = 0.05
+# The soft iron to expect. A stretch that the readings cannot show stays near none.
+_STRETCH = 0.05
 _OUTLIER_SIGMAS = 6.0
 # No smaller misfit is an outlier. A sphere must leave room for the soft iron that it cannot follow.
 _SPHERE_MISFIT, _ELLIPSOID_MISFIT = 0.5, 0.1
@@ -63,16 +62,18 @@ def fit_ellipsoid(points: Array, start: Ellipsoid) -> Ellipsoid:
     cells = cell_of(start.directions(points))
     weights = np.bincount(cells)[cells] ** -0.25
     weights /= np.sqrt(np.mean(weights**2))
-    penalty = _STRETCH_PENALTY * np.sqrt(len(points))
 
-    def shaped(values: Array) -> Ellipsoid:
-        xx, yy, xy, xz, yz = values[4:]
+    def shaped(v: Values) -> Ellipsoid:
+        xx, yy, xy, xz, yz = v["stretch"]
         matrix = expm(np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]]))
-        return Ellipsoid(start.offset + start.radius * values[:3], matrix, start.radius * (1 + values[3]))
+        return Ellipsoid(v["offset"], matrix, float(v["radius"]))
 
-    def residuals(values: Array) -> Array:
-        misfit = shaped(values).misfit(points)
-        softened = misfit / (1 + (misfit / _ROBUST_SHARE) ** 2) ** 0.25
-        return np.concatenate([weights * softened, penalty * values[4:]])
-
-    return shaped(least_squares(residuals, np.zeros(9), bounds=(-0.9, 0.9), max_nfev=50).x)
+    unknowns = {
+        "offset": Unknown(start.offset, start.radius),
+        "radius": Unknown(start.radius, start.radius),
+        "stretch": Unknown(np.zeros(5), _STRETCH),
+    }
+    lengths = Equation(
+        lambda v: (weights * shaped(v).misfit(points))[:, None], 1e-4, np.arange(len(points), dtype=float)
+    )
+    return shaped(solve(unknowns, {"lengths": lengths}).values)

@@ -9,6 +9,21 @@ from bench_config.models import Config
 from service.lab.check._findings import Finding
 from service.lab.check._response import Response
 
+_UNEXPECTED_DELAY = 0.1  # s
+
+
+def judge_delay(responses: list[Response], config: Config) -> Finding | None:
+    delay = max(response.delay for response in responses)
+    if delay <= config.control.delay + _UNEXPECTED_DELAY:
+        return None
+    return Finding(
+        "delay",
+        "failed",
+        f"The rig answers about {delay:.2f} s after each command, where control.delay is "
+        f"{config.control.delay:g}. Look for data queueing in a port, a bridge or a radio link, and for a "
+        "slow filter in the IMU or the motor controller. The wiring cannot be judged until that is cured.",
+    )
+
 
 def judge_motors(responses: list[Response], config: Config) -> Iterator[Finding]:
     rig = config.rig

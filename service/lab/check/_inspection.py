@@ -10,7 +10,7 @@ from drivers import DeviceInfo
 from protocols.units import EARTH_FIELD_UT
 from service.control.allocation import build_rig
 from service.lab.check._findings import Finding
-from service.lab.check._mounting import euler_deg, nearest_upright, rotation
+from service.lab.mounting import euler_deg, nearest_upright, rotation
 from service.lab.series import Array, Readings, unit
 from service.maths import GRAVITY
 

@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from bench_config.models import Config
 from service.control.allocation import Joints, Wiring
 from service.lab.check._findings import Finding
-from service.lab.check._mounting import euler_deg, rotation, square_mountings
+from service.lab.mounting import euler_deg, rotation, square_mountings
 from service.lab.series import Array, unit
 from service.maths import subtract, unrotate
 
@@ -30,6 +30,7 @@ class Evidence(NamedTuple):
     joint_turns: Array | None  # a row for each motor: how far each encoder went
     positions: Array | None  # the encoders at rest
     nesting: tuple[int, int] | None  # a motor, and another that it is known to carry
+    sees_heading: bool  # if not, a turn's part along `up` is only its size by the encoder
 
 
 class Layout(NamedTuple):
@@ -91,7 +92,7 @@ class _Search:
         square = [
             self._explain(each, layout, *pair) for layout, pair in expected.items() for each in mountings
         ]
-        if found := [each for each in square if each]:
+        if (found := [each for each in square if each]) or not self._evidence.sees_heading:
             return found
         askew = (
             self._explain(_best_rotation(turns, self._evidence.turns), layout, turns, vertical)
@@ -169,11 +170,16 @@ class _Search:
         self, mounting: Rotation, layout: Layout, turns: Array, vertical: Array
     ) -> Explanation | None:
         matrix = mounting.as_matrix()
-        misfit = np.degrees(
-            np.arccos(np.clip((self._evidence.turns @ matrix.T * turns).sum(axis=1).min(), -1, 1))
-        )
+        seen, up = self._evidence.turns @ matrix.T, matrix @ self._evidence.up
+        if not self._evidence.sees_heading:
+            # Only the tilts can disagree, so each turn is given the heading that it should have.
+            tilts, heading = seen / abs(seen @ up)[:, None], np.outer(turns @ up, up)
+            tilts -= np.outer(tilts @ up, up)
+            sizes = [np.linalg.norm(each, axis=1).max() for each in (turns - heading, tilts)]
+            seen = unit(heading + tilts * sizes[0] / sizes[1])
+        misfit = np.degrees(np.arccos(np.clip((seen * turns).sum(axis=1).min(), -1, 1)))
         # A rig that may take any attitude need not be upright now.
-        upright = self._config.limits.max_tilt_deg >= 90 or matrix @ self._evidence.up @ vertical > _UPRIGHT
+        upright = self._config.limits.max_tilt_deg >= 90 or up @ vertical > _UPRIGHT
         return Explanation(mounting, layout, float(misfit)) if upright and misfit <= _TOLERANCE_DEG else None
 
 

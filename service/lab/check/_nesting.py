@@ -4,6 +4,8 @@ One at a time, they look the same as each other with the IMU turned by 90°. Tog
 a about A and b about B also turn the body by ½ab about A × B if A is the outer joint, and back if B is.
 """
 
+from math import sqrt
+
 import numpy as np
 
 from service.lab.check._probe import Probe
@@ -17,7 +19,7 @@ _MOST_UPRIGHT = 0.5
 
 
 def find_nesting(
-    probe: Probe, responses: list[Response], up: Array, pace: PulsePlan
+    probe: Probe, responses: list[Response], up: Array, plan: PulsePlan
 ) -> tuple[int, int] | None:
     """The outer motor and the inner, by the gyro. None if there is no such pair or it was not seen."""
     axes = unit(np.array([response.turn for response in responses]))
@@ -26,11 +28,12 @@ def find_nesting(
         return None
     first, second = level
     own = np.diag([response.torque for response in responses])
+    beat = _BEATS * plan.beat * min(1.0, sqrt(plan.swing / max(responses[motor].swing for motor in level)))
 
     def swing_both() -> Readings:
         readings = Readings()
         for torques in (own[first] + own[second], own[first] - own[second]):
-            push_out_and_back(probe, torques, _BEATS * pace.beat, readings)
+            push_out_and_back(probe, torques, beat, readings)
         return readings
 
     readings = patiently(probe, swing_both)

@@ -9,6 +9,9 @@ from service.lab.series import Array, Readings, attitudes, integral, resample, u
 
 _BINS = 28
 _DRIFT_DEGREE = 3
+_DELAYS = np.arange(0.05, 1.25, 0.025)
+# A delay or a pendulum is believed only if it leaves under this share of what is unexplained without it.
+_EVIDENCE = 0.5
 
 
 class Response(NamedTuple):
@@ -16,48 +19,81 @@ class Response(NamedTuple):
     turn: Array  # of the body early in the pulse, as a rotation vector in sensor axes
     swing: float  # rad
     clarity: float  # the answer's size over that of all other motion
+    delay: float  # s by which the IMU or the encoders were plainly late; 0 if neither was
     encoders: Array | None  # each motor's own turn by the same time, rad
     ideal: float  # that turn for each rad/s² of acceleration, with no friction
     angles: Array  # the body's turn in each bin, less its drift
     vectors: dict[str, tuple[Array, Array]]  # each sensor's mean, and its change in each bin likewise
 
 
-def fit_response(readings: Readings, motor: int, torque: float, early: float, floats: bool) -> Response:
-    """`early` is a time in the pulse at which any body, free or not, has gone the way of the first push."""
+class _Answer(NamedTuple):
+    early: Array  # how far it had gone by the early time
+    course: Array  # and by each bin
+    explained: Array  # what only the pulse explains
+    rest: Array  # what nothing does
+    delay: float
+
+
+def fit_response(
+    readings: Readings, motor: int, torque: float, early: float, floats: bool, gearing: float | None = None
+) -> Response:
+    """`early` is a time in the pulse at which any body, free or not, has gone the way of the first push.
+
+    `gearing` is for a rig with no gyro, whose compass cannot be trusted. Turns about the vertical are then
+    unseen, and the motor's own turn times `gearing` takes their place, to show how far the body went.
+    """
     times = readings.commands.times
     edges = np.linspace(times[0], times[-1], _BINS + 1)
-    middles = (edges[1:] + edges[:-1]) / 2
+    middles, drift = (edges[1:] + edges[:-1]) / 2, slow_drift(_BINS)
     # A free body turns as the torque's second integral, and one held back by friction as its first.
     speed = integral(times, readings.commands.values[:, [motor]] / torque)
     both = np.hstack([integral(times, speed), speed])
-    shapes, (reach,) = resample(middles, times, both), resample(times[:1] + early, times, both)
-    drift = slow_drift(_BINS)
-    angles, up = _body_angles(readings, edges, middles), unit(readings.accel.mean())
+    (reach,) = resample(times[:1] + early, times, both)
+
+    def answer(values: Array, nuisance: Array) -> _Answer:
+        def fitted(delay: float, count: int) -> _Answer:
+            shapes = resample(middles - delay, times, both[:, :count])
+            seen, own = _without(nuisance, values), _without(nuisance, shapes)
+            weights = np.linalg.lstsq(own, seen)[0]
+            return _Answer(
+                reach[:count] @ weights, shapes @ weights, own @ weights, seen - own @ weights, delay
+            )
+
+        late = min((fitted(delay, 1) for delay in _DELAYS), key=_unexplained)
+        return _believed(fitted(0.0, 2), late)
+
+    shafts, up = _shaft_angles(readings, middles), unit(readings.accel.mean())
+    if gearing is None or shafts is None:
+        angles = _body_angles(readings, edges, middles)
+    else:
+        angles = np.cross(unit(readings.accel.means(edges)), up) + gearing * np.outer(shafts[:, motor], up)
     heading = np.outer(angles @ up, up)
-    # A floating body is also a pendulum, which turns as the second integral of its tilt.
-    tilts = readings.accel.at(times) @ np.linalg.svd(up[None])[2][1:].T
-    pendulum = resample(middles, times, integral(times, integral(times, tilts - tilts.mean(axis=0))))
-    parts = (
-        _fit(heading, shapes, drift),
-        _fit(angles - heading, shapes, np.hstack([drift, pendulum]) if floats else drift),
+    tilting = answer(angles - heading, drift)
+    if floats:
+        # A floating body is also a pendulum, which turns as the second integral of its tilt.
+        tilts = readings.accel.at(times) @ np.linalg.svd(up[None])[2][1:].T
+        pendulum = resample(middles, times, integral(times, integral(times, tilts - tilts.mean(axis=0))))
+        tilting = _believed(tilting, answer(angles - heading, np.hstack([drift, pendulum])))
+    turning = answer(heading, drift)
+    turn, explained = turning.early + tilting.early, turning.explained + tilting.explained
+    course, rest = turning.course + tilting.course, turning.rest + tilting.rest
+    largest = max(turning, tilting, key=lambda part: float(np.linalg.norm(part.explained)))
+    encoders = None if shafts is None else answer(shafts, drift)
+    return Response(
+        torque=torque,
+        turn=turn,
+        swing=float(np.linalg.norm(course, axis=1).max()),
+        clarity=float(np.linalg.norm(explained) / (np.linalg.norm(rest @ unit(turn)) + 1e-12)),
+        delay=max(largest.delay, encoders.delay if encoders else 0.0),
+        encoders=encoders.early if encoders else None,
+        ideal=reach[0],
+        angles=_without(drift, angles),
+        vectors={
+            name: (series.mean(), _without(drift, series.means(edges)))
+            for name, series in (("accel", readings.accel), ("mag", readings.mag))
+            if series and readings.gyro
+        },
     )
-    weights, answer, rest = (first + second for first, second in zip(*parts, strict=True))
-    turn, encoders = reach @ weights, None
-    if readings.positions:
-        encoders = reach @ _fit(readings.positions.at(middles), shapes, drift)[0]
-    elif readings.speeds:
-        encoders = (
-            reach
-            @ _fit(resample(middles, times, integral(times, readings.speeds.at(times))), shapes, drift)[0]
-        )
-    vectors = {
-        name: (series.mean(), _without(drift, series.means(edges)))
-        for name, series in (("accel", readings.accel), ("mag", readings.mag))
-        if series and readings.gyro
-    }
-    swing = float(np.linalg.norm(shapes @ weights, axis=1).max())
-    clarity = float(np.linalg.norm(answer) / (np.linalg.norm(rest @ unit(turn)) + 1e-12))
-    return Response(torque, turn, swing, clarity, encoders, reach[0], _without(drift, angles), vectors)
 
 
 def slow_drift(count: int) -> Array:
@@ -65,11 +101,19 @@ def slow_drift(count: int) -> Array:
     return np.vander(np.linspace(-1.0, 1.0, count), _DRIFT_DEGREE + 1).astype(np.float64)
 
 
-def _fit(values: Array, shapes: Array, drift: Array) -> tuple[Array, Array, Array]:
-    """The weight of each shape, what only the shapes explain, and what nothing does."""
-    values, shapes = _without(drift, values), _without(drift, shapes)
-    weights = np.asarray(np.linalg.lstsq(shapes, values)[0])
-    return weights, shapes @ weights, values - shapes @ weights
+def _unexplained(answer: _Answer) -> float:
+    return float(np.linalg.norm(answer.rest))
+
+
+def _believed(plain: _Answer, elaborate: _Answer) -> _Answer:
+    return elaborate if _unexplained(elaborate) < _EVIDENCE * _unexplained(plain) else plain
+
+
+def _shaft_angles(readings: Readings, middles: Array) -> Array | None:
+    if readings.positions:
+        return readings.positions.at(middles)
+    speeds = readings.speeds
+    return resample(middles, speeds.times, integral(speeds.times, speeds.values)) if speeds else None
 
 
 def _without(drift: Array, values: Array) -> Array:

@@ -1,12 +1,14 @@
 """Shows that the motors stop when the computer falls silent, by what they do and not by what they say."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bench_config import BenchError
 from service.lab.check._findings import Finding
 from service.lab.check._probe import Probe, TooFarError
-from service.lab.check._pulses import patiently
+from service.lab.check._pulses import MOST_TORQUE_SHARE, patiently
 from service.lab.check._response import Response
 from service.lab.series import Array, Readings, Series, unit
 
@@ -15,14 +17,19 @@ _WIND_UP_SECONDS = 0.4
 _SILENT_SECONDS = 0.6
 _LONGEST_SECONDS = 0.3
 _READ_SECONDS = 0.08
+_FACTORS = (1.0, 1.25, 1.55)
 
 
 def try_watchdog(probe: Probe, responses: list[Response]) -> Finding:
     """Every motor at once, since each may have a watchdog of its own."""
     torques = np.array([response.torque for response in responses])
-    lasted = patiently(probe, lambda: _run_on(probe, torques, responses))
+    # A joint that its pulses barely moved may stick now, so it is pushed harder if nothing shows.
+    for factor in _FACTORS if probe.config.rig.kind == "gimbal" else _FACTORS[:1]:
+        harder = np.minimum(factor * torques, MOST_TORQUE_SHARE * probe.config.rig.max_torque)
+        if (lasted := patiently(probe, partial(_run_on, probe, harder, responses))) is not None:
+            break
     if lasted is None:
-        message = "It could not be seen to trip: that takes a gyro or the motors' speeds. Fit a power cut."
+        message = "Neither the motors' speeds nor a gyro showed whether it trips. Fit a power cut."
         return Finding("watchdog", "warning", message)
     if lasted.max() <= _LONGEST_SECONDS:
         # Friction slows a gimbal's joints meanwhile, which makes the time look shorter than it was.
@@ -34,7 +41,8 @@ def try_watchdog(probe: Probe, responses: list[Response]) -> Finding:
         "watchdog",
         "failed",
         f"Motor {late} still pushed after {_LONGEST_SECONDS:g} s of silence, so a crash leaves it running. "
-        "Update the motor controller's firmware or sketch, and do not arm until this passes.",
+        "Update the motor controller's firmware or sketch, see that commands do not queue on the way, "
+        "and do not arm until this passes.",
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from bench_config import BenchError, InputError
 from bench_config.models import Config
 from service.lab.backends.base import Backend
-from service.lab.identification._motion import ArmedLog
+from service.lab.identification._log import ArmedLog
 from service.loop.telemetry import keys
 
 _SWING_DEG = 8.0
@@ -68,7 +68,7 @@ def excite(
                     raise BenchError(
                         f"{backend.faults[0].message} The rig is disarmed, and nothing was fitted."
                     )
-                log.add(sample)
+                log.take(sample)
                 show_time(sample["time"] - start)
                 if _is_nearly_full(sample, config):
                     return log, [

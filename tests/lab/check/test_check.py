@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 from dataclasses import replace
 from math import degrees, sin
@@ -173,6 +174,22 @@ def test_a_rig_that_is_being_pushed_about_gets_no_advice_on_wiring():
     findings = bench.check()
     assert "own motion" in failures(findings)["check"]
     assert "wiring" not in findings
+
+
+@pytest.mark.parametrize(
+    ("kind", "delay"), [("wheels", 0.5), ("gimbal", 0.5), ("direct", 0.2), ("wheels", 0.9)]
+)
+def test_a_long_delay_is_named_and_right_wiring_is_left_alone(kind, delay):
+    findings = Workbench(rig(kind, twin={"delay": delay})).check()
+    ((name, message),) = failures(findings).items()
+    assert name == "delay"
+    assert float(re.search(r"about (\S+) s", message)[1]) == pytest.approx(delay, abs=0.11)
+    assert not any(finding.fix for finding in findings.values())
+
+
+def test_a_delay_that_the_config_declares_does_not_hide_a_reversed_motor():
+    config = rig(control={"delay": 0.5}, twin={"delay": 0.5, "motor_signs": [1, 1, -1]})
+    assert Workbench(config).check()["wiring"].fix == {"rig.motor_signs": [1, 1, -1]}
 
 
 def test_a_motor_that_does_not_turn_is_named():

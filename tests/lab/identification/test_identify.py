@@ -14,8 +14,7 @@ from benchmarks.accuracy.identify import drop_gyro, errors, swing, unknown_rig
 from service.cli._main import app
 from service.lab.backends.base import TwinBackend
 from service.lab.backends.ports import port_backend
-from service.lab.identification import ArmedLog, excite, identify_rig, plan_excitation
-from service.lab.identification._motion import CannotTellError
+from service.lab.identification import ArmedLog, CannotTellError, excite, identify_rig, plan_excitation
 from service.lab.series import Series
 from service.maths import tilt
 from service.records.mcap import Recorder
@@ -39,11 +38,10 @@ def table():
 
 def spoilt(log, sensor, spoil):
     log = deepcopy(log)
-    for stretch in log.stretches():
-        old, new = getattr(stretch, sensor), Series()
-        for time, values in zip(old.times, spoil(old.times[:, None], old.values), strict=True):
-            new.add(time, values)
-        setattr(stretch, sensor, new)
+    old, new = getattr(log.readings, sensor), Series()
+    for time, values in zip(old.times, spoil(old.times[:, None], old.values), strict=True):
+        new.add(time, values)
+    setattr(log.readings, sensor, new)
     return log
 
 
@@ -69,14 +67,14 @@ def test_it_needs_no_gyro(table):
     assert hypot(*error[3:5]) < 2
 
 
-def test_a_gyro_with_a_scale_error_widens_the_interval_to_cover_it(table):
+def test_a_gyro_with_a_scale_error_is_corrected_by_the_accelerometer(table):
     error, doubt = errors(spoilt(table[1], "gyro", lambda _, rates: 1.03 * rates), table[0])
-    assert error[:3].min() > 2
+    assert error[:3].max() < 1
     assert (error[:3] < doubt[:3]).all()
 
 
 def test_an_imu_far_above_the_pivot_is_not_mistaken_for_a_bad_gyro(table):
-    gyro = table[1].stretches()[0].gyro
+    gyro = table[1].readings.gyro
 
     def sway(times, accel):
         spin_up = (gyro.at(times[:, 0] + 0.05) - gyro.at(times[:, 0] - 0.05)) / 0.1
@@ -128,7 +126,7 @@ def test_too_little_motion_is_refused_naming_the_axis():
     )
     backend.command("arm")
     for _ in range(1500):
-        log.add(backend.advance())
+        log.take(backend.advance())
     with pytest.raises(CannotTellError, match="hardly swung about its y axis"):
         identify_rig(log, config)
 
