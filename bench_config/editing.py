@@ -1,5 +1,6 @@
 """Writing values back into a user's file without losing a comment or, in a crash, the file."""
 
+import itertools
 import os
 import shutil
 import tempfile
@@ -19,16 +20,15 @@ from bench_config.models import Config
 from bench_config.validation import validate
 
 
-def update_file(path: Path, patch: Mapping[str, Any]) -> None:
-    """Merge a nested `patch` into the config at `path`; None removes a key."""
-    data = read_toml(path)
+def update_file(path: Path, patch: Mapping[str, Any], source: Path | None = None) -> None:
+    """Merge a nested `patch` into the config at `path`, or into a copy of `source`; None removes a key."""
+    source = source or path
+    data = read_toml(source)
     _merge_into(data, patch, dict)
     wanted = tomllib.loads(tomlkit.dumps(data))  # with TOML's own types, such as lists for tuples
     validate(Config, wanted)
-    # Replacing a file needs only its folder's permission, and root needs none, so the file's own is checked.
-    if not (os.access(path, os.W_OK) and path.stat().st_mode & (S_IWUSR | S_IWGRP | S_IWOTH)):
-        raise BenchError(f"{path} is read-only, so it was left as it was. Make it writable first.")
-    text, original = _edited(path, patch, wanted), path.read_bytes()
+    require_writable(path)
+    text, original = _edited(source, patch, wanted), source.read_bytes()
     encoding = detect_encoding(original)
     if "\r\n" in original.decode(encoding):
         text = text.replace("\n", "\r\n")
@@ -36,6 +36,20 @@ def update_file(path: Path, patch: Mapping[str, Any]) -> None:
         _replace(path.resolve(), text.encode(encoding))
     except OSError as error:
         raise BenchError(f"{path} was left as it was: {error.strerror}. Check its folder.") from None
+
+
+def require_writable(path: Path) -> None:
+    # Replacing a file needs only its folder's permission, and root needs none, so the file's own is checked.
+    if path.exists() and not (
+        os.access(path, os.W_OK) and path.stat().st_mode & (S_IWUSR | S_IWGRP | S_IWOTH)
+    ):
+        raise BenchError(f"{path} is read-only, so it was left as it was. Make it writable first.")
+
+
+def backup_path(path: Path) -> Path:
+    """The first of `path`.1.bak, `path`.2.bak… that is free."""
+    backups = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+    return next(backup for backup in backups if not os.path.lexists(backup))
 
 
 def _edited(path: Path, patch: Mapping[str, Any], wanted: dict[str, Any]) -> str:
@@ -76,6 +90,8 @@ def _replace(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(descriptor)
+        if not path.exists():
+            path.touch()  # for the usual mode, where the temporary file has a private one
         with suppress(PermissionError):  # only root can give a file away, and only root needs to
             os.chown(name, (status := path.stat()).st_uid, status.st_gid)
         shutil.copymode(path, name)

@@ -32,8 +32,13 @@ def config_file(source: str | Path) -> Path | None:
     return None if str(source) in profile_names() and not path.is_file() else path
 
 
+def config_path(source: str | Path) -> Path:
+    """Where the user's file or the shipped profile is."""
+    return config_file(source) or _PROFILES / f"{source}.toml"
+
+
 def load_config(source: str | Path = DEFAULT_PROFILE, overrides: Iterable[str] = ()) -> Config:
-    path = config_file(source) or _PROFILES / f"{source}.toml"
+    path = config_path(source)
     if path.suffix.lower() in _DATA_SUFFIXES:
         raise InputError(
             f"{path} looks like data where a config is expected. "

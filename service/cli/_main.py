@@ -8,7 +8,7 @@ import typer
 from bench_config import BenchError, InputError
 from service.cli.common import err, printable
 from service.cli.results import experiment, export, replay, report, simulate
-from service.cli.rig import calibrate, check, identify, init, run
+from service.cli.rig import calibrate, check, commission, identify, init, run
 
 app = typer.Typer(
     name="attbench",
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (run, simulate, init, check, identify, experiment, replay, report, export):
+for command in (run, simulate, init, check, commission, identify, experiment, replay, report, export):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")
 

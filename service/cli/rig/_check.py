@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from rich.console import Console
 
 from service.cli.common import (
     ConfigArgument,
@@ -53,7 +54,7 @@ def check(
     def report(finding: "Finding") -> None:
         findings.append(finding._replace(message=redact_text(finding.message)))
         if not as_json:
-            _show(findings[-1])
+            show_finding(findings[-1])
 
     with (
         deferred_signals(),
@@ -73,9 +74,9 @@ def check(
     raise typer.Exit(0 if passed else 1)
 
 
-def _show(finding: "Finding") -> None:
+def show_finding(finding: "Finding", console: Console = out) -> None:
     mark, style = _MARKS[finding.status]
-    out.print(printable(f"{mark:<5} {finding.name:<20} {finding.message}"), style=style)
+    console.print(printable(f"{mark:<5} {finding.name:<20} {finding.message}"), style=style)
 
 
 def _conclude(passed: bool, fix: dict[str, object], moved: bool) -> None:

@@ -1,6 +1,5 @@
 """`attbench init`."""
 
-import itertools
 import os
 import re
 import sys
@@ -139,10 +138,11 @@ def _checked(text: str) -> bytes:
 
 
 def _write(file: Path, content: bytes, replace: bool) -> None:
+    from bench_config.editing import backup_path
+
     try:
         if replace and file.is_file():
-            backups = (file.with_name(f"{file.name}.{number}.bak") for number in itertools.count(1))
-            backup = file.rename(next(path for path in backups if not os.path.lexists(path)))
+            backup = file.rename(backup_path(file))
             err.print(printable(f"The old file is now {backup}."))
         with file.open("xb") as stream:
             stream.write(content)

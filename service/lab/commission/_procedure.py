@@ -1,0 +1,125 @@
+"""The order of commissioning, up to the proving flight: check the wiring, fly, fit."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from bench_config import BenchError
+from bench_config.models import Config
+from service.lab.check import Finding, Probe, Pulses, inspect_devices, judge_pulses, pulse_motors
+from service.lab.commission._advice import advise
+from service.lab.commission._manoeuvre import fly
+from service.lab.commission._plausibility import require_right_turn, require_sound_fit
+from service.lab.commission._results import Result, results_of, undetermined
+from service.lab.commission._twin_keys import twin_like
+from service.lab.identification import Log, RigFit, fit_rig, require_readings
+from service.lab.series import Readings
+
+_NOISE_SECONDS = 4.0
+# What `check` says of the compass before it is calibrated means nothing, and the fit will judge it.
+_LEFT_TO_THE_FIT = ("field", "mag_axes")
+
+
+class Watcher(Protocol):
+    def finding(self, finding: Finding) -> None: ...
+
+    def step(self, words: str) -> None: ...
+
+    def progress(self, label: str, total: float) -> AbstractContextManager[Callable[[float], None]]:
+        """Gives what to call with the amount done. That call must not wait, since motors are running."""
+
+
+class Measurements(NamedTuple):
+    log: Log
+    resting: Readings
+    warnings: list[str]
+    seconds: float  # of the rig's time
+
+
+class Residual(NamedTuple):
+    """RMS of what the model leaves unexplained, with the config's values and with the fitted ones."""
+
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Commissioning:
+    results: dict[str, Result]
+    residuals: dict[str, Residual]
+    advice: list[str]
+    twin: dict[str, Any]  # the `[twin]` keys for a real rig
+    seconds: float
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """A patch to the config."""
+        patch: dict[str, dict[str, Any]] = {}
+        for dotted, result in self.results.items():
+            if result.measured:
+                table, key = dotted.split(".")
+                patch.setdefault(table, {})[key] = result.setting
+        return patch
+
+
+def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
+    """`probe` must be raw. The motors are off and the ports closed when it ends, however it ends."""
+    began, findings = probe.clock(), []
+
+    def report(finding: Finding) -> None:
+        if not (finding.name in _LEFT_TO_THE_FIT or finding[:2] == ("gravity", "warning")):
+            findings.append(finding)
+            watcher.finding(finding)
+
+    try:
+        pulses = _check(probe, report, watcher)
+        if not pulses or any(finding.status == "failed" for finding in findings):
+            raise BenchError("The rig failed its check.")
+        resting = probe.rest(_NOISE_SECONDS)
+        with watcher.progress("Manoeuvre, seconds", seconds) as show:
+            log = fly(probe, pulses, seconds, show)
+    finally:
+        probe.close()
+    warnings = [f"{each.name}: {each.message}" for each in findings if each.status == "warning"]
+    return Measurements(log, resting, warnings, probe.clock() - began)
+
+
+def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
+    log = measurements.log
+    require_readings(log, config)
+    require_right_turn(log, config)
+    fit = fit_rig(log, config)
+    if held := undetermined(fit):
+        # The rest must agree with the values that those will keep.
+        fit = fit_rig(log, config, held)
+    require_sound_fit(fit)
+    results = results_of(fit)
+    twin = twin_like(config, measurements.resting, log.readings, results["control.delay"].setting)
+    advice = [*advise(fit, results, twin), *measurements.warnings]
+    return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
+
+
+def _check(probe: Probe, report: Callable[[Finding], None], watcher: Watcher) -> Pulses | None:
+    watcher.step("Checking the devices.")
+    if not inspect_devices(probe, True, report):
+        return None
+    heard, kind = probe.rest(0.5), probe.config.rig.kind
+    if kind == "wheels" and not heard.speeds:
+        raise BenchError("The motors report no speeds, and the table's inertia is measured against them.")
+    if kind != "gimbal" and not (heard.gyro or (kind == "wheels" and heard.mag)):
+        raise BenchError("Nothing on this rig can measure a turn about the vertical. It needs a gyro.")
+    watcher.step("Checking the wiring, with a few pulses of each motor.")
+    pulses = pulse_motors(probe, trusts_compass=False)
+    for finding in judge_pulses(probe, pulses):
+        report(finding)
+    return pulses
+
+
+def _residuals(fit: RigFit) -> dict[str, Residual]:
+    residuals: dict[str, Residual] = {}
+    for each in filter(None, (fit.motion, fit.motors)):
+        configured = [
+            name for name in each.values if "." in name or name in ("delay", "gradient", "wheel_skews")
+        ]
+        residuals |= {name: Residual(each.rms(name, configured), each.rms(name)) for name in each.equations}
+    return residuals

@@ -1,0 +1,122 @@
+"""The fit in the config's own keys, with how well the motion determined each."""
+
+from collections.abc import Callable
+from math import radians
+from operator import itemgetter
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from service.lab.fitting import Fit, Values
+from service.lab.identification import (
+    Measured,
+    RigFit,
+    gains_of,
+    gradient_of,
+    inertia_of,
+    soft_iron_of,
+    wheel_axes_of,
+)
+from service.lab.series import Array, unit
+
+Determined = Literal["yes", "partly", "no"]
+
+# A quantity is determined if the data at least halve what was uncertain about it.
+_MOST_IGNORANCE = 0.5
+_NEVER_NEGATIVE = ("rig.friction", "rig.viscous_friction", "rig.cable_stiffness", "rig.joint_inertia")
+_DIGITS = 5
+
+
+class Result(NamedTuple):
+    key: str
+    determined: Determined
+    measured: Measured | None  # None if it was not determined
+
+    @property
+    def setting(self) -> Any:
+        """As the config takes it."""
+        assert self.measured
+        value = np.asarray(self.measured.value)
+        digits = _DIGITS - 1 - int(np.floor(np.log10(abs(value).max() or 1.0)))
+        return (value.round(digits) + 0).tolist()
+
+
+class _Source(NamedTuple):
+    fit: Fit
+    unknown: str
+    quantity: Callable[[Values], ArrayLike]
+
+
+def results_of(fit: RigFit) -> dict[str, Result]:
+    results = {key: _result(key, source) for key, source in _sources(fit).items()}
+    if fit.cogging_periods:
+        results["rig.cogging_periods"] = Result(
+            "rig.cogging_periods", "yes", Measured(fit.cogging_periods, 0)
+        )
+    delay = fit.delay()
+    results["control.delay"] = Result("control.delay", "yes", delay._replace(value=max(delay.value, 0.0)))
+    return results
+
+
+def undetermined(fit: RigFit) -> list[str]:
+    """The unknowns that were free to move, and that the data said nothing about."""
+    return [
+        source.unknown
+        for source in _sources(fit).values()
+        if source.fit.ignorance(source.unknown).size and _determined(source) == "no"
+    ]
+
+
+def _sources(fit: RigFit) -> dict[str, _Source]:
+    """Every key that a rig of this kind could have, even if it has no sensor to show it."""
+    model, motion, kind = fit.model, fit.motion, fit.model.config.rig.kind
+
+    def direct(of: Fit, *keys: str) -> dict[str, _Source]:
+        return {key: _Source(of, key, itemgetter(key)) for key in keys}
+
+    compass = ("offset_ut", "torque_ut", *["shaft_ut"] * (kind != "direct"), *["delay"] * (kind == "wheels"))
+    sources = {
+        **direct(motion, *(f"calibration.mag_{name}" for name in compass)),
+        "calibration.mag_matrix": _Source(motion, "calibration.mag_matrix", soft_iron_of),
+        "field.strength_ut": _Source(motion, "field", lambda v: np.linalg.norm(v["field"])),
+        "field.dip_deg": _Source(
+            motion, "field", lambda v: -np.degrees(np.arcsin(unit(v["field"]) @ model.up(v)))
+        ),
+        "field.gradient_ut_m": _Source(motion, "gradient", lambda v: _in_world(fit, v, gradient_of(v))),
+        **direct(motion, "calibration.accel_offset", "calibration.accel_scale", "calibration.gyro_bias"),
+        **direct(motion, "imu.lever_arm"),
+        "body.inertia": _Source(fit.body, "body.inertia", inertia_of),
+        **direct(fit.body, "body.imbalance"),
+    }
+    if fit.motors:
+        sources["rig.torque_gain"] = _Source(fit.motors, "rig.torque_gain", lambda v: gains_of(model, v))
+        sources |= direct(fit.motors, "rig.friction", "rig.viscous_friction")
+        if kind == "wheels":
+            sources["rig.axes"] = _Source(motion, "wheel_skews", lambda v: wheel_axes_of(model, v))
+        else:
+            sources |= direct(fit.motors, "rig.joint_inertia", "rig.cable_stiffness", "rig.cogging")
+    return sources
+
+
+def _determined(source: _Source) -> Determined:
+    known = source.fit.ignorance(source.unknown) <= _MOST_IGNORANCE
+    return "no" if not known.any() else "yes" if known.all() else "partly"
+
+
+def _result(key: str, source: _Source) -> Result:
+    if (determined := _determined(source)) == "no":
+        return Result(key, determined, None)
+    value, uncertainty = Measured.of(source.fit, source.quantity)
+    value = np.maximum(value, 0.0) if key in _NEVER_NEGATIVE else value
+    return Result(key, determined, Measured(value, uncertainty))
+
+
+def _in_world(fit: RigFit, values: Values, matrix: Array) -> Array:
+    """From the base's axes to East-North-Up, with the field `declination_deg` east of north."""
+    up = fit.model.up(values)
+    east = unit(np.cross(values["field"], up))
+    turn = Rotation.from_euler("z", -radians(fit.model.config.field.declination_deg)).as_matrix()
+    axes = turn @ np.array([east, np.cross(up, east), up])
+    return np.asarray(axes @ matrix @ axes.T)
