@@ -62,7 +62,7 @@ def fit_response(
         late = min((fitted(delay, 1) for delay in _DELAYS), key=_unexplained)
         return _believed(fitted(0.0, 2), late)
 
-    shafts, up = _shaft_angles(readings, middles), unit(readings.accel.mean())
+    shafts, up = _shaft_angles(readings, middles, floats), unit(readings.accel.mean())
     if gearing is None or shafts is None:
         angles = _body_angles(readings, edges, middles)
     else:
@@ -109,11 +109,11 @@ def _believed(plain: _Answer, elaborate: _Answer) -> _Answer:
     return elaborate if _unexplained(elaborate) < _EVIDENCE * _unexplained(plain) else plain
 
 
-def _shaft_angles(readings: Readings, middles: Array) -> Array | None:
-    if readings.positions:
-        return readings.positions.at(middles)
-    speeds = readings.speeds
-    return resample(middles, speeds.times, integral(speeds.times, speeds.values)) if speeds else None
+def _shaft_angles(readings: Readings, middles: Array, floats: bool) -> Array | None:
+    """A wheel's angle may be right only to whole turns, so its speed is preferred."""
+    if (speeds := readings.speeds) and (floats or not readings.positions):
+        return resample(middles, speeds.times, integral(speeds.times, speeds.values))
+    return readings.positions.at(middles) if readings.positions else None
 
 
 def _without(drift: Array, values: Array) -> Array:
