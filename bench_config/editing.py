@@ -92,7 +92,8 @@ def _replace(path: Path, content: bytes) -> None:
             os.fsync(descriptor)
         if not path.exists():
             path.touch()  # for the usual mode, where the temporary file has a private one
-        with suppress(PermissionError):  # only root can give a file away, and only root needs to
+        # Only root can give a file away, and only root needs to. Windows has no such call.
+        with suppress(PermissionError, AttributeError):
             os.chown(name, (status := path.stat()).st_uid, status.st_gid)
         shutil.copymode(path, name)
         os.replace(name, path)

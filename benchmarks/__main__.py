@@ -12,6 +12,7 @@ LONG = (
     "controllers",
     "alarms",
     "preflight",
+    "slow_cpu",
     "identify",
     "twin",
     "records",

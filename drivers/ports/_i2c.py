@@ -1,14 +1,19 @@
 """An I2C bus: the kernel's, or the virtual rig's. A transfer waits, so none may run on the tick."""
 
 import errno
-import fcntl
 import time
+from contextlib import suppress
+from typing import Any
 
-import smbus2
-
+from bench_config.platform import require_unix
 from drivers.interfaces import DeviceError
 from drivers.ports._port import Port
 from protocols.i2c_tunnel import SCHEME, TunnelParser, encode
+
+with suppress(ImportError):  # on Windows
+    import fcntl
+
+    import smbus2
 
 _TUNNEL_BAUD = 115200  # a pty ignores it
 _TUNNEL_TIMEOUT_SECONDS = 0.04
@@ -17,10 +22,12 @@ _TUNNEL_TIMEOUT_SECONDS = 0.04
 class KernelBus:
     def __init__(self, path: str) -> None:
         self.name = path
-        self._bus = smbus2.SMBus()
+        self._bus: Any = None
         self._has_repeated_start = True
 
     def open(self) -> None:
+        require_unix()
+        self._bus = smbus2.SMBus()
         try:
             self._bus.open(self.name)
         except (OSError, ValueError) as error:
@@ -55,7 +62,8 @@ class KernelBus:
         return bytes(read)
 
     def close(self) -> None:
-        self._bus.close()
+        if self._bus is not None:
+            self._bus.close()
 
     def _why_not_opened(self, error: Exception) -> str:
         code = getattr(error, "errno", None)

@@ -5,12 +5,10 @@ own can wait or spin on a full queue.
 """
 
 import errno
-import fcntl
 import os
 import select
 import socket
 import sys
-import termios
 import threading
 import time
 from contextlib import suppress
@@ -18,12 +16,19 @@ from typing import Any
 
 import serial
 
+from bench_config.platform import require_unix
 from bench_config.secrets import redact_text
 from drivers.interfaces import DeviceError
 from drivers.ports._relay import Relay
 
-# An unplugged port raises SerialException, a bare OSError, or termios.error, which is not an OSError.
-_PORT_ERRORS = (OSError, termios.error)
+# Windows has neither. Its users must still be able to load a driver, which checks the config's keys.
+with suppress(ImportError):
+    import fcntl
+    import termios
+
+    # An unplugged port raises SerialException, a bare OSError, or termios.error, which is not an OSError.
+    _PORT_ERRORS = (OSError, termios.error)
+
 _READ_SIZE = 4096
 _BITS_PER_BYTE = 10
 # Wire time that may queue up. TCP also counts what is sent but not yet acknowledged, so it gets more.
@@ -53,6 +58,7 @@ class Port:
         self._last_was_urgent = False
 
     def open(self) -> None:
+        require_unix()
         try:
             self._serial = serial.serial_for_url(
                 self._address, self.baud, timeout=_RELAY_WAKE_SECONDS, exclusive=True

@@ -1,5 +1,6 @@
 """The entry point: the table of commands, and errors as messages and exit codes."""
 
+import io
 import os
 import sys
 
@@ -26,6 +27,8 @@ app.add_typer(calibrate, name="calibrate")
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would compete with the tick.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # a pipe on Windows has no room for Greek letters
     try:
         app()
     except BenchError as error:

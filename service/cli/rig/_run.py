@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from bench_config.platform import require_unix
 from service.cli.common import DEFAULT_PROFILE, ConfigArgument, SetOption, VirtualOption, load
 
 
@@ -14,6 +15,7 @@ def run(
     virtual: VirtualOption = False,
 ) -> None:
     """Run the service: the control loop, REST, MQTT, the console and the recorder."""
+    require_unix()
     from bench_config.loading import config_file
     from service.cli.rig._service import run_service
     from service.twin.virtual.rig import with_virtual_ports

@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from math import sqrt
 from random import Random
 from typing import Any
@@ -52,16 +52,15 @@ def dispersed(config: Config, spread: Dispersion, seed: int) -> Config:
 def run_dispersed(experiment: Experiment, config: Config, seeds: range) -> Iterator[Verdict]:
     """Verdicts in the order of `seeds`, worked out on every core."""
     tables = experiment.model_dump(mode="json"), config.model_dump(mode="json", exclude_unset=True)
-    workers = min(len(seeds), len(os.sched_getaffinity(0)))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(len(seeds), cores)
     others = set(multiprocessing.active_children())
     with ExitStack() as stack:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
         stack.callback(pool.shutdown, cancel_futures=True)
         try:
-            # The workers start here and inherit the mask, so Ctrl-C only ever reaches this process.
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            futures = [pool.submit(_run, *tables, seed) for seed in seeds]
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            with _ctrl_c_blocked():
+                futures = [pool.submit(_run, *tables, seed) for seed in seeds]
             for future in futures:
                 raise_if_interrupted()
                 while not wait([future], _LOOK_SECONDS).done:
@@ -74,6 +73,16 @@ def run_dispersed(experiment: Experiment, config: Config, seeds: range) -> Itera
                 raise_if_interrupted()
                 raise BenchError("A worker process died. Is the computer out of memory?") from None
             raise
+
+
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """Workers that start meanwhile inherit the mask, so Ctrl-C only ever reaches this process."""
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
 
 
 def _run(experiment_table: dict[str, Any], config_table: dict[str, Any], seed: int) -> Verdict:

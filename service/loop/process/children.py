@@ -4,6 +4,8 @@ import subprocess
 import sys
 from typing import Any
 
+from bench_config.platform import require_unix
+
 
 def spawn(module: str, *arguments: str, **popen: Any) -> "subprocess.Popen[bytes]":
     """Run `module` in a new interpreter. It must end by itself when its pipe to this process closes.
@@ -11,6 +13,7 @@ def spawn(module: str, *arguments: str, **popen: Any) -> "subprocess.Popen[bytes
     `-P` keeps somebody's own `drivers/` or `service/` in the working directory from shadowing ours.
     A session of its own keeps Ctrl-C from it, so that the parent can stop things in a safe order.
     """
+    require_unix()
     return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], start_new_session=True, **popen)
 
 

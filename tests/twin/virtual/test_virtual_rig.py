@@ -49,7 +49,7 @@ def test_bytes_take_their_wire_time_both_ways_and_queue_behind_each_other():
 
 
 def test_a_flooded_wire_holds_a_bounded_amount():
-    wire = Wire(9600, Random(0))
+    wire = Wire(9600, Random(0), (0.0, 0.0))
     for _ in range(100):
         wire.send(bytes(1000), 0.0)
     assert sum(len(packet) for _, packet, _ in wire.packets) < 40_000

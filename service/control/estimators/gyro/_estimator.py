@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from bench_config import InputError
 from service.control.estimators.gyro._monitor import GyroFree
 from service.control.estimators.observer import Observer
 from service.control.gains import Tuning
@@ -26,8 +27,13 @@ class ObserverWithGyro(Observer):
         super().use_tuning(tuning)
         if tuning.control.use_gyro and self._aid is None:
             # Imported late, since numpy and vqf are large and slow to load.
-            from service.control.estimators.gyro._aid import GyroAid
-
+            try:
+                from service.control.estimators.gyro._aid import GyroAid
+            except ModuleNotFoundError as error:
+                raise InputError(
+                    f"control.use_gyro needs the package vqf ({error}). On Linux for ARM it must be "
+                    "compiled: `apt install g++ python3-dev`, then `pip install vqf` beside attbench."
+                ) from None
             self._aid = GyroAid(self.model)
         if self._aid is not None:
             self._aid.use_tuning(tuning)

@@ -1,0 +1,47 @@
+"""Whether the tick holds, and patches pass their trial, on a processor five times slower than this one."""
+
+import argparse
+import json
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from service.twin.simulation import tour
+from tests.support.network.service import running_service
+
+PATCHES = ({"control_bandwidth": 1.5}, {"use_gyro": True})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=30, help="to fly for after the patches")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options = parser.parse_args()
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("slowed"))}
+    settings = [f"--set={item}" for item in options.set]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_service(folder, "air-bearing", *settings, env=environment) as service,
+    ):
+        service.api.put("/reference", content=json.dumps(tour()))
+        service.arm()
+        before = service.status()["loop"]
+        for patch in PATCHES:
+            began = time.monotonic()
+            reply = service.api.patch("/parameters", json=patch, timeout=120)
+            why = "" if reply.is_success else reply.text
+            print(f"{patch}: {reply.status_code} after {time.monotonic() - began:.1f} s {why}")
+        tick = psutil.Process(before["pid"])
+        tick.cpu_percent()
+        time.sleep(options.seconds)
+        status, share = service.status(), tick.cpu_percent()
+    ticks, missed = (status["loop"][key] - before[key] for key in ("ticks", "missed"))
+    print(f"{missed} of {ticks + missed} ticks missed with {status['loop']['realtime']}")
+    print(f"tick process: {share:.0f} % of a core; the rig ended {status['state']} {status['faults']}")
+
+
+if __name__ == "__main__":
+    main()
