@@ -7,7 +7,7 @@ import threading
 import time
 
 FACTOR = 5
-_paid = time.process_time()
+_paid, _is_ticking = time.process_time(), False
 
 
 def _pay(*_):
@@ -19,8 +19,11 @@ def _pay(*_):
 
 
 def _pay_and_sleep(seconds, sleep=time.sleep):
+    global _paid, _is_ticking
     wake = time.monotonic() + seconds
     if threading.current_thread() is threading.main_thread():
+        if not _is_ticking:  # its imports must not be paid for in the first tick
+            _paid, _is_ticking = time.process_time(), True
         _pay()
     sleep(max(0.0, wake - time.monotonic()))
 

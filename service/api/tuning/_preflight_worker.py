@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from typing import Any
 
 from bench_config import BenchError
@@ -21,6 +22,8 @@ from service.twin.preflight import predict
 _ORPHAN_CPU_SECONDS = 10.0
 # Long enough to stay out of the service's start.
 _IDLE_SECONDS = 3.0
+# What `_slowness` takes on a desktop computer, for which the time limits are set.
+_DESKTOP_SECONDS = 0.02
 
 
 def _answer(config: Config, job: str, table: dict[str, Any], reference: object = None) -> dict[str, Any]:
@@ -37,6 +40,13 @@ def _answer(config: Config, job: str, table: dict[str, Any], reference: object =
         return {"reason": f"These values fail on the twin with {error!r:.300}. Try less extreme ones."}
 
 
+def _slowness() -> int:
+    """How many times slower this processor is. A flight on a Raspberry Pi must not pass for a hang."""
+    began = time.thread_time()
+    sum(number * 0.5 for number in range(250_000))
+    return max(1, int((time.thread_time() - began) / _DESKTOP_SECONDS))
+
+
 def _end_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
     os._exit(0)
@@ -44,14 +54,15 @@ def _end_with_parent() -> None:
 
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    config, cold = None, True
+    config, cold, slowness = None, True, _slowness()
     with socket.socket(fileno=int(sys.argv[1])) as connection, connection.makefile("rb") as lines:
         for line in lines:
-            signal.setitimer(signal.ITIMER_PROF, _ORPHAN_CPU_SECONDS)
+            signal.setitimer(signal.ITIMER_PROF, slowness * _ORPHAN_CPU_SECONDS)
             if config is None:
                 config = validate(Config, json.loads(line))
                 # Loads the plug-in, which may take longer than a flight is allowed to.
                 answer = _answer(config, "schema", config.control.model_dump(mode="json"))
+                answer["slowness"] = slowness
             else:
                 answer = _answer(config, *json.loads(line))
             connection.sendall(encode(answer) + b"\n")

@@ -59,7 +59,7 @@ class Preflight:
                 stdout=subprocess.DEVNULL,
             )
         self._socket.setblocking(False)
-        self._warm = False
+        self._slowness = 0  # the worker tells it once it is warm
 
     def _kill(self) -> None:
         self._process.kill()
@@ -79,10 +79,9 @@ class Preflight:
             if self._halted or self._process.poll() is not None:
                 self._replace()
             try:
-                if not self._warm:
-                    await self._exchange(self._config, _START_SECONDS)
-                    self._warm = True
-                answer = await self._exchange(job, limits.PREFLIGHT_SECONDS)
+                if not self._slowness:
+                    self._slowness = (await self._exchange(self._config, _START_SECONDS))["slowness"]
+                answer = await self._exchange(job, self._slowness * limits.PREFLIGHT_SECONDS)
             except BaseException:
                 self._replace()
                 raise
