@@ -12,7 +12,7 @@ from bench_config.models._network import Http, Mqtt
 from bench_config.models._recording import Recording
 from bench_config.models._reference import Reference
 from bench_config.models._rig import Rig, count_problem
-from bench_config.models._table import Number, Table, Whole
+from bench_config.models._table import Number, Rows, Table, Whole
 from bench_config.models._twin import Twin
 
 FORMAT_VERSION = 1
@@ -47,6 +47,18 @@ class Config(Table):
     mqtt: Mqtt = Field(default_factory=Mqtt)
     recording: Recording = Field(default_factory=Recording)
     twin: Twin = Field(default_factory=Twin)
+
+    @property
+    def inertia(self) -> Rows:
+        """The body's, as the motors feel it.
+
+        A body on one axis moves as a free sphere of the same moment would under torque about that axis. With
+        the sphere's inertia, whatever is written for a free body holds for it too.
+        """
+        if (axis := self.rig.free_axis) is None:
+            return self.body.matrix
+        moment = self.body.matrix[axis.index(1.0)][axis.index(1.0)]
+        return ((moment, 0.0, 0.0), (0.0, moment, 0.0), (0.0, 0.0, moment))
 
     @field_validator("version")
     @classmethod

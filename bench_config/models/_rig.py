@@ -12,6 +12,7 @@ from bench_config.models._table import NonNegative, Number, Positive, Table, Tri
 # Volume spanned by three unit axes; below this, some direction gets under a twentieth of the torque.
 _LEAST_SPAN = 0.05
 _MOST_BIAS_SHARE = 0.5
+_BODY_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 _PER_MOTOR = ("torque_gain", "friction", "viscous_friction", "cogging", "cable_stiffness", "joint_inertia")
 
 
@@ -28,6 +29,11 @@ class Motors(Table):
     @property
     def motor_count(self) -> int:
         return 3
+
+    @property
+    def free_axis(self) -> Triple | None:
+        """The one body axis that a rig with one motor turns about. Its bearings hold the other two."""
+        return None
 
     @model_validator(mode="after")
     def _names_its_own_motors(self) -> Self:
@@ -50,8 +56,8 @@ class Rotors(Motors):
 class Wheels(Rotors):
     kind: Literal["wheels"]
     """Reaction wheels."""
-    axes: Annotated[tuple[Triple, ...], Field(min_length=3, max_length=8)]
-    """Spin axis of each wheel in the body, of any length."""
+    axes: Annotated[tuple[Triple, ...], Field(min_length=1, max_length=8)]
+    """Spin axis of each wheel in the body, of any length. One wheel, along z, makes a turntable."""
     max_torque: Positive
     """Limit for each motor, N·m."""
     wheel_inertia: Positive
@@ -66,13 +72,20 @@ class Wheels(Rotors):
     def _reach_every_direction(cls, axes: tuple[Triple, ...]) -> tuple[Triple, ...]:
         if min(hypot(*axis) for axis in axes) < 1e-9:
             raise ValueError("an axis has no length; give the direction that each wheel spins about")
-        if max(abs(determinant(three)) for three in combinations(_unit(axes), 3)) < _LEAST_SPAN:
+        if len(axes) == 1:
+            if any(axes[0][:2]):
+                raise ValueError(
+                    "one wheel makes a turntable, which turns about the body's z axis; write [[0, 0, 1]]"
+                )
+        elif (
+            max((abs(determinant(three)) for three in combinations(_unit(axes), 3)), default=0) < _LEAST_SPAN
+        ):
             raise ValueError("the axes lie in one plane, so nothing can turn the body about its normal")
         return axes
 
     @model_validator(mode="after")
     def _bias_is_possible(self) -> Self:
-        if self.bias_rpm and self.motor_count == 3:
+        if self.bias_rpm and self.motor_count <= 3:
             raise ValueError("bias_rpm needs a fourth wheel to run against; remove it")
         if self.bias_rpm > _MOST_BIAS_SHARE * self.max_wheel_rpm:
             raise ValueError("bias_rpm leaves too little room for control; keep it to half of max_wheel_rpm")
@@ -83,6 +96,10 @@ class Wheels(Rotors):
         return len(self.axes)
 
     @property
+    def free_axis(self) -> Triple | None:
+        return _BODY_AXES["z"] if len(self.axes) == 1 else None
+
+    @property
     def unit_axes(self) -> tuple[Triple, ...]:
         return _unit(self.axes)
 
@@ -91,7 +108,7 @@ class Gimbal(Rotors):
     kind: Literal["gimbal"]
     """Motorised joints between a fixed base and the body."""
     order: str = "zyx"
-    """Joint axes from the base to the body; two or three letters."""
+    """Joint axes from the base to the body; one to three letters."""
     max_torque: Positive
     """Limit for each motor, N·m."""
     joint_limits_deg: tuple[tuple[Number, Number] | tuple[()], ...] | None = None
@@ -110,8 +127,8 @@ class Gimbal(Rotors):
     @field_validator("order")
     @classmethod
     def _names_distinct_axes(cls, order: str) -> str:
-        if len(order) not in (2, 3) or len(set(order)) != len(order) or not set(order) <= set("xyz"):
-            raise ValueError("give two or three different letters of x, y and z, such as 'zyx' or 'zy'")
+        if not order or len(set(order)) != len(order) or not set(order) <= set("xyz"):
+            raise ValueError("give one to three different letters of x, y and z, such as 'zyx', 'zy' or 'y'")
         return order
 
     @model_validator(mode="after")
@@ -130,6 +147,10 @@ class Gimbal(Rotors):
     @property
     def motor_count(self) -> int:
         return len(self.order)
+
+    @property
+    def free_axis(self) -> Triple | None:
+        return _BODY_AXES.get(self.order)
 
 
 class Direct(Motors):

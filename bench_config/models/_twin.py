@@ -38,6 +38,8 @@ class Twin(Table):
     """Steady outside torque, N·m in body axes."""
     drag: NonNegative | None = None
     """Air drag on the body, N·m per rad/s. Left out, it slows a free spin in 200 s."""
+    bearing_friction: NonNegative = 0.0
+    """Dry friction of a turntable's bearing, N·m."""
     friction: EachMotor | None = None
     """Dry friction of each wheel or joint, N·m. Left out, 0.4 % (wheel) or 2 % (joint) of `max_torque`."""
     viscous_friction: EachMotor | None = None

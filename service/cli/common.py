@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 DEFAULT_PROFILE = "air-bearing"
 
 ConfigArgument = Annotated[
-    str, typer.Argument(metavar="CONFIG", help="A TOML file, or a profile: air-bearing, gimbal or paper.")
+    str,
+    typer.Argument(
+        metavar="CONFIG", help="A TOML file, or a profile: air-bearing, gimbal, paper or turntable."
+    ),
 ]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the config.")

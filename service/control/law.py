@@ -25,7 +25,6 @@ from service.maths import (
     accumulate,
     add,
     diagonal,
-    inverse,
     scale,
     subtract,
     transform,
@@ -49,7 +48,7 @@ class Law:
         self._configured, self._model, self._rate_hz = control, rig_model(config), config.loop.rate_hz
         self._tuning = derive_tuning(control, self._model, SensorRates(*[self._rate_hz] * 3))
         self._compensation, self._screening = Compensation(config), Screening(config, self._tuning)
-        self._config, self._inverse = config, inverse(self._model.inertia)
+        self._config, self._inverse = config, self._model.mobility
         self._last: Estimate | None = None
         self._cancelled = ZERO  # N·m that the controller was last told acts on the body besides the motors
         self._estimator = self._new_estimator(self._tuning, "control.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import hypot, radians
 
 from bench_config.models import Config
-from service.maths import ZERO, Matrix, Vector, cross
+from service.maths import ZERO, Matrix, Vector, cross, dot, inverse, scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,15 @@ class RigModel:
     dip: float | None = None  # rad that it points below the horizon; None if that is left to be measured
     imbalance: Vector | None = None  # N·m: weight times the centre of mass's offset; None if it is not known
     gyro_is_calibrated: bool = False  # whether its bias has been measured, and is taken off the readings
+    free_axis: Vector | None = None  # of a rig with one motor; `inertia` is then a sphere's of that moment
+
+    @property
+    def mobility(self) -> Matrix:
+        """From a torque to the acceleration that it gives, once the bearings have taken their part."""
+        if (axis := self.free_axis) is None:
+            return inverse(self.inertia)
+        x, y, z = (scale(axis, part / self.inertia[0][0]) for part in axis)
+        return (x, y, z)
 
     @property
     def max_acceleration(self) -> float:
@@ -28,13 +37,16 @@ class RigModel:
 
     def gravity_torque(self, up: Vector) -> Vector:
         """N·m from the known imbalance, with the world's vertical along `up` in body axes."""
-        return ZERO if self.imbalance is None else cross(up, self.imbalance)
+        if self.imbalance is None:
+            return ZERO
+        torque, axis = cross(up, self.imbalance), self.free_axis
+        return scale(axis, dot(axis, torque)) if axis else torque
 
 
 def rig_model(config: Config) -> RigModel:
     return RigModel(
         kind=config.rig.kind,
-        inertia=config.body.matrix,
+        inertia=config.inertia,
         max_torque=config.rig.max_torque,
         max_rate=radians(config.limits.max_rate_deg_s),
         period=1.0 / config.loop.rate_hz,
@@ -42,4 +54,5 @@ def rig_model(config: Config) -> RigModel:
         dip=None if config.field.dip_deg is None else radians(config.field.dip_deg),
         imbalance=config.body.imbalance,
         gyro_is_calibrated=config.calibration.gyro_bias is not None,
+        free_axis=config.rig.free_axis,
     )

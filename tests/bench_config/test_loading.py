@@ -96,7 +96,7 @@ def test_another_kind_of_file_is_sent_to_its_command(tmp_path, name, content, ex
 
 
 def test_a_missing_file_lists_the_profiles():
-    with pytest.raises(InputError, match="name a profile: air-bearing, gimbal, paper"):
+    with pytest.raises(InputError, match="name a profile: air-bearing, gimbal, paper, turntable"):
         load_config("air-baring")
 
 

@@ -10,5 +10,5 @@ def build_rig(config: Config) -> Rig:
     if config.rig.kind == "wheels":
         return WheelRig(config.rig, config)
     if config.rig.kind == "gimbal":
-        return GimbalRig(config.rig, config.body.matrix)
+        return GimbalRig(config.rig, config.inertia)
     return Rig(config.rig)

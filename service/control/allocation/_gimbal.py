@@ -14,18 +14,15 @@ from service.maths import (
     Quaternion,
     Vector,
     conjugate,
-    cross,
     dot,
     inverse,
     multiply,
     relative,
-    scale,
-    subtract,
     transform,
     transpose,
 )
 
-# Fills the welded joint's empty row of the mass matrix, as a share of the body's inertia.
+# Fills a welded joint's empty row of the mass matrix, as a share of the body's inertia.
 _WELD = 1e-12
 
 
@@ -78,20 +75,20 @@ class GimbalRig(Rig):
 
     def reachable(self, setpoint: Setpoint, estimate: Estimate) -> Setpoint:
         joints = self._joints
-        if joints.welded is None:
+        if not joints.welded:
             return setpoint
         base = self.stance(estimate.q).base
         angles = joints.weld(joints.solve(relative(base, setpoint.q), self._angles))
         axes = joints.jacobian(angles)
-        blocked = cross(axes[joints.slots[0]], axes[joints.slots[1]])
-        rate = subtract(setpoint.rate, scale(blocked, dot(blocked, setpoint.rate)))
+        # Neighbouring joints are square to each other, so this projects onto their axes.
+        rate = transform(transpose(axes), transform(axes, setpoint.rate))
         return Setpoint(multiply(base, joints.attitude(angles)), rate, setpoint.acceleration)
 
     def _place(self, angles: Vector) -> None:
         """Joint torques τ turn the body as the torque J·Aᵀ·M⁻¹·τ would turn it if it were free."""
         self._angles, self._axes = angles, self._joints.jacobian(angles)
         self._to_joints = self._axes
-        if self._joints.welded is None and not self._frames:
+        if not self._joints.welded and not self._frames:
             self._to_body = inverse(self._axes)
             return
         weld = _WELD * self._inertia[0][0]
@@ -101,7 +98,7 @@ class GimbalRig(Rig):
             mass = ((a + self._frames[0], b, c), (d, e + self._frames[1], f), (g, h, i + self._frames[2]))
         x, y, z = (transform(self._inertia, transform(transpose(self._axes), row)) for row in inverse(mass))
         self._to_body = transpose((x, y, z))
-        if self._joints.welded is None:
+        if not self._joints.welded:
             self._to_joints = inverse(self._to_body)
 
     def _problem(self) -> Notice | None:
@@ -115,7 +112,7 @@ class GimbalRig(Rig):
                     f"limits of {degrees(least):g}° to {degrees(most):g}°. Turn it back by hand; if it is "
                     "inside them, correct rig.joint_zero_deg.",
                 )
-        if joints.welded is None and abs(cos(self._angles[1])) < cos(LOCK):
+        if not joints.welded and abs(cos(self._angles[1])) < cos(LOCK):
             return Notice(
                 "gimbal_lock",
                 f"Joint 1 is at {degrees(self._angles[1]):.1f}°, where the other two nearly line up and one "

@@ -1,6 +1,6 @@
 """A gimbal's geometry. Each joint turns right-handed about its axis, and carries the joints after it.
 
-A two-joint gimbal is treated as three joints of which one is welded.
+A gimbal with fewer than three joints is treated as three, of which the others are welded.
 """
 
 from math import asin, atan2, cos, inf, pi, radians, remainder, sin, tau
@@ -22,11 +22,12 @@ class Stance(NamedTuple):
 
 class Joints:
     def __init__(self, gimbal: Gimbal) -> None:
-        missing = "".join(set("xyz") - set(gimbal.order))
-        # With no z joint the base sets the heading. Otherwise the missing axis is the one being aimed.
-        self.letters = missing + gimbal.order if missing == "z" else gimbal.order + missing
+        missing = "".join(letter for letter in "zyx" if letter not in gimbal.order)
+        # With no z joint the base sets the heading. Otherwise a missing axis is the one being aimed.
+        self.letters = missing + gimbal.order if "z" in missing else gimbal.order + missing
         self.slots = tuple(self.letters.index(letter) for letter in gimbal.order)
-        self.welded = self.letters.index(missing) if missing else None
+        self.welded = tuple(map(self.letters.index, missing))
+        self._padding = (0.0,) * self.slots[0], (0.0,) * (2 - self.slots[-1])
         self._indices = tuple("xyz".index(letter) for letter in self.letters)
         self._parity = 1.0 if self.letters in "xyzxy" else -1.0
         self.zeros = tuple(map(radians, gimbal.joint_zero_deg or (0.0,) * gimbal.motor_count))
@@ -36,10 +37,10 @@ class Joints:
                 self.ranges[slot] = (radians(limits[0]), radians(limits[1]))
 
     def spread(self, values: tuple[float, ...]) -> Vector:
-        """One value for each motor, with a zero put in for the welded joint."""
-        if self.welded is None:
-            return (values[0], values[1], values[2])
-        return (0.0, values[0], values[1]) if self.welded == 0 else (values[0], values[1], 0.0)
+        """One value for each motor, with a zero put in for each welded joint."""
+        before, after = self._padding
+        a, b, c = (*before, *values, *after)
+        return (a, b, c)
 
     def gather(self, values: Vector) -> tuple[float, ...]:
         return tuple([values[slot] for slot in self.slots])
@@ -50,7 +51,7 @@ class Joints:
         return multiply(multiply(_turn(i, angles[0]), _turn(j, angles[1])), _turn(k, angles[2]))
 
     def jacobian(self, angles: Vector) -> Matrix:
-        """Each joint's axis in body axes, as a row; zero for the welded one."""
+        """Each joint's axis in body axes, as a row; zero for a welded one."""
         i, j, k = self._indices
         cb, sb, cc, sc = (
             cos(angles[1]),
@@ -61,9 +62,9 @@ class Joints:
         first, middle = [0.0] * 3, [0.0] * 3
         first[i], first[j], first[k], middle[i], middle[j] = cb * cc, -cb * sc, sb, sc, cc
         return (
-            ZERO if self.welded == 0 else (first[0], first[1], first[2]),
-            (middle[0], middle[1], middle[2]),
-            ZERO if self.welded == 2 else AXES[k],
+            ZERO if 0 in self.welded else (first[0], first[1], first[2]),
+            ZERO if 1 in self.welded else (middle[0], middle[1], middle[2]),
+            ZERO if 2 in self.welded else AXES[k],
         )
 
     def solve(self, q: Quaternion, near: Vector) -> Vector:

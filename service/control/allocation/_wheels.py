@@ -1,20 +1,24 @@
 """Reaction wheels at any axes. A motor's torque spins its wheel, and the body gets the opposite."""
 
-from math import hypot, radians, tau
+from math import atan2, hypot, radians, tau
 
 from bench_config.models import Config, Wheels
 from service.control.allocation._direct import Rig
 from service.control.allocation._wiring import PerMotor
-from service.control.signals import Notice
+from service.control.signals import Estimate, Notice, Setpoint
 from service.maths import (
+    UP,
     ZERO,
     Quaternion,
     Vector,
     add,
     cross,
     dot,
+    from_rotation_vector,
     inverse,
+    multiply,
     norm,
+    relative,
     scale,
     tilt,
     transform,
@@ -43,6 +47,8 @@ _UNWATCHED = Notice(
 
 def shares(axes: tuple[Vector, ...]) -> tuple[Vector, ...]:
     """Rows of the pseudo-inverse: dotted with a vector, each wheel's least-squares part in making it."""
+    if len(axes) == 1:
+        return axes
     columns = list(zip(*axes, strict=True))
     x, y, z = (_combine(axes, column) for column in columns)
     spread = inverse((x, y, z))
@@ -52,7 +58,7 @@ def shares(axes: tuple[Vector, ...]) -> tuple[Vector, ...]:
 class WheelRig(Rig):
     def __init__(self, wheels: Wheels, config: Config) -> None:
         super().__init__(wheels, (wheels.wheel_inertia,) * wheels.motor_count)
-        self._wheels, self._limits, self._inertia = wheels, config.limits, config.body.matrix
+        self._wheels, self._limits, self._inertia = wheels, config.limits, config.inertia
         by_motor = map(self._wiring.to_motors, zip(*wheels.unit_axes, strict=True))
         self._axes = tuple((x, y, z) for x, y, z in zip(*by_motor, strict=True))
         self._shares = shares(self._axes)
@@ -96,6 +102,14 @@ class WheelRig(Rig):
     def body_torque(self, motor_torques: PerMotor) -> Vector:
         x, y, z = _combine(self._axes, self._true(motor_torques))
         return (-x, -y, -z)
+
+    def reachable(self, setpoint: Setpoint, estimate: Estimate) -> Setpoint:
+        """A turntable keeps the tilt of its bearing, and follows the turn about that."""
+        if len(self._axes) > 1:
+            return setpoint
+        w, _, _, z = relative(estimate.q, setpoint.q)
+        q = multiply(estimate.q, from_rotation_vector(scale(UP, 2.0 * atan2(z, w))))
+        return Setpoint(q, scale(UP, setpoint.rate[2]), scale(UP, setpoint.acceleration[2]))
 
     def spin_down(self, rate: Vector, q: Quaternion | None = None) -> PerMotor | None:
         """The body takes what the wheels give up, so braking eases off as it turns or leans.

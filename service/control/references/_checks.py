@@ -65,7 +65,7 @@ def _check_pace(envelope: Envelope, reference: Slew | Waypoints) -> None:
     if radians(reference.max_rate_deg_s or 0.0) > envelope.max_rate:
         limit = f"limits.max_rate_deg_s = {degrees(envelope.max_rate):g}"
         raise _refusal("max_rate_deg_s", f"{reference.max_rate_deg_s:g}°/s is over {limit}. Lower it.")
-    most = degrees(1.0 / min(envelope.torque_share(axis, ZERO) for axis in AXES))
+    most = degrees(1.0 / min(filter(None, (envelope.torque_share(axis, ZERO) for axis in AXES))))
     if (reference.max_acceleration_deg_s2 or 0.0) > most:
         reason = f"rig.max_torque gives {most:.3g}°/s² at most. Lower it, or leave it out."
         raise _refusal("max_acceleration_deg_s2", reason)
@@ -113,7 +113,7 @@ def _check_joints(envelope: Envelope, chart: JointMap, key: str, angles: Vector)
                 f"rig.joint_limits_deg leaves {degrees(least + margin):.1f}° to "
                 f"{degrees(most - margin):.1f}° for a reference. Ask for a smaller turn.",
             )
-    if joints.welded is None and abs(cos(angles[1])) < cos(LOCK - 2 * MARGIN):
+    if not joints.welded and abs(cos(angles[1])) < cos(LOCK - 2 * MARGIN):
         raise _refusal(
             key,
             f"it turns joint 1 ({joints.letters[1]}) to {degrees(angles[1]):.1f}°, close to gimbal lock. "

@@ -26,12 +26,12 @@ class Pace(NamedTuple):
 
 class Envelope:
     def __init__(self, config: Config, q: Quaternion | None, stance: Stance | None) -> None:
-        rig, self._inertia = config.rig, config.body.matrix
+        rig, self._inertia = config.rig, config.inertia
         self.max_rate = radians(config.limits.max_rate_deg_s)
         self.max_tilt = radians(config.limits.max_tilt_deg) if config.limits.max_tilt_deg < 180.0 else inf
         self._max_torque = rig.max_torque
         self._shares: tuple[Vector, ...] = AXES
-        self._capacity = inf
+        self._capacity, self._has_one_axis = inf, rig.free_axis is not None
         self.joint_map: JointMap | None = None
         if rig.kind == "wheels":
             self._shares = shares(rig.unit_axes)
@@ -80,7 +80,7 @@ class Envelope:
         spare = _GYROSCOPIC_SHARE * self._max_torque
         if self._capacity < inf:
             room = (MOST_WHEEL_SHARE * self._capacity - leverage * momentum) / heaviest
-            steerable = spare / (leverage * momentum) if momentum else inf
+            steerable = spare / (leverage * momentum) if momentum and not self._has_one_axis else inf
             rate = max(_CRAWL_SHARE * rate, min(rate, room, steerable))
         elif self._lopsidedness:
             rate = min(rate, (spare / self._lopsidedness) ** 0.5)

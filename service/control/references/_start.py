@@ -36,7 +36,7 @@ def start_reference(
     """`momentum` is the wheels'. Without a `stance`, a gimbal's base is taken as level and facing north."""
     envelope = Envelope(config, start.q, stance)
     pace = envelope.pace(
-        norm(add(momentum, transform(config.body.matrix, start.rate))),
+        norm(add(momentum, transform(config.inertia, start.rate))),
         getattr(reference, "max_rate_deg_s", None),
         getattr(reference, "max_acceleration_deg_s2", None),
     )

@@ -1,4 +1,4 @@
-"""A rigid body on a frictionless pivot, turned by reaction wheels or by torque from outside."""
+"""A rigid body on a frictionless pivot or a turntable's bearing, turned by wheels or by outside torque."""
 
 from math import hypot, pi
 
@@ -35,8 +35,11 @@ class FloatingBody:
         rig = config.rig
         self._truth = truth
         self._mobility = inverse(truth.inertia)
-        self._constants = (*sum(truth.inertia + self._mobility, ()), *truth.imbalance, truth.drag)
         self.q, self.rate = truth.start_q or IDENTITY, truth.start_rate
+        if rig.free_axis:
+            self._mobility = (ZERO, ZERO, (0.0, 0.0, 1.0 / truth.inertia[2][2]))
+            self.rate = (0.0, 0.0, self.rate[2])
+        self._constants = (*sum(truth.inertia + self._mobility, ()), *truth.imbalance, truth.drag)
         self.torques = self.speeds = self.positions = (0.0,) * rig.motor_count
         self._shafts = [Shaft(truth, index) for index in range(rig.motor_count)]
         self._axes, self._disturbance = truth.axes, truth.disturbance
@@ -51,7 +54,7 @@ class FloatingBody:
                 self._unbalance = Unbalance(truth, self.speeds)
         self._no_torques = [0.0] * rig.motor_count
         # A body that starts beyond the stop has none.
-        self._has_stop = tilt(self.q) <= truth.tilt_stop < pi
+        self._has_stop = tilt(self.q) <= truth.tilt_stop < pi and not rig.free_axis
 
     @property
     def vibration(self) -> Vector:
@@ -115,6 +118,10 @@ class FloatingBody:
             self._constants
         )
         dx, dy, dz = self._disturbance
+        if most := self._truth.bearing_friction:
+            # What would stop the body within this step, or all that the bearing has.
+            ux, uy, _ = unrotate(self.q, _UP)
+            dz -= max(-most, min(most, j8 * self.rate[2] / dt + tz + dz + ux * gy - uy * gx))
         w, x, y, z = w0, x0, y0, z0 = self.q
         p, q, r = p0, q0, r0 = self.rate
         sw = sx = sy = sz = sp = sq = sr = lost = 0.0

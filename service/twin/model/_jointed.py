@@ -146,7 +146,7 @@ class JointedBody:
     def _mass_of_rotors_and_frames(self, axes: Matrix, slight: float) -> Matrix:
         """Their part of the mass matrix. It is constant, as is the angle between neighbouring axes."""
         outer, inner, _ = self._frames
-        # A joint with no inertia of its own, such as the welded one, could leave the matrix singular.
+        # A joint with no inertia of its own, such as a welded one, could leave the matrix singular.
         rotors = self._joints.spread(tuple(max(rotor, 1e-6 * slight) for rotor in self._truth.joint_inertia))
         a, b, c = (rotor or slight for rotor in rotors)
         shared = inner * dot(axes[0], axes[1])

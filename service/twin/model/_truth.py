@@ -74,6 +74,7 @@ class Truth:
     imbalance: Vector  # with `centre_of_mass` in it
     disturbance: Vector
     drag: float
+    bearing_friction: float
     tilt_stop: float
     start_q: Quaternion | None
     start_rate: Vector
@@ -113,6 +114,8 @@ def physical_truth(config: Config) -> Truth:
     if twin.start_wheel_rpm and len(twin.start_wheel_rpm) != count:
         raise InputError(f"twin.start_wheel_rpm: give one speed for each of the {count} wheels")
     _check_kind(twin, rig.kind)
+    if twin.bearing_friction and not (rig.kind == "wheels" and rig.free_axis):
+        raise InputError("twin.bearing_friction: only a turntable, which has one wheel, has this. Remove it.")
 
     def stated(table: object, key: str) -> Any:
         """What commissioning found. Typical flaws make a rig of their own, which this must not move."""
@@ -135,6 +138,7 @@ def physical_truth(config: Config) -> Truth:
         imbalance=_imbalance(config, twin, stated(config.body, "imbalance")),
         disturbance=twin.disturbance,
         drag=given(twin.drag, least / _DRAG_SECONDS),
+        bearing_friction=twin.bearing_friction,
         tilt_stop=radians(
             given(twin.tilt_stop_deg, min(180.0, config.limits.max_tilt_deg + _STOP_BEYOND_DEG))
         ),

@@ -63,7 +63,9 @@ class MujocoRig(Physics):
         _, angles, speeds = start.shafts
         if rig.kind != "direct":
             self._angles[:], self._speeds[:] = np.subtract(angles, self._zeros), speeds
-        if rig.kind != "gimbal":
+        if rig.kind == "wheels" and rig.free_axis:
+            data.qvel[0] = start.rate[2]
+        elif rig.kind != "gimbal":
             data.qpos[:4], data.qvel[:3] = start.q, start.rate
             if self.model.ntendon and 2.0 * hypot(start.q[0], start.q[3]) < self.model.tendon_range[0, 0]:
                 self.model.tendon_limited[0] = False  # a body that starts beyond the stop has none
@@ -142,7 +144,7 @@ class MujocoRig(Physics):
             self._push_body()
 
     def _push_body(self) -> None:
-        """The steady torque, and on a gimbal the air's drag, which a table's ball joint has as damping."""
+        """The steady torque, and on a gimbal the air's drag, which a table's joint has as damping."""
         truth, drag = self._truth, self._truth.drag if self._kind == "gimbal" else 0.0
         torque = [
             push - drag * rate

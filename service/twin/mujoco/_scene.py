@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench_config.models import Config, Gimbal
-from service.maths import GRAVITY, from_euler_deg
+from service.maths import GRAVITY, IDENTITY, from_euler_deg
 from service.twin.model import JOINT_STOP_BEYOND, WHEEL_ARM, Truth, world_field
 
 Array = NDArray[np.float64]
@@ -23,7 +23,9 @@ _EYE, _CENTRE = np.eye(3), np.zeros(3)
 def scene(config: Config, truth: Truth) -> str:
     rig, mounting = config.rig, from_euler_deg(truth.mounting_deg)
     imu = f'<site name="imu" pos="{_text(truth.lever_arm)}" quat="{_text(mounting)}"/>'
-    bodies, stop = (_gimbal(config, rig, truth, imu), "") if rig.kind == "gimbal" else _table(truth, imu)
+    bodies, stop = (
+        (_gimbal(config, rig, truth, imu), "") if rig.kind == "gimbal" else _table(config, truth, imu)
+    )
     return f"""
     <mujoco>
       <compiler angle="radian"/>
@@ -40,8 +42,8 @@ def scene(config: Config, truth: Truth) -> str:
     </mujoco>"""
 
 
-def _table(truth: Truth, imu: str) -> tuple[str, str]:
-    """A body on a ball joint. The wheels' mass is taken out of it, so that the whole has the true inertia."""
+def _table(config: Config, truth: Truth, imu: str) -> tuple[str, str]:
+    """A body on a ball or a hinge. The wheels' mass is taken out, so that the whole has the true inertia."""
     inertia, moment, wheels = np.array(truth.inertia), np.array(truth.imbalance) / GRAVITY, ""
     if spin := truth.wheel_inertia:
         for index, (axis, unbalance) in enumerate(zip(truth.axes, truth.wheel_unbalance, strict=True)):
@@ -54,10 +56,15 @@ def _table(truth: Truth, imu: str) -> tuple[str, str]:
                 mass, np.array(unbalance), disc + _point_inertia(mass, np.divide(unbalance, mass))
             )
             wheels += f'<body pos="{_text(hub)}">{_hinge(truth, index)}{wheel}</body>'
+    seat, joint = "", 'type="ball"'
+    if axis_of_bearing := config.rig.free_axis:
+        seat = f'quat="{_text(truth.start_q or IDENTITY)}"'
+        joint = f'axis="{_text(axis_of_bearing)}" frictionloss="{truth.bearing_friction}" '
+        joint += _HARD.format("friction")
     body = f"""
         <site name="below" pos="0 0 -1"/>
-        <body name="body">
-          <joint type="ball" damping="{truth.drag}"/>{_inertial(_weighty(moment, inertia), moment, inertia)}
+        <body name="body" {seat}>
+          <joint {joint} damping="{truth.drag}"/>{_inertial(_weighty(moment, inertia), moment, inertia)}
           <site name="axes"/><site name="top" pos="0 0 1"/>{imu}{wheels}
         </body>"""
     # The stop is a strut from under the pivot to above the table, which shortens as the table tilts.
@@ -65,7 +72,7 @@ def _table(truth: Truth, imu: str) -> tuple[str, str]:
         <tendon><spatial range="{2.0 * cos(0.5 * truth.tilt_stop)} 3" {_HARD.format("limit")}>
           <site site="below"/><site site="top"/>
         </spatial></tendon>"""
-    return body, stop if truth.tilt_stop < pi else ""
+    return body, stop if truth.tilt_stop < pi and not axis_of_bearing else ""
 
 
 def _gimbal(config: Config, gimbal: Gimbal, truth: Truth, imu: str) -> str:

@@ -29,7 +29,6 @@ from service.maths import (
     cross,
     dot,
     integrate,
-    inverse,
     norm,
     plus,
     rotate,
@@ -65,7 +64,7 @@ class Filter(ABC):
 
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         """`bias` is the gyro's, or None to do without it."""
-        self._model, self._inverse, self.options = model, inverse(model.inertia), options
+        self._model, self._inverse, self.options = model, model.mobility, options
         self._parameters = p = KalmanParameters()
         self._priors = priors = ROUGH if model.imbalance is None else COMMISSIONED
         self._has_gyro = bias is not None
