@@ -62,7 +62,7 @@ FAULTS = {
     ),
     "tilt": Fault("The estimate is past `limits.max_tilt_deg`", Stop.BRAKE, rolls_back=True),
     "rate": Fault(
-        "The estimate, or the gyro with the motors to confirm it, is past `limits.max_rate_deg_s`",
+        "The estimate, or a gyro that another sensor confirms, is past `limits.max_rate_deg_s`",
         rolls_back=True,
     ),
     "wheel_speed": Fault(

@@ -1,12 +1,13 @@
 """Watches the loop itself, with what the rig has besides the estimate."""
 
-from math import dist, hypot, inf
+from math import dist, hypot
 
 from bench_config.models import Config
 from service.control.allocation import PerMotor, Rig
 from service.control.model import rig_model
-from service.control.signals import Estimate, Notice, Setpoint
+from service.control.signals import Estimate, Measurement, Notice, Setpoint
 from service.loop.core.supervision._parameters import MonitorParameters
+from service.loop.core.supervision._raw_gyro import RawGyro
 from service.loop.core.supervision._response import BodyResponse, LimitCycle, WheelResponse
 from service.loop.core.supervision._witnesses import RateWitnesses
 from service.maths import ZERO, Vector, accumulate, angle_between, cross, inverse, scale, subtract, transform
@@ -19,14 +20,11 @@ class LoopMonitor:
         self._parameters = p = MonitorParameters()
         self._model, self._rig = rig_model(config), rig
         self._mobility = inverse(self._model.inertia)
-        self._witnesses, self._body, self._cycle = (
-            RateWitnesses(self._model, p, estimate),
-            BodyResponse(p),
-            LimitCycle(p),
-        )
+        self._gyro = RawGyro(self._model, p, estimate.q)
+        self._witnesses = RateWitnesses(self._model, p, estimate)
+        self._body, self._cycle = BodyResponse(p), LimitCycle(p)
         self._wheels = WheelResponse(config, p) if config.rig.kind == "wheels" else None
-        self._looked_at, self._gyro_at = time, -inf
-        self._gyro: Vector | None = None
+        self._looked_at = time
         self._momentum = rig.momentum
         self.rate: Vector | None = None  # rad/s by witnesses other than the estimate, if they can be believed
         self.fault: Notice | None = None
@@ -37,7 +35,7 @@ class LoopMonitor:
     def watch(
         self,
         time: float,
-        gyro: Vector | None,
+        measurement: Measurement,
         estimate: Estimate,
         setpoint: Setpoint | None,
         asked: PerMotor | None,
@@ -46,17 +44,14 @@ class LoopMonitor:
     ) -> None:
         """`setpoint` and `asked`, the motors' torques, are the last tick's. `blind`: to heading."""
         p, rig, dt = self._parameters, self._rig, time - self._looked_at
-        if gyro is not None:
-            self._gyro, self._gyro_at = gyro, time
-        too_fast = max(hypot(*estimate.rate), hypot(*(gyro or ZERO))) > self._model.max_rate
+        self._gyro.take(time, measurement)
+        too_fast = max(hypot(*estimate.rate), hypot(*(measurement.gyro or ZERO))) > self._model.max_rate
         if dt <= 0.0 or (dt < p.period - 1e-6 and not too_fast):
             return
-        self._looked_at, gyro = time, self._gyro if time - self._gyro_at < p.gyro_timeout else None
-        rate, torque, joint_rate = (
-            estimate.rate,
-            rig.body_torque(asked) if asked else ZERO,
-            rig.joint_rate(speeds),
-        )
+        self._looked_at = time
+        self._gyro.update(time, dt)
+        rate, gyro, joint_rate = estimate.rate, self._gyro.rate, rig.joint_rate(speeds)
+        torque = rig.body_torque(asked) if asked else ZERO
         gyroscopic = cross(rate, accumulate(rig.momentum or ZERO, 1.0, self._model.inertia, rate))
         expected = given = transform(self._mobility, subtract(torque, gyroscopic))
         if self._momentum and rig.momentum:
@@ -67,12 +62,12 @@ class LoopMonitor:
         busiest = self._straining(asked, estimate, setpoint) if asked else None
 
         self._witnesses.update(dt, estimate, gyro, given, joint_rate)
-        self._body.update(dt, expected, (rate, gyro, joint_rate), busiest)
+        self._body.update(dt, expected, (rate, gyro, joint_rate), self._gyro.is_sound, busiest)
         swing = min(dist(each, setpoint.rate if setpoint else ZERO) for each in (rate, gyro or rate))
         self._cycle.update(dt, torque, bool(asked) and rig.saturated, swing / self._model.max_rate)
         if self._wheels and asked and speeds:
             self._wheels.update(dt, asked, speeds)
-        self.rate = self._witnesses.rate or (gyro if blind else None)
+        self.rate = gyro if blind or self._gyro.is_sound else self._witnesses.rate
         # A stalled wheel also leaves the body unmoved, so it is named first.
         self.fault = (
             (self._wheels and self._wheels.fault)

@@ -7,7 +7,13 @@ from math import radians
 @dataclass(frozen=True, kw_only=True, slots=True)
 class MonitorParameters:
     period: float = 0.02  # s between looks; the failures watched for take a second to show
+
+    # The gyro against the raw accelerometer and compass.
     gyro_timeout: float = 0.1  # s; an older reading is no witness
+    gyro_jump: float = 0.25  # of the rate limit; no motor gives a body that much between two looks
+    gyro_memory: float = 1.0  # s; an error in its rate shows as the angle that it makes in this time
+    gyro_tolerance: float = radians(10.0)  # rad; so it allows twice the data sheets' largest bias
+    vector_smoothing: float = 0.1  # s; a few compass readings
 
     # The estimate against the gyro and the motors.
     drift_memory: float = 5.0  # s; gyro bias and outside torque are forgotten over this long

@@ -8,6 +8,8 @@ from service.control.signals import Notice
 from service.loop.core.supervision._parameters import MonitorParameters
 from service.maths import ZERO, Vector, blend, dot, scale, subtract
 
+Rates = tuple[Vector, Vector | None, Vector | None]  # by the estimate, the gyro and a gimbal's encoders
+
 
 class WheelResponse:
     """A wheel's momentum must change by its motor's torque, whatever the body does."""
@@ -40,7 +42,7 @@ class WheelResponse:
 
 
 class BodyResponse:
-    """Near full torque the body must accelerate. It does if the estimate, the gyro or the encoders say so."""
+    """Near full torque the body must accelerate."""
 
     def __init__(self, parameters: MonitorParameters) -> None:
         self._parameters = parameters
@@ -50,7 +52,7 @@ class BodyResponse:
         self.fault: Notice | None = None
 
     def update(
-        self, dt: float, acceleration: Vector, rates: tuple[Vector | None, ...], busiest: int | None
+        self, dt: float, acceleration: Vector, rates: Rates, gyro_is_sound: bool, busiest: int | None
     ) -> None:
         """`acceleration` is what the torque should give. `busiest` is the motor that strains, if one does."""
         p = self._parameters
@@ -59,19 +61,20 @@ class BodyResponse:
             new and blend(old or new, new, dt, p.response_memory)
             for old, new in zip(self._rates, rates, strict=True)
         ]
-        response = 1.0
+        response, size = 1.0, hypot(*asked)
         # Just after the torque has reversed, too little is expected to judge by.
-        if busiest is not None and hypot(*asked) > 0.5 * hypot(*acceleration) > 0.0:
-            unit = scale(asked, 1.0 / (p.response_memory * dot(asked, asked)))
-            response = max(
-                dot(subtract(new, old), unit)
-                for old, new in zip(self._rates, rates, strict=True)
-                if old and new
-            )
-        self._unanswered_for = (
-            self._unanswered_for + dt if response < p.least_response else max(self._unanswered_for - dt, 0.0)
-        )
-        if self._unanswered_for > p.response_timeout:
+        if busiest is not None and size > 0.5 * hypot(*acceleration) > 0.0:
+            unit = scale(asked, 1.0 / (p.response_memory * size * size))
+            pairs = zip(self._rates, rates, strict=True)
+            answers = [dot(subtract(new, old), unit) for old, new in pairs if old and new]
+            # Any witness will do, but an estimate follows its model at first, so a sound gyro overrules it.
+            response = max(answers[1:] if gyro_is_sound else answers)
+        if response >= p.least_response:
+            self._unanswered_for = max(self._unanswered_for - dt, 0.0)
+            return
+        self._unanswered_for += dt
+        # On a slow rig, a dead gyro takes longer to show as one.
+        if self._unanswered_for > max(p.response_timeout, 2.0 * p.gyro_tolerance / (p.gyro_memory * size)):
             self.fault = Notice(
                 "no_response", f"Motor {busiest} is near full torque, {_why_no_response(response)}"
             )

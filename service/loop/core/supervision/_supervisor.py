@@ -41,7 +41,7 @@ class Supervisor:
         inputs, limits, monitor = self._inputs, self._limits, self._monitor
         monitor.watch(
             time,
-            measurement.gyro,
+            measurement,
             estimate,
             setpoint,
             asked,
