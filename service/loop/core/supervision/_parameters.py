@@ -25,6 +25,7 @@ class MonitorParameters:
     response_memory: float = 0.4  # s over which torque and its effect are compared; several times any delay
     least_response: float = 0.3  # share of the expected effect; control is still stable at a half
     response_timeout: float = 1.0  # s; outlasts a shove, and fills a typical wheel by a sixth
+    evidence_memory: float = 5.0  # s; a body that hunts strains only in spells, so they must add up
     body_effort: float = 0.7  # share of full torque; a steady load leaves more than this to spare
     off_course: float = radians(3.0)  # rad; with a smaller error, that much torque only holds a load
     wheel_effort: float = 0.4  # share of full torque; with less, friction could hide a wheel's answer

@@ -61,14 +61,16 @@ class BodyResponse:
             new and blend(old or new, new, dt, p.response_memory)
             for old, new in zip(self._rates, rates, strict=True)
         ]
-        response, size = 1.0, hypot(*asked)
+        size = hypot(*asked)
         # Just after the torque has reversed, too little is expected to judge by.
-        if busiest is not None and size > 0.5 * hypot(*acceleration) > 0.0:
-            unit = scale(asked, 1.0 / (p.response_memory * size * size))
-            pairs = zip(self._rates, rates, strict=True)
-            answers = [dot(subtract(new, old), unit) for old, new in pairs if old and new]
-            # Any witness will do, but an estimate follows its model at first, so a sound gyro overrules it.
-            response = max(answers[1:] if gyro_is_sound else answers)
+        if busiest is None or not size > 0.5 * hypot(*acceleration) > 0.0:
+            self._unanswered_for *= 1.0 - dt / (dt + p.evidence_memory)
+            return
+        unit = scale(asked, 1.0 / (p.response_memory * size * size))
+        pairs = zip(self._rates, rates, strict=True)
+        answers = [dot(subtract(new, old), unit) for old, new in pairs if old and new]
+        # Any witness will do, but an estimate follows its model at first, so a sound gyro overrules it.
+        response = max(answers[1:] if gyro_is_sound else answers)
         if response >= p.least_response:
             self._unanswered_for = max(self._unanswered_for - dt, 0.0)
             return
