@@ -45,7 +45,6 @@ class Actions:
 
     def __init__(self, tick: TickClient, tuning: Tuner, inlets: tuple[Inlet, ...]) -> None:
         self._tick, self._tuning, self._inlets = tick, tuning, inlets
-        self._newest_halts: dict[Inlet, Arrival] = {}
         self.halts = 0
 
     async def perform(self, order: Order) -> Answer:
@@ -72,26 +71,20 @@ class Actions:
         return Answer()
 
     async def _halt(self, order: Order) -> None:
-        arrival = order.arrival
         self.halts += 1
-        newest = self._newest_halts.get(arrival.inlet, arrival)
-        self._newest_halts[arrival.inlet] = max(newest, arrival, key=lambda each: each.read)
-        # The motors wait for nothing. The answer waits for a flush, so that what follows it counts as newer.
-        unordered = [inlet for inlet in self._inlets if not (inlet is arrival.inlet and inlet.keeps_order)]
-        for inlet in unordered:
-            inlet.hurry()
+        for inlet in self._inlets:
+            inlet.note_halt(order.arrival)
         await self._tick.command(Command(order.action, None, order.origin))
-        for inlet in unordered:
-            if not inlet.is_stalled:
-                await inlet.flushed_past(arrival.read)
+        # The motors wait for nothing. The answer waits for a flush, so that what follows it counts as newer.
+        for inlet in self._inlets:
+            await inlet.flushed_past_halts()
 
     def _refuse_if_old(self, order: Order) -> None:
         arrival = order.arrival
-        if arrival.inlet.has_stalled_since(arrival.earliest) or arrival.read < self._tick.resumed_at:
+        if arrival.inlet.was_held_up(arrival) or arrival.read < self._tick.resumed_at:
             message = f"This command may be old, as the service or its broker was held up. {_AGAIN}"
             raise RefusedError([Check("held_up", False, message)])
-        overtaken = any(map(arrival.may_precede, self._newest_halts.values()))
-        if overtaken or order.halts not in (None, self.halts):
+        if arrival.inlet.was_overtaken(arrival) or order.halts not in (None, self.halts):
             message = f"A later Stop or Disarm overtook this command. {_AGAIN}"
             raise RefusedError([Check("overtaken", False, message)])
 

@@ -25,10 +25,13 @@ class Inlet:
     """One way in. Times are on the monotonic clock."""
 
     def __init__(self, keeps_order: bool, timeout: float) -> None:
-        self.keeps_order = keeps_order  # a client may send one command after another without waiting
+        self._keeps_order = keeps_order  # a client may send one command after another without waiting
+        self.lag = 0.0  # how long a client may hold a command back, where no flush can see it, s
         self._timeout = timeout  # the longest that an answer waits for a flush, s
         self._flushed = -inf  # when the newest finished flush began
         self._resumed = -inf  # likewise the one that ended the newest stall
+        self._barrier = -inf  # what may be older than this may be older than a halt
+        self._ordered_halt = -inf  # when the newest halt was read that has its place in this inlet's order
         self._wanted = asyncio.Event()
         self._advanced = asyncio.Event()
 
@@ -36,12 +39,28 @@ class Inlet:
     def is_stalled(self) -> bool:
         return time.monotonic() - self._flushed > STALL_SECONDS
 
-    def has_stalled_since(self, moment: float) -> bool:
-        return self.is_stalled or moment < self._resumed
-
     def arrival(self) -> "Arrival":
         """For a command that is being read now."""
         return Arrival(self, self._flushed, time.monotonic())
+
+    def was_held_up(self, command: "Arrival") -> bool:
+        return self.is_stalled or command.earliest < self._resumed
+
+    def was_overtaken(self, command: "Arrival") -> bool:
+        in_order = command.read - command.earliest < _IN_ORDER_SECONDS
+        place = command.read if in_order else command.earliest
+        return command.earliest < self._barrier or place < self._ordered_halt
+
+    def note_halt(self, halt: "Arrival") -> None:
+        if halt.inlet is self and self._keeps_order:
+            self._ordered_halt = halt.read
+        else:
+            self._barrier = max(self._barrier, halt.read + self.lag)
+            self._wanted.set()
+
+    async def flushed_past_halts(self) -> None:
+        if not self.is_stalled:
+            await self.flushed_past(self._barrier)
 
     async def advance(self, flush: Flush) -> None:
         began = time.monotonic()
@@ -60,17 +79,16 @@ class Inlet:
                 async with asyncio.timeout(self._flushed + _FLUSH_SECONDS - time.monotonic()):
                     await self._wanted.wait()
 
-    def hurry(self) -> None:
-        self._wanted.set()
-
     async def flushed_past(self, moment: float) -> None:
         """Waits until what arrives next is known to be newer than `moment`, or until the timeout."""
         if self._flushed >= moment:
             return
-        self.hurry()
+        if (ahead := moment - time.monotonic()) > 0.0:
+            await asyncio.sleep(ahead)
         with suppress(TimeoutError):
             async with asyncio.timeout(self._timeout):
                 while self._flushed < moment:
+                    self._wanted.set()
                     await self._advanced.wait()
 
 
@@ -80,9 +98,3 @@ class Arrival(NamedTuple):
     inlet: Inlet
     earliest: float
     read: float
-
-    def may_precede(self, other: "Arrival") -> bool:
-        inlet = self.inlet
-        if inlet is other.inlet and inlet.keeps_order and self.read - self.earliest < _IN_ORDER_SECONDS:
-            return self.read < other.read
-        return self.earliest < other.read

@@ -40,6 +40,18 @@ class Client(aiomqtt.Client):
             self._disconnected.set_result(None)
         self._disconnected.exception()  # read, so that asyncio does not report it as lost
 
+    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        # With Nagle's algorithm, Mosquitto would hold a Stop until its last packet is acknowledged.
+        def read_and_acknowledge() -> Any:
+            outcome = type(client).loop_read(client)
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            return outcome
+
+        if hasattr(socket, "TCP_QUICKACK"):
+            client.loop_read = read_and_acknowledge
+        super()._on_socket_open(client, userdata, sock)
+
     def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
         super()._on_socket_close(client, userdata, sock)
         # aiomqtt would wait out its time limit for an answer that can no longer come.

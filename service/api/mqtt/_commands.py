@@ -17,6 +17,8 @@ from service.api.running_rig import RunningRig
 from service.loop.core import OPERATOR_ACTIONS, URGENT
 
 _LONGEST_ID = 256
+# paho leaves Nagle's algorithm on, so a command can wait 40 ms in its sender for a delayed acknowledgement.
+_CLIENT_LAG_SECONDS = 0.06
 
 
 class _Envelope(Table):
@@ -69,6 +71,8 @@ class Commands:
             raise RequestError(HTTPStatus.FORBIDDEN, reason)
         if not isinstance(message, dict):
             raise InputError('A command is a JSON object, such as {"id": "1", "action": "stop"}.')
+        # Not from the start, since it delays the answer to every halt, and many rigs get no MQTT command.
+        self._rig.mqtt_inlet.lag = _CLIENT_LAG_SECONDS
         arrival = self._rig.mqtt_inlet.arrival()
         if message.get("action") in URGENT:
             return Order(message["action"], None, "mqtt", arrival)

@@ -42,6 +42,15 @@ def test_what_the_broker_held_does_not_undo_a_confirmed_stop(rig, broker, watche
     assert watcher.command("arm")["state"] == "armed"
 
 
+def test_nor_does_what_a_client_held_back_while_it_waited_for_an_acknowledgement(rig, watcher):
+    for _ in range(5):
+        assert watcher.command("stop")["ok"]  # its PUBACK for this reply makes Nagle's algorithm wait
+        held = [watcher.send("reset"), watcher.send("arm")]
+        rig.api.post("/stop")
+        accepted(watcher, held)
+        assert rig.status()["state"] == "fault"
+
+
 def test_nor_a_stop_that_another_client_gave_the_same_broker(rig, broker, watcher):
     with Watcher(broker.port, "table") as other, suspended(broker.process.pid, 0.4):
         held = [watcher.send(action) for action in ("reset", "arm") * 10]
