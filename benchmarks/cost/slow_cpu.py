@@ -5,14 +5,22 @@ import json
 import os
 import tempfile
 import time
+from contextlib import closing, suppress
 from pathlib import Path
 
+import httpx
 import psutil
 
 from service.twin.simulation import tour
-from tests.support.network.service import running_service
+from tests.support.network.service import Service
+from tests.support.tools import wait_for
 
 PATCHES = ({"control_bandwidth": 1.5}, {"use_gyro": True})
+
+
+def _answers(service):
+    with suppress(httpx.TransportError):
+        return service.status()
 
 
 def main():
@@ -24,8 +32,9 @@ def main():
     settings = [f"--set={item}" for item in options.set]
     with (
         tempfile.TemporaryDirectory() as folder,
-        running_service(folder, "air-bearing", *settings, env=environment) as service,
+        closing(Service(folder, "air-bearing", *settings, env=environment)) as service,
     ):
+        wait_for(lambda: _answers(service), timeout=240, interval=0.5)
         service.api.put("/reference", content=json.dumps(tour()))
         service.arm()
         before = service.status()["loop"]

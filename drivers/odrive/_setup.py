@@ -29,6 +29,7 @@ _FACTORY_TORQUE_CONSTANT = 0.04
 _JOINT_SPEED = 0.5  # turns/s, for a rig without wheels
 _SPEED_MARGIN = 1.05  # so that the loop's own wheel-speed fault comes first
 _FACTORY_BRAKING_AMPERES = 0.01
+_BRAKING_MARGIN = 1.5  # the current overshoots a step in torque, and one sample past the limit trips it
 # Where each firmware says that a brake resistor is in use: from 0.5.2, in 0.6, and in 0.5.1.
 _BRAKE_RESISTOR = ("config.enable_brake_resistor", "config.brake_resistor0.enable", "config.brake_resistance")
 # Some builds print a 64-bit word as the end of its format.
@@ -242,7 +243,7 @@ class ODriveSetup:
         limit, volts = map(self.read_if_there, ("config.dc_max_negative_current", "vbus_voltage"))
         if limit is None or not volts:
             return
-        needed = self._braking_watts / volts
+        needed = _BRAKING_MARGIN * self._braking_watts / volts
         fix = (
             f"If its supply can take that back, as a battery can, save config.dc_max_negative_current = "
             f"{-ceil(10 * needed) / 10:g}. Otherwise fit a brake resistor, and enable it."

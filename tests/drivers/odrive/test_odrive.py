@@ -64,7 +64,7 @@ def test_firmware_that_cannot_take_over_a_turning_wheel_is_named(monkeypatch):
 def test_the_factorys_braking_current_blocks_arming_and_is_left_alone(monkeypatch, version):
     desk, _ = odrives(monkeypatch, version, on_battery=False, twin={"start_wheel_rpm": [165, 0, 0]})
     desk.actuator()
-    assert "config.dc_max_negative_current = -1.1" in desk.info.blockers[0]
+    assert "config.dc_max_negative_current = -1.7" in desk.info.blockers[0]
     assert b"w config." not in desk.sent["a"]
     assert "braking current too high" in desk.run_to_fault(0.1, (-0.02, 0, 0))
 
@@ -75,7 +75,7 @@ def test_the_factorys_braking_current_blocks_arming_and_is_left_alone(monkeypatc
         ((0, 5, 1), {}, {}, None),
         ((0, 5, 6), {"config.enable_brake_resistor": 1}, {}, None),
         ((0, 6, 9), {"config.brake_resistor0.enable": 1}, {}, None),
-        ((0, 5, 6), {"config.dc_max_negative_current": -1.1}, {}, None),
+        ((0, 5, 6), {"config.dc_max_negative_current": -1.7}, {}, None),
         ((0, 5, 6), {}, GIMBAL, None),
         ((0, 5, 6), {"config.dc_max_negative_current": -0.5}, {}, "allows 0.5 A"),
         ((0, 5, 6), {"config.enable_brake_resistor": 1, "config.max_regen_current": 5.0}, {}, "max_regen"),
