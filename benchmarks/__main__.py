@@ -17,6 +17,7 @@ LONG = (
     "twin",
     "records",
     "supervision",
+    "outside",
     "fuzz",
     "soak",
 )

@@ -68,6 +68,13 @@ class MotorFeedback(NamedTuple):
     fault: str | None = None  # what the motor controller complains of, with the fix
 
 
+class Answer(NamedTuple):
+    """From a controller in another program."""
+
+    tick: int  # of the sample that it answers
+    torque: Vector  # N·m on the body, in body axes
+
+
 class Driver(ABC):
     Options: ClassVar[type[BaseModel]]
     """Model of this driver's keys in `[imu]` or `[actuator]`."""

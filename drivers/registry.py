@@ -62,8 +62,12 @@ def build_driver(role: str, config: Config) -> Driver:
     driver = load_class(name, f"{role}.driver")
     if interface not in getattr(driver, "__mro__", ()):
         raise InputError(f"{role}.driver: {name} must be a subclass of drivers.{interface.__name__}.")
+    return cast(Driver, driver(validate(driver.Options, device.options, role), bench_of(config)))
+
+
+def bench_of(config: Config) -> Bench:
     rig = config.rig
-    bench = Bench(
+    return Bench(
         rate_hz=config.loop.rate_hz,
         motor_count=rig.motor_count,
         max_torque=rig.max_torque,
@@ -72,4 +76,3 @@ def build_driver(role: str, config: Config) -> Driver:
         max_sample_age=config.limits.max_sample_age,
         ride_through=config.limits.ride_through,
     )
-    return cast(Driver, driver(validate(driver.Options, device.options, role), bench))

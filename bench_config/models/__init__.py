@@ -2,9 +2,10 @@
 
 from bench_config.models._body import Body
 from bench_config.models._config import Config, Loop
-from bench_config.models._control import BUILT_IN_CONTROLLER, Control, Funnel, Gain
+from bench_config.models._control import BUILT_IN_CONTROLLER, EXTERNAL_CONTROLLER, Control, Funnel, Gain
 from bench_config.models._devices import Calibration, Device, MagneticField
 from bench_config.models._network import Mqtt
+from bench_config.models._outside import External
 from bench_config.models._reference import Hold, Reference, Sinusoid, Slew, Spin, Waypoints
 from bench_config.models._rig import Direct, Gimbal, Wheels, wiring_problem
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Table, Whole
@@ -12,12 +13,14 @@ from bench_config.models._twin import Twin
 
 __all__ = [
     "BUILT_IN_CONTROLLER",
+    "EXTERNAL_CONTROLLER",
     "Body",
     "Calibration",
     "Config",
     "Control",
     "Device",
     "Direct",
+    "External",
     "Flag",
     "Funnel",
     "Gain",

@@ -6,9 +6,10 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from bench_config.models._body import Body, Limits
-from bench_config.models._control import Control
+from bench_config.models._control import EXTERNAL_CONTROLLER, Control
 from bench_config.models._devices import Calibration, Device, ImuDevice, MagneticField
 from bench_config.models._network import Http, Mqtt
+from bench_config.models._outside import External
 from bench_config.models._recording import Recording
 from bench_config.models._reference import Reference
 from bench_config.models._rig import Rig, count_problem
@@ -41,6 +42,7 @@ class Config(Table):
     limits: Limits = Field(default_factory=Limits)
     loop: Loop = Field(default_factory=Loop)
     control: Control = Field(default_factory=Control)
+    external: External | None = None
     reference: Reference | None = None
     """What to follow on the first arming. Left out, the present attitude is held."""
     http: Http = Field(default_factory=Http)
@@ -76,6 +78,12 @@ class Config(Table):
                 "starting with a letter or digit"
             )
         return name
+
+    @model_validator(mode="after")
+    def _knows_where_its_controller_is(self) -> Self:
+        if self.control.controller == EXTERNAL_CONTROLLER and self.external is None:
+            raise ValueError("the controller 'external' needs external.send_to, such as '127.0.0.1:9000'")
+        return self
 
     @model_validator(mode="after")
     def _calibrates_its_own_motors(self) -> Self:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator
 
 from bench_config.models._table import LARGEST, Flag, NonNegative, Number, Positive, Table, Triple
 
-BUILT_IN_CONTROLLER = "funnel"
+BUILT_IN_CONTROLLER, EXTERNAL_CONTROLLER = "funnel", "external"
 _MOST_OPTION_BYTES = 8192
 
 
@@ -53,7 +53,7 @@ class Funnel(Table):
 
 class Control(Table):
     controller: Annotated[str, Field(min_length=1, max_length=200)] = BUILT_IN_CONTROLLER
-    """`funnel` (the paper's), `pd`, the name of an installed plug-in, or `module:Class`."""
+    """`funnel` (the paper's), `pd`, `external`, the name of an installed plug-in, or `module:Class`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The parameters of any controller but `funnel`."""
     estimator: Annotated[str, Field(min_length=1, max_length=200)] = "observer"

@@ -8,7 +8,7 @@ from bench_config.models import BUILT_IN_CONTROLLER, Config, Control
 from bench_config.validation import InvalidValuesError
 from service.control import paper
 from service.control._trim import TrimAdvice
-from service.control.controllers import Controller
+from service.control.controllers import Controller, ExternalController
 from service.control.estimators.guard import GuardedEstimator
 from service.control.estimators.interface import Estimator
 from service.control.funnel import RunningFunnel, to_degrees
@@ -162,6 +162,11 @@ class Law:
         torque = (float(x), float(y), float(z))
         self._torque = self._without_jump(dt, torque) if self._retuned or self._offset else torque
         return self._torque
+
+    def take_answer(self, torque: Vector | None) -> None:
+        """From a controller in another program. It counts only if that is the one in charge."""
+        if torque and isinstance(self._controller, ExternalController):
+            self._controller.take(torque)
 
     def feedback_at_rest(self, estimate: Estimate) -> Estimate:
         """What a controller would be fed, for a body that is only to be brought to rest."""

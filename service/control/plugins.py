@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from bench_config.models import Control
 from bench_config.validation import InvalidValuesError, validate
-from service.control.controllers import Controller, FunnelController, QuaternionPd
+from service.control.controllers import Controller, ExternalController, FunnelController, QuaternionPd
 from service.control.estimators.gyro import ObserverWithGyro
 from service.control.estimators.interface import Estimator
 from service.control.estimators.kalman import Kalman
@@ -61,7 +61,7 @@ CONTROLLER = Slot(
     options_key="options",
     interface=Controller,  # type: ignore[type-abstract]
     methods="torque(self, dt, estimate, setpoint)",
-    built_in={"funnel": FunnelController, "pd": QuaternionPd},
+    built_in={"funnel": FunnelController, "pd": QuaternionPd, "external": ExternalController},
 )
 ESTIMATOR = Slot(
     key="estimator",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from bench_config import BenchError, InputError
 from bench_config.loading import amended
-from bench_config.models import Config, Control, Reference
+from bench_config.models import EXTERNAL_CONTROLLER, Config, Control, Reference
 from service.control.references import MOST_RATE_SHARE, Envelope
 from service.loop.core import Command, Pipeline
 from service.maths import ZERO, angle_between, relative, subtract, to_euler_deg, unrotate
@@ -63,6 +63,9 @@ def predict(config: Config, control: Control, reference: Reference | None) -> di
 
 def _spelt_out(config: Config, control: Control) -> str:
     """Equal tables give equal text, whichever of their defaults were written down."""
+    if control.controller == EXTERNAL_CONTROLLER:
+        # That program is flying the rig. With a stand-in, the estimator's parameters are still tried.
+        control = control.model_copy(update={"controller": "pd"})
     return json.dumps(config.model_dump(mode="json", exclude_unset=True) | {"control": control.model_dump()})
 
 

@@ -66,10 +66,10 @@ class Bench:
             seen.add(self._simulation.step().motor_torques)
         return seen
 
-    def _tapped_tick(self, number, time, imu, feedback):
+    def _tapped_tick(self, number, time, imu, feedback, *outside):
         if self._to_skip:
             self._to_skip -= 1
         else:
             self.last_imu = imu
-            self._tick(number, time, self._spoil_imu(imu), self._spoil_feedback(feedback))
+            self._tick(number, time, self._spoil_imu(imu), self._spoil_feedback(feedback), *outside)
         return self.pipeline.last._replace(motor_torques=None) if self._watchdog_fired else self.pipeline.last

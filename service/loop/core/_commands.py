@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from bench_config import BenchError, InputError
-from bench_config.models import Config, Control, Number
+from bench_config.models import EXTERNAL_CONTROLLER, Config, Control, Number
 from bench_config.validation import InvalidValuesError, validate
 from drivers import DeviceInfo
 from service.control.allocation import Rig
@@ -92,7 +92,7 @@ class Commands:
     def _on_spin_down(self, _: None) -> Record:
         if self._config.rig.kind != "wheels":
             raise _refusal("rig", "This rig has no wheels to spin down. Disarm it instead.")
-        estimate = self._require_checks(waived=("rig", "reference"))
+        estimate = self._require_checks(waived=("rig", "reference", "controller"))
         if self._inputs.motors.speeds is None:
             raise _refusal("rig", "The motors report no speeds. Let the wheels coast.")
         self._safety.drop_reference()
@@ -126,6 +126,10 @@ class Commands:
         self._refuse_if_busy()
         if self._safety.state is State.ARMED and (key := _blinds(previous, control)):
             raise InvalidValuesError({key: "heading rests on it while the rig is armed. Disarm first"})
+        if control.controller == EXTERNAL_CONTROLLER and self._config.external is None:
+            raise InvalidValuesError(
+                {"controller": "it needs external.send_to in the config. Restart with that"}
+            )
         self._safety.retune(control)
         if self._guidance.setpoint is not None:
             self._safety.trial.begin(self._last.time, previous)
@@ -170,7 +174,8 @@ class Commands:
     def _on_lost(self, value: Any) -> Record:
         role, reason = value["role"], value["reason"]
         self._inputs.by_role[role].disconnect(reason)
-        if self._safety.state is State.ARMED:
+        # Any other device is judged by the age of what it last gave.
+        if self._safety.state is State.ARMED and role in ("imu", "actuator"):
             self._safety.latch(Notice(f"{role}_lost", reason))
         return "device", "error", reason
 

@@ -78,7 +78,7 @@ class SpinDown(Mode):
     """Slows the wheels, with the attitude left to itself."""
 
     name = "spin_down"
-    waives = ("wheel_speed",)  # it is the cure for that
+    waives = ("wheel_speed", "controller_silent")  # it cures the first, and uses no controller
     busy = "The wheels are spinning down. Arm or disarm first."
 
     def __init__(self, rig: Rig) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from bench_config.models import Config, Control, Reference
 from drivers import ImuSample, MotorFeedback
+from drivers.interfaces import Answer
 from service.control.allocation import PerMotor, Stance, build_rig
 from service.control.law import Law
 from service.control.sensing import Calibrator
@@ -82,7 +83,12 @@ class Pipeline:
         self._journal.set_epoch(epoch)
 
     def tick(
-        self, number: int, time: float, imu: ImuSample | None, feedback: MotorFeedback | None
+        self,
+        number: int,
+        time: float,
+        imu: ImuSample | None,
+        feedback: MotorFeedback | None,
+        answer: Answer | None = None,
     ) -> TickResult:
         """The tick that was due at `time`."""
         last = self.last
@@ -92,6 +98,8 @@ class Pipeline:
         reading, drive = self._read(time, dt, imu, feedback)
         measurement = self._calibrator.apply(reading)
         estimate = self._estimate(dt, measurement, drive)
+        if answers := self._inputs.answers:
+            self._law.take_answer(answers.take(number, answer, last.setpoint is not None))
         self._supervise(time, dt, measurement, estimate)
         torque, setpoint, motor_torques = self._step_mode(time, dt, estimate)
         allocated = torque and self._rig.allocate(torque)
@@ -138,6 +146,8 @@ class Pipeline:
         writer.put_body(sample, last.estimate, last.setpoint, last.torque + self._drive.torque)
         writer.put_motors(sample, last.motor_torques, self._inputs.motors.speeds, self._rig.joint_angles)
         writer.put_inputs(sample, *self._inputs.given)
+        if answers := self._inputs.answers:
+            writer.put_external(sample, last.estimate, last.setpoint, answers.given)
         return sample
 
     def stance(self) -> Stance | None:

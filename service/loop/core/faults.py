@@ -79,6 +79,9 @@ FAULTS = {
     "estimator_hung": Fault("It did not return within 70 ms, and was interrupted"),
     "controller_failed": Fault("A controller plug-in raised an exception", Stop.BRAKE, rolls_back=True),
     "controller_hung": Fault("It did not return within 70 ms, and was interrupted"),
+    "controller_silent": Fault(
+        "The newest answer of a controller in another program is over 50 ms old", Stop.BRAKE, gap=True
+    ),
     "overrun": Fault(
         "Missed ticks add up to over 90 ms. The total falls by 100 ms each second.", Stop.BRAKE, gap=True
     ),

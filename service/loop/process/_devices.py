@@ -6,7 +6,9 @@ from typing import Any
 
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample, MotorFeedback
-from drivers.registry import build_driver, configured_devices
+from drivers.interfaces import Answer
+from drivers.network import ExternalProgram
+from drivers.registry import bench_of, build_driver, configured_devices
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
 
@@ -22,6 +24,10 @@ class Devices:
         self._connections: dict[str, Connection[Any]] = {
             role: Connection(role, partial(build_driver, role, config)) for role in configured_devices(config)
         }
+        if config.external:
+            self._connections["external"] = Connection(
+                "external", partial(ExternalProgram, config.external, bench_of(config))
+            )
         self._infos: dict[str, DeviceInfo] = {}
         self._opened_at: dict[str, float] = {}
         self._plain_feedback = partial(_plain_feedback, config.rig.motor_count)
@@ -32,7 +38,7 @@ class Devices:
         for connection in self._connections.values():
             connection.start()
 
-    def read(self, now: float) -> tuple[ImuSample | None, MotorFeedback | None]:
+    def read(self, now: float) -> tuple[ImuSample | None, MotorFeedback | None, Answer | None]:
         for role, connection in self._connections.items():
             while connection.news:
                 self._take_news(role, connection.take_news())
@@ -43,7 +49,7 @@ class Devices:
         if feedback is not None and feedback.fault != self._motor_fault:
             self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
-        return reading, feedback
+        return reading, feedback, self._poll("external", now, Answer._make)
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
         try:
@@ -51,6 +57,10 @@ class Devices:
                 driver.write(now, torques)
         except Exception as error:
             self._drop("actuator", describe_failure("actuator", error))
+
+    def send_sample(self, sample: dict[str, Any]) -> None:
+        if "external" in self._infos and (program := self._connections["external"].driver):
+            program.send(sample)
 
     def reopen_if_quiet(self) -> None:
         for role in list(self._infos):
@@ -75,9 +85,8 @@ class Devices:
 
     def _poll(self, role: str, now: float, plain: Callable[[Any], Any]) -> Any:
         try:
-            if (driver := self._connections[role].driver) is not None and (
-                news := driver.poll(now)
-            ) is not None:
+            driver = self._connections[role].driver if role in self._infos else None
+            if driver is not None and (news := driver.poll(now)) is not None:
                 return plain(news)
         except Exception as error:
             self._drop(role, describe_failure(role, error))

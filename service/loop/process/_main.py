@@ -91,6 +91,7 @@ class TickProcess:
         self._ticks += 1
         sample = pipeline.sample()
         sample["late_us"], sample["busy_us"] = round(late * 1e6, 1), round(busy * 1e6, 1)
+        devices.send_sample(sample)
         self._publish(sample, earlier_events)
 
     def _disarm_for_shutdown(self) -> None:

@@ -1,6 +1,6 @@
 """The sample that each tick publishes."""
 
 from service.loop.telemetry._columns import Sample, columns, json_schema, keys
-from service.loop.telemetry._sampling import SampleWriter, recorded_inputs
+from service.loop.telemetry._sampling import SampleWriter, recorded_inputs, recorded_outside
 
-__all__ = ["Sample", "SampleWriter", "columns", "json_schema", "keys", "recorded_inputs"]
+__all__ = ["Sample", "SampleWriter", "columns", "json_schema", "keys", "recorded_inputs", "recorded_outside"]

@@ -24,6 +24,7 @@ class Group(NamedTuple):
     unit: str
     meaning: str
     json_type: str = "number"
+    table: str | None = None  # of the config, without which samples do not have these keys
 
 
 _ONE, _XYZ, _WXYZ, _EULER = ("",), ("x", "y", "z"), ("w", "x", "y", "z"), ("roll", "pitch", "yaw")
@@ -77,7 +78,20 @@ def groups(motor_count: int) -> list[Group]:
         Group("late_us", _ONE, "µs", "How late this tick woke; live runs only"),
         Group("busy_us", _ONE, "µs", "From waking to the torque being written; live runs only"),
         Group("missed", _ONE, "", "Ticks skipped so far", "integer"),
+        *_with(
+            "external",
+            Group("desired_acceleration_{}", _XYZ, "rad/s²", "the reference's acceleration, while armed"),
+            Group("wheel_momentum_{}", _XYZ, "N·m·s", "the wheels' momentum, in body axes"),
+            Group(
+                "answer_tick", _ONE, "", "the tick that was answered, on ticks that got an answer", "integer"
+            ),
+            Group("answer_torque_{}", _XYZ, "N·m", "the torque in that answer"),
+        ),
     ]
+
+
+def _with(table: str, *members: Group) -> list[Group]:
+    return [group._replace(meaning=f"With `[{table}]`: {group.meaning}", table=table) for group in members]
 
 
 @cache
@@ -93,7 +107,7 @@ def columns(config: Config) -> list[Column]:
     return [
         Column(group.pattern.format(part), group.unit, group.meaning, group.json_type)
         for group in groups(config.rig.motor_count)
-        if not group.pattern.startswith(unused)
+        if not group.pattern.startswith(unused) and (group.table is None or getattr(config, group.table))
         for part in group.parts
     ] + [Column(key, "", meaning) for key, meaning in ESTIMATOR.chosen(config.control).signals.items()]
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from bench_config.models import Config
 from drivers import ImuSample, MotorFeedback
+from drivers.interfaces import Answer
 from service.control.signals import Estimate, Setpoint
 from service.loop.telemetry._columns import Sample, columns, keys
 from service.maths import angle_between, to_euler_deg
@@ -15,6 +16,8 @@ _ESTIMATE = keys("q_{}") + keys("{}_deg") + keys("rate_{}") + keys("disturbance_
 _SETPOINT = keys("desired_q_{}") + keys("desired_{}_deg") + keys("desired_rate_{}")
 _TORQUES = keys("torque_{}") + keys("applied_torque_{}")
 _REPORTS = ("motor_{}_applied", "motor_{}_speed", "motor_{}_position")
+_ACCELERATION, _MOMENTUM = keys("desired_acceleration_{}"), keys("wheel_momentum_{}")
+_ANSWER = keys("answer_torque_{}")
 
 Values = tuple[float, ...]
 
@@ -65,6 +68,15 @@ class SampleWriter:
             for names, values in zip(self._reports, feedback[:3], strict=True):
                 _put(sample, names, values)
 
+    def put_external(
+        self, sample: Sample, estimate: Estimate | None, setpoint: Setpoint | None, answer: Answer | None
+    ) -> None:
+        _put(sample, _ACCELERATION, setpoint and setpoint.acceleration)
+        _put(sample, _MOMENTUM, estimate and estimate.wheel_momentum)
+        if answer is not None:
+            sample["answer_tick"] = answer.tick
+            _put(sample, _ANSWER, answer.torque)
+
 
 def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None, MotorFeedback | None]:
     imu = feedback = None
@@ -73,6 +85,12 @@ def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None,
     if sample.get("motors_heard"):
         feedback = MotorFeedback(*(_get(sample, keys(pattern, motor_count)) for pattern in _REPORTS))
     return imu, feedback
+
+
+def recorded_outside(sample: Sample) -> tuple[Answer | None]:
+    """The rest of that tick's inputs, which came from other programs."""
+    torque = _get(sample, _ANSWER)
+    return (torque and Answer(sample["answer_tick"], torque),)
 
 
 def _put(sample: Sample, names: tuple[str, ...], values: Values | list[float] | None) -> None:

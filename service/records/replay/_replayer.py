@@ -6,7 +6,7 @@ from typing import Any
 from bench_config.loading import apply_overrides
 from bench_config.models import Config
 from service.loop.core import Command, Event, Pipeline, TickResult
-from service.loop.telemetry import Sample, keys, recorded_inputs
+from service.loop.telemetry import Sample, keys, recorded_inputs, recorded_outside
 
 
 class Replayer:
@@ -47,7 +47,8 @@ class Replayer:
         if self.following:
             pipeline.follow_recording(sample["state"], tuple(sample[key] for key in self._motor_keys))
         pipeline.take_events()
-        return pipeline.tick(sample["tick"], sample["time"], *recorded_inputs(sample, len(self._motor_keys)))
+        readings = recorded_inputs(sample, len(self._motor_keys))
+        return pipeline.tick(sample["tick"], sample["time"], *readings, *recorded_outside(sample))
 
     def _overridden(self, control: Any) -> Any:
         return (

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from bench_config import BenchError, InputError
-from bench_config.models import Config
+from bench_config.models import EXTERNAL_CONTROLLER, Config
 from drivers import DeviceInfo
+from drivers.interfaces import Answer
+from drivers.network import Lockstep
 from service.loop.core import Pipeline, TickResult, connected
 from service.maths import IDENTITY, ZERO
 from service.twin.model import Plant, Sensors
@@ -29,6 +31,7 @@ class Simulation:
         self.pipeline.apply(
             connected("actuator", DeviceInfo(identity="the twin's motors", has_watchdog=True))
         )
+        self._program: Lockstep | None = None
         self._torques: tuple[float, ...] | None = None
         self.time = 0.0
         self.readings: Readings = (None, None)
@@ -55,9 +58,17 @@ class Simulation:
         dt = self.time - physics.plant.time if isinstance(physics, BuiltIn) else 1.0 / self._rate_hz
         self.readings = imu, feedback = physics.step(dt, self._torques)
         self.q, self.rate = physics.truth()
-        result = self.pipeline.tick(number, self.time, imu, feedback)
+        result = self.pipeline.tick(number, self.time, imu, feedback, self._answer())
         self._torques, self._number = result.motor_torques, number + 1
         return result
+
+    def _answer(self) -> Answer | None:
+        """Of a controller in another program. As on a live rig, it acts one tick after its sample."""
+        pipeline, external = self.pipeline, self.pipeline.config.external
+        if not (external and self._number and pipeline.parameters.controller == EXTERNAL_CONTROLLER):
+            return None
+        self._program = self._program or Lockstep(external)
+        return self._program.ask(pipeline.sample())
 
     def wait_until_ready(self, after_tick: Callable[[], None] = lambda: None, timeout: float = 30.0) -> None:
         """Tick, disarmed, until the rig can be armed."""

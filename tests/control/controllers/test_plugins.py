@@ -63,7 +63,7 @@ def test_an_installed_controller_is_found_by_its_entry_point(lab):
     sys.path.append(str(lab))
     schema = control_schema(resolve_control(Control(controller="sliding"), configured=Control()))
     assert schema["properties"]["options"]["properties"]["slope"]["default"] == 2.0
-    assert schema["properties"]["controller"]["examples"] == ["funnel", "pd", "sliding"]
+    assert schema["properties"]["controller"]["examples"] == ["external", "funnel", "pd", "sliding"]
 
 
 def test_options_change_while_it_runs():
@@ -89,7 +89,10 @@ def test_a_misbehaving_controller_is_a_fault_with_no_torque(name, fault):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        (["controller=lqr"], "control.controller: there is none named 'lqr'; choose from funnel, pd"),
+        (
+            ["controller=lqr"],
+            "control.controller: there is none named 'lqr'; choose from external, funnel, pd",
+        ),
         (["controller=absent:Law"], "No module named 'absent'"),
         (["controller=faulty:Missing"], "failed to load"),
         (["controller=math:sin"], "must be a subclass of service.control.Controller"),

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample, MotorFeedback
+from service.loop.core.inputs._answers import AnswerInput
 from service.loop.core.inputs._imu import ImuInput
 from service.loop.core.inputs._injection import Injector
 from service.loop.core.inputs._motors import MotorInput
@@ -24,6 +25,9 @@ class Inputs:
     def __init__(self, config: Config, noise_free: bool) -> None:
         self.imu, self.motors, self.injector = ImuInput(config, noise_free), MotorInput(config), Injector()
         self.by_role: dict[str, Input] = {"imu": self.imu, "actuator": self.motors}
+        self.answers = config.external and AnswerInput(config.external, config.loop.rate_hz)
+        if self.answers:
+            self.by_role["external"] = self.answers
         self.given: tuple[ImuSample | None, MotorFeedback | None] = (None, None)  # as a recording keeps them
         self.not_finite: str | None = None  # who gave no number on this tick
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from bench_config.models import Config
+from bench_config.models import EXTERNAL_CONTROLLER, Config
 from protocols.units import EARTH_FIELD_UT
 from service.control.allocation import PerMotor, Rig
 from service.control.law import Law
@@ -58,6 +58,7 @@ class Supervisor:
             limits.tilt_problem(estimate),
             self._law.problem(),
             self._rig.fault,
+            inputs.answers and self._silent_controller(),
         ):
             if fault and fault.name not in waived:
                 return fault
@@ -81,6 +82,7 @@ class Supervisor:
             "tilt": _message(estimate and self._limits.tilt_problem(estimate)),
             "rate": _message(estimate and self._limits.rate_problem(estimate.rate)),
             "rig": _message(self._rig.fault),
+            **({"controller": _message(self._silent_controller())} if self._inputs.answers else {}),
         }
 
     def warnings(self) -> list[str]:
@@ -88,6 +90,10 @@ class Supervisor:
         if self._rig.warning:
             warnings.append(self._rig.warning.message)
         return warnings + self._inputs.injector.warnings()
+
+    def _silent_controller(self) -> Notice | None:
+        answers, in_charge = self._inputs.answers, self._law.parameters.controller == EXTERNAL_CONTROLLER
+        return answers.problem() if answers and in_charge else None
 
     def _unearthly_field(self) -> str | None:
         """Screening compares the field with a strength that is given. One that is measured needs this."""
