@@ -16,6 +16,7 @@ from service.records.logs._physics import Motion
 # A step this many times the usual one is a gap in the log.
 GAP_STEPS = 20
 _COUNTER = "count(er)?|cnt|packet|seq(uence)?|index|idx|frame|samples?|number|num|no|n|id|iteration|row"
+_INTERVAL = r"(?i)(dt|delta[ _]?t(ime)?|interval|period)(?![a-z])"
 _SENSORS_OWN, _HOST = "chip|sensor|device|imu|header|(re)?boot|acc.*", "host|pc|system|rec.*|rx|log.*"
 _RATE_WORDS = r"(?:sampl|update|log)[a-z]*[ _]?(?:rate|freq[a-z]*)|\bfs|\bat(?= [\d.]+ ?hz)"
 _TITLE_RATE = re.compile(rf"(?:({_RATE_WORDS})\W{{0,4}}(?:hz\W{{0,4}})?)?(?<![\w.])(\d+\.?\d*) ?(k?hz)?")
@@ -44,7 +45,7 @@ class Clock(NamedTuple):
     def overlap(self, other: "Clock") -> float:
         """The time that both span, as a share of the time that either does."""
         starts, ends = ([clock.span[end] * clock.tick for clock in (self, other)] for end in (0, 1))
-        return round((min(ends) - max(starts)) / (max(ends) - min(starts)), 2)
+        return round((min(ends) - max(starts)) / (max(ends) - min(starts) or 1), 2)
 
 
 class Clocks:
@@ -134,6 +135,8 @@ class Clocks:
     def _rising(self, column: int, sign: float, is_named: bool) -> Clock | None:
         label, times = self._sheet.label(column), sign * self._sheet.survey[:, column]
         times = times[np.isfinite(times + self._signal.survey.sum(axis=1))]
+        if re.match(_INTERVAL, self._sheet.names[column]) and len(times) and times.min() > 0:
+            return Clock(f"the mean of {label}", rise=float(times.mean()))
         steps, is_empty = np.diff(times), len(times) < len(self._signal.readings) / 3
         rises, falls = steps[steps > 0], np.sum(steps < 0)
         if is_empty or len(rises) <= max(falls * (4 if is_named else 10), np.any(steps == 0)):

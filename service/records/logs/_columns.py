@@ -53,9 +53,8 @@ def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: st
     sensor = tagged or ("other" if says(stem, OTHER_QUANTITY) and not is_only_file else meaning(stem).sensor)
     signals = _flagged(sheet, options, sensor, is_alone=is_only_file and not tagged)
     if not signals and (misfit := sheet.layout.misfit):
-        has_points = any("." in cell for cells in sheet.first_cells[:20] for cell in cells)
-        commas = "" if has_points else " If its numbers have decimal commas, save it with semicolons instead."
-        raise InputError(f"{sheet.path}: {misfit}. Name them in order with --columns.{commas}")
+        commas = "If commas are its decimal marks too, save it with semicolons instead"
+        raise InputError(f"{sheet.path}: {misfit}. Name them in order with --columns. {commas}.")
     signals = signals or [*_named(sheet)] or [*_neighbours(sheet)]
     clock, vectors = ([it for it in signals if (it.sensor == "time") is wanted] for wanted in (True, False))
     # A sheet's only vector is the sensor that its file or its rows are named for.
@@ -68,7 +67,7 @@ def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: st
 
 def _flagged(sheet: Sheet, options: LogOptions, sensor: str, is_alone: bool) -> list[Signal]:
     """Among several sheets, a list is for those that it fits and that are not named for another sensor."""
-    for file, width, places in options.column_lists:
+    for file, width, places in sorted(options.column_lists[::-1], key=lambda it: not it[0]):
         is_meant = file == sheet.path.name or (is_alone and not file)
         if is_meant and width > sheet.width:
             raise InputError(f"--columns names {width} columns, but {sheet.path} has {sheet.width}.")

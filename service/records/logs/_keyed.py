@@ -46,7 +46,7 @@ class Keyed:
                 yield began, [sample.get(name, "") for name in self.names]
                 sample = {}
             began, sample = began if sample else line, fields | sample
-        yield from [(began, [sample.get(name, "") for name in self.names])] * bool(sample)
+        yield began, [sample.get(name, "") for name in self.names] * bool(sample)
 
 
 def find_keyed(head: list[Line], is_document: bool) -> Keyed | None:

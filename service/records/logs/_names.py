@@ -45,7 +45,7 @@ _JOINED = re.compile(rf"(lin|raw)?({_ANY_SENSOR})([wxyz])|([xyz])({_ANY_SENSOR})
 _DOUBTS = {
     -1: "true|truth|gt|vicon|optitrack|mocap",
     0: "imu|sensor|axis|field|vel(ocity)?|rate|data|values?|cal(ibrated)?|total",
-    1: "raw|uncal[a-z]*|adc|lsb|counts|lin(ear)?|filt(ered)?|high",
+    1: "raw|uncal[a-z]*|adc|lsb|counts|lin(ear)?|filt(ered)?|high|wr",
     2: "grav(ity)?|user|free|earth|world|global|vector|game",
 }
 _NOT_READINGS = "bias|offset|cov(ariance)?|std|var|err(or)?|desired|euler|angles?|delta|pos(ition)?"

@@ -33,8 +33,7 @@ class Sensors:
         files = [file for path in paths for file in _files(path)]
         if len(files) > MOST_FILES:
             raise InputError(f"That is over the limit of {MOST_FILES} files. Name those of one log.")
-        self.notes: list[str] = []
-        self.signals: list[Signal] = []
+        self.signals, self.notes = list[Signal](), list[str]()
         for file in files:
             try:
                 for sheet in read_sheets(file):
@@ -43,15 +42,15 @@ class Sensors:
                 if file in paths or len(files) == 1:
                     raise
                 self.notes.append(f"Left out {error}")
-        if len({signal.sheet for signal in self.signals if signal.flagged}) < len(options.columns):
+        if len({it.sheet for it in self.signals if it.flagged}) < min(len(options.columns), len(files)):
             raise InputError(f"--columns fits no file in {self._log}. Name one, as in FILE:t,ax,ay,az.")
         usable = [signal for signal in self.signals if signal.readings.any()]
+        self.notes += [f"Left out {it}: always 0 or incomplete." for it in self.signals if it not in usable]
         # Linear acceleration is no candidate, unless there is no other and a flag vouches for it.
         linear = [it for it in usable if it.sensor == "accel" and not gravity_scale(it, options)]
         if not options.accel_unit or len(linear) < sum(it.sensor == "accel" for it in usable):
             usable = [signal for signal in usable if signal not in linear]
-        self.chosen: dict[str, Signal] = {}
-        self.why: dict[str, str] = {}
+        self.chosen, self._why = dict[str, Signal](), dict[str, str]()
         for sensor in ("accel", "gyro", "mag", "truth"):
             self._choose(sensor, usable)
         used = {signal.sheet.path for signal in self.chosen.values()}
@@ -59,7 +58,7 @@ class Sensors:
         self.notes += [f"Left out, as not needed: {', '.join(unused)}."] * bool(unused)
 
     def describe(self, sensor: str, unit: str) -> str:
-        why = "" if self.chosen[sensor].sensor else f", since {self.why[sensor]}"
+        why = "" if self.chosen[sensor].sensor else f", since {self._why[sensor]}"
         return f"{sensor}: {self.chosen[sensor]}{why}; {unit}."
 
     def _choose(self, sensor: str, usable: list[Signal]) -> None:
@@ -70,7 +69,7 @@ class Sensors:
             free = [it for it in free if {*self._options.sensor.split(" & ")} <= {*_handles(it)}]
         close = contenders(Candidate(it, _weigh(it, sensor, usable, self.chosen)) for it in free)
         if len(close) == 1:
-            self.chosen[sensor], self.why[sensor] = close[0].value, close[0].why
+            self.chosen[sensor], self._why[sensor] = close[0].value, close[0].why
             _refuse_alternating(close[0].value)
         elif sensor == self._needed:
             raise self._tie([signal for signal, _ in close]) if close else self._none_found()

@@ -116,6 +116,12 @@ def test_gravity_is_found_in_the_rest_before_a_launch(tmp_path):
     assert_same(read(written(tmp_path, as_text(table)))[0][:, :4], table[:, :4])
 
 
+def test_a_compass_that_reads_nothing_is_named_as_left_out(tmp_path):
+    assert (
+        "Left out 'mx', 'my', 'mz': always 0" in read(written(tmp_path, as_text(in_units(TABLE, mag=0))))[1]
+    )
+
+
 def test_angles_are_not_taken_for_a_gyro(tmp_path):
     names = [*NAMES[:4], "AngX", "AngY", "AngZ"]
     table = np.hstack([AT_REST[:, :4], AT_REST[:, 4:7] + np.array([-7, 55, 109])])
