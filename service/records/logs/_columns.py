@@ -67,7 +67,7 @@ def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: st
 
 def _flagged(sheet: Sheet, options: LogOptions, sensor: str, is_alone: bool) -> list[Signal]:
     """Among several sheets, a list is for those that it fits and that are not named for another sensor."""
-    for file, width, places in sorted(options.column_lists[::-1], key=lambda it: not it[0]):
+    for file, width, places in sorted(options.column_lists, key=lambda it: bool(it[0]))[::-1]:
         is_meant = file == sheet.path.name or (is_alone and not file)
         if is_meant and width > sheet.width:
             raise InputError(f"--columns names {width} columns, but {sheet.path} has {sheet.width}.")

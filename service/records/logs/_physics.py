@@ -82,9 +82,9 @@ def fit_turning(time: Array, gyro: Array, vector: Array) -> Motion:
         seen, design = (vector[lag:] - vector[:-lag]).ravel(), (totals[lag:] - totals[:-lag]).reshape(-1, 4)
         # Without a real turn, slow drift of the vector would be matched to the gyro's bias.
         if np.percentile(np.abs(seen), 99) > 0.02 * length_and_spread(vector)[0]:
-            # In a small turn an offset and a scale look alike, so an offset or a longer lag must fit better.
+            # An offset can pass for a scale, and a long lag gathers drift, so each must fit clearly better.
             for fit in (_fit(seen, design[:, :1]), _fit(seen, design)):
-                best = fit if fit.agreement > best.agreement + 0.03 else best
+                best = fit if fit.agreement > best.agreement + 0.03 + lag / 2000 else best
     return best
 
 
