@@ -1,11 +1,11 @@
-"""Whether the tick holds, and patches pass their trial, on a processor five times slower than this one."""
+"""Whether the tick holds, and a patch passes its trial, on a processor five times slower than this one."""
 
 import argparse
 import json
 import os
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -15,8 +15,6 @@ from service.twin.simulation import tour
 from tests.support.network.service import Service
 from tests.support.tools import wait_for
 
-PATCHES = ({"control_bandwidth": 1.5}, {"use_gyro": True})
-
 
 def _answers(service):
     with suppress(httpx.TransportError):
@@ -25,7 +23,7 @@ def _answers(service):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=30, help="to fly for after the patches")
+    parser.add_argument("--seconds", type=int, default=30, help="to fly for before the patch")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("slowed"))}
@@ -37,19 +35,25 @@ def main():
         wait_for(lambda: _answers(service), timeout=240, interval=0.5)
         service.api.put("/reference", content=json.dumps(tour()))
         service.arm()
-        before = service.status()["loop"]
-        for patch in PATCHES:
+        with _watched(service, "flying"):
+            time.sleep(options.seconds)
+        with _watched(service, "patching"):
             began = time.monotonic()
-            reply = service.api.patch("/parameters", json=patch, timeout=120)
+            reply = service.api.patch("/parameters", json={"control_bandwidth": 1.5}, timeout=240)
             why = "" if reply.is_success else reply.text
-            print(f"{patch}: {reply.status_code} after {time.monotonic() - began:.1f} s {why}")
-        tick = psutil.Process(before["pid"])
-        tick.cpu_percent()
-        time.sleep(options.seconds)
-        status, share = service.status(), tick.cpu_percent()
+            print(f"patch: {reply.status_code} after {time.monotonic() - began:.1f} s {why}")
+
+
+@contextmanager
+def _watched(service, name):
+    before = service.status()["loop"]
+    tick = psutil.Process(before["pid"])
+    tick.cpu_percent()
+    yield
+    status = service.status()
     ticks, missed = (status["loop"][key] - before[key] for key in ("ticks", "missed"))
-    print(f"{missed} of {ticks + missed} ticks missed with {status['loop']['realtime']}")
-    print(f"tick process: {share:.0f} % of a core; the rig ended {status['state']} {status['faults']}")
+    print(f"{name}: {missed} of {ticks + missed} ticks missed with {status['loop']['realtime']}")
+    print(f"  the tick took {tick.cpu_percent():.0f} % of a core; {status['state']} {status['faults']}")
 
 
 if __name__ == "__main__":
