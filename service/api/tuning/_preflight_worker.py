@@ -23,7 +23,7 @@ _ORPHAN_CPU_SECONDS = 10.0
 # Long enough to stay out of the service's start.
 _IDLE_SECONDS = 3.0
 # What `_slowness` takes on a desktop computer, for which the time limits are set.
-_DESKTOP_SECONDS = 0.02
+_DESKTOP_SECONDS = 0.075
 
 
 def _answer(config: Config, job: str, table: dict[str, Any], reference: object = None) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def _answer(config: Config, job: str, table: dict[str, Any], reference: object =
 def _slowness() -> int:
     """How many times slower this processor is. A flight on a Raspberry Pi must not pass for a hang."""
     began = time.thread_time()
-    sum(number * 0.5 for number in range(250_000))
+    sum(number * 0.5 for number in range(1_000_000))
     return max(1, int((time.thread_time() - began) / _DESKTOP_SECONDS))
 
 
