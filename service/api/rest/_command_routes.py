@@ -72,7 +72,8 @@ def add_command_routes(app: FastAPI, rig: RunningRig) -> None:
         "set_reference": (set_reference, replies(named("Reference"), *_REFUSALS)),
         "set_parameters": (
             set_parameters,
-            replies({"anyOf": [named("Control"), named("DryRun")]}, 412, *_REFUSALS),
+            # A generated client takes the first that fits, and anything fits Control.
+            replies({"anyOf": [named("DryRun"), named("Control")]}, 412, *_REFUSALS),
         ),
         "save_parameters": (save_parameters, replies(named("Saved"), 412, *_REFUSALS)),
     }

@@ -5,6 +5,8 @@ from typing import Any
 
 from fastapi import FastAPI
 from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core.core_schema import TupleSchema
 
 from bench_config.models import Config, Control, Reference
 from service.api.rest import _shapes as shapes
@@ -14,6 +16,7 @@ from service.loop.telemetry import json_schema
 
 Schema = dict[str, Any]
 _PLACE = "#/components/schemas/"
+_NULL = {"type": "null"}
 _MODELS: tuple[Any, ...] = (
     *(Reference, Config, Control, Injection, LeaseTerms),
     *(shapes.Status, shapes.DryRun, shapes.Saved, shapes.Refusal),
@@ -32,6 +35,13 @@ _REFUSALS = {
     HTTPStatus.TOO_MANY_REQUESTS: "Too many commands",
     HTTPStatus.SERVICE_UNAVAILABLE: "The tick process does not answer",
 }
+
+
+class _ForClientGenerators(GenerateJsonSchema):
+    def tuple_schema(self, schema: TupleSchema) -> Schema:
+        """They refuse an array that does not say what it holds, even if it must be empty."""
+        array = super().tuple_schema(schema)
+        return array if schema["items_schema"] else array | {"items": {}}
 
 
 def named(name: str) -> Schema:
@@ -60,6 +70,7 @@ def complete(app: FastAPI, config: Config, needs_token: bool) -> None:
     tops, found = TypeAdapter.json_schemas(
         [(model, "validation", TypeAdapter(model)) for model in _MODELS],
         ref_template=_PLACE + "{model}",
+        schema_generator=_ForClientGenerators,
     )
     schemas = found["$defs"]
     schemas["Reference"] = tops[Reference, "validation"]
@@ -81,7 +92,13 @@ def _as_patch(schema: Schema, schemas: Schema) -> Schema:
     patch = {key: value for key, value in schema.items() if key not in ("default", "required")}
     if "properties" in schema:
         patch["properties"] = {
-            key: {"anyOf": [_as_patch(value, schemas), {"type": "null"}]}
-            for key, value in schema["properties"].items()
+            key: _or_null(_as_patch(value, schemas)) for key, value in schema["properties"].items()
         }
     return patch
+
+
+def _or_null(schema: Schema) -> Schema:
+    """As one flat union, since client generators refuse a union within a union."""
+    notes = {key: schema[key] for key in ("title", "description") if key in schema}
+    choices = schema.get("anyOf") or [{key: schema[key] for key in schema if key not in notes}]
+    return notes | {"anyOf": [*(choice for choice in choices if choice != _NULL), _NULL]}

@@ -25,7 +25,7 @@ class Check(Shape):
     message: str
 
 
-class Loop(Shape):
+class LoopStatus(Shape):
     rate_hz: float
     ticks: int
     missed: int
@@ -89,7 +89,7 @@ class Status(Shape):
     faults: list[Fault]
     checks: list[Check]
     warnings: list[str]
-    loop: Loop
+    loop: LoopStatus
     devices: dict[str, DeviceStatus]
     control: dict[str, Any]
     """The gains in effect, derived ones included, and what the law has measured."""

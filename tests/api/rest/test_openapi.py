@@ -62,6 +62,24 @@ def test_the_examples_in_the_document_are_accepted(rig, document):
     assert len(rig.tick.commands) == 4
 
 
+def objects_in(value):
+    if isinstance(value, dict):
+        yield value
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from objects_in(inner)
+
+
+def test_the_document_has_nothing_that_makes_openapi_python_client_drop_a_model(document):
+    """The generator itself cannot be installed beside our version of httpx."""
+    schemas = document["components"]["schemas"]
+    titles = [schema.get("title", name) for name, schema in schemas.items()]
+    assert [title for title in titles if titles.count(title) > 1] == []
+    for schema in objects_in(document):
+        assert not any("anyOf" in choice for choice in schema.get("anyOf", ())), schema
+        assert schema.get("type") != "array" or {"items", "prefixItems"} & set(schema), schema
+
+
 def test_the_docs_page_needs_no_internet(rig):
     addresses = re.findall(r'(?:src|href)="([^"]+)"', rig.api.get(f"{rig.url}/docs").text)
     assert len(addresses) == 3
