@@ -6,7 +6,7 @@ from bench_config.models._control import BUILT_IN_CONTROLLER, EXTERNAL_CONTROLLE
 from bench_config.models._devices import Calibration, Device, MagneticField
 from bench_config.models._network import Mqtt
 from bench_config.models._outside import External
-from bench_config.models._reference import Hold, Reference, Sinusoid, Slew, Spin, Waypoints
+from bench_config.models._reference import Aim, Hold, Reference, Sinusoid, Slew, Spin, Stream, Waypoints
 from bench_config.models._rig import Direct, Gimbal, Wheels, wiring_problem
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Table, Whole
 from bench_config.models._twin import Twin
@@ -14,6 +14,7 @@ from bench_config.models._twin import Twin
 __all__ = [
     "BUILT_IN_CONTROLLER",
     "EXTERNAL_CONTROLLER",
+    "Aim",
     "Body",
     "Calibration",
     "Config",
@@ -36,6 +37,7 @@ __all__ = [
     "Sinusoid",
     "Slew",
     "Spin",
+    "Stream",
     "Table",
     "Twin",
     "Waypoints",

@@ -79,6 +79,13 @@ class Config(Table):
             )
         return name
 
+    @field_validator("reference")
+    @classmethod
+    def _can_wait(cls, reference: Reference | None) -> Reference | None:
+        if reference and reference.kind == "stream":
+            raise ValueError("a stream cannot wait for the arming; send it to the armed rig")
+        return reference
+
     @model_validator(mode="after")
     def _knows_where_its_controller_is(self) -> Self:
         if self.control.controller == EXTERNAL_CONTROLLER and self.external is None:

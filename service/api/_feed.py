@@ -64,6 +64,8 @@ class EventLog:
         self.last = 0
 
     def add(self, event: Event) -> None:
+        if event.is_input:
+            return
         self.last += 1
         entry = redact({"id": self.last} | event._replace(command=None)._asdict())
         del entry["command"]

@@ -65,7 +65,7 @@ class Monitor:
 
     def _add_event(self, event: Event) -> None:
         # Before the introduction, a device's error is the error that the command ends with.
-        if event.kind != "state" and (self._introduced or event.kind != "device"):
+        if event.kind != "state" and not event.is_input and (self._introduced or event.kind != "device"):
             self._say(event.message, _STYLES[event.level])
 
     def _say(self, text: str, style: str = "") -> None:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from itertools import product
 from math import cos, degrees, hypot, inf, pi, radians, sin, sqrt, tau
 
-from bench_config.models import Config, Reference, Sinusoid, Slew, Spin, Waypoints
+from bench_config.models import Aim, Config, Reference, Sinusoid, Slew, Spin, Stream, Waypoints
 from bench_config.validation import InvalidValuesError
 from service.control.allocation import LOCK, MARGIN, Stance
+from service.control.references._attitudes import attitude_of
 from service.control.references._charts import EulerChart, JointMap
 from service.control.references._envelope import (
     MOST_RATE_SHARE,
@@ -15,13 +16,15 @@ from service.control.references._envelope import (
     Envelope,
 )
 from service.control.references._motions import waves
+from service.control.references._move import resting_place
+from service.control.signals import Setpoint
 from service.maths import (
     AXES,
+    IDENTITY,
     ZERO,
     Quaternion,
     Vector,
     add,
-    from_euler_deg,
     integrate,
     norm,
     scale,
@@ -46,15 +49,35 @@ def check_reference(
     if isinstance(reference, Spin):
         _check_spin(envelope, scale(reference.rate_deg_s, radians(1.0)), q)
     elif isinstance(reference, Waypoints):
-        stops = [(f"points.{index}", euler_deg) for index, (euler_deg, _) in enumerate(reference.stops)]
+        stops = [
+            (f"points.{index}", attitude_of(point) or IDENTITY)
+            for index, (point, _) in enumerate(reference.stops)
+        ]
         _check_stops(envelope, stops + stops[:1] if reference.repeat else stops, q)
-    elif reference.euler_deg:
-        _check_stops(envelope, [("euler_deg", reference.euler_deg)], q)
+    elif target := attitude_of(reference):
+        _check_stops(envelope, [(_key_of(reference), target)], q)
+        if isinstance(reference, Stream):
+            _check_stream(envelope, reference, target)
+        q = target
     if isinstance(reference, Sinusoid):
         if reference.acceleration:
             _check_tumble(envelope, reference)
         else:
             _check_swing(envelope, reference, reference.euler_deg or (to_euler_deg(q) if q else ZERO))
+
+
+def _key_of(aim: Aim) -> str:
+    return "q" if aim.q else "euler_deg"
+
+
+def _check_stream(envelope: Envelope, stream: Stream, q: Quaternion) -> None:
+    _check_effort(envelope, "rate", stream.rate, ZERO)
+    _check_effort(envelope, "acceleration", stream.rate, stream.acceleration)
+    rest = resting_place(Setpoint(q, stream.rate, ZERO), envelope.pace(0.0, None, None).braking)
+    try:
+        check_path(envelope, "rate", [rest])
+    except InvalidValuesError as error:
+        raise _refusal("rate", f"by the time it could be stopped, {error.problems['rate']}") from None
 
 
 def _refusal(key: str, reason: str) -> InvalidValuesError:
@@ -71,15 +94,15 @@ def _check_pace(envelope: Envelope, reference: Slew | Waypoints) -> None:
         raise _refusal("max_acceleration_deg_s2", reason)
 
 
-def _check_stops(envelope: Envelope, stops: list[tuple[str, Vector]], q: Quaternion | None) -> None:
+def _check_stops(envelope: Envelope, stops: list[tuple[str, Quaternion]], q: Quaternion | None) -> None:
     chart = envelope.joint_map
     if chart is None:
-        for key, euler_deg in stops:
-            _check_tilt(envelope, key, from_euler_deg(euler_deg))
+        for key, target in stops:
+            _check_tilt(envelope, key, target)
         return
     here = chart.locate(q) if q else None
-    for key, euler_deg in stops:
-        there = chart.destination(from_euler_deg(euler_deg), here or ZERO)
+    for key, target in stops:
+        there = chart.destination(target, here or ZERO)
         _check_joints(envelope, chart, key, there)
         # Between two sets of joint angles, the tilt can be greater than at either.
         for share in (0.25, 0.5, 0.75) if envelope.max_tilt < inf else ():
@@ -122,7 +145,7 @@ def _check_joints(envelope: Envelope, chart: JointMap, key: str, angles: Vector)
     _check_tilt(envelope, key, chart.attitude(angles))
 
 
-def _check_path(envelope: Envelope, key: str, path: Iterable[Quaternion]) -> None:
+def check_path(envelope: Envelope, key: str, path: Iterable[Quaternion]) -> None:
     chart, angles = envelope.joint_map, None
     for q in path:
         if chart is None:
@@ -156,7 +179,7 @@ def _check_spin(envelope: Envelope, rate: Vector, q: Quaternion | None) -> None:
         # Two turns pass the limits of a joint that has more than one.
         turns = 2 if envelope.joint_map else 1
         path = (integrate(q, rate, tau * probe / _PROBES / speed) for probe in range(turns * _PROBES))
-        _check_path(envelope, "rate_deg_s", path)
+        check_path(envelope, "rate_deg_s", path)
 
 
 def _check_tumble(envelope: Envelope, sinusoid: Sinusoid) -> None:
@@ -189,4 +212,4 @@ def _check_swing(envelope: Envelope, sinusoid: Sinusoid, centre_deg: Vector) -> 
     shares = (0.0, 1.0) if max(abs(x), abs(y), abs(z)) < 0.25 * pi else (0.0, 0.5, 1.0)
     for extreme in extremes:
         path = (chart.attitude(add(centre, scale(extreme, share))) for share in shares)
-        _check_path(envelope, "amplitude_deg", path)
+        check_path(envelope, "amplitude_deg", path)

@@ -11,19 +11,23 @@ from math import ceil, exp, hypot, sqrt
 from service.control.references._charts import Map
 from service.control.references._envelope import Pace
 from service.control.signals import Setpoint
-from service.maths import ZERO, Quaternion, Vector, add, dot, norm, scale, subtract
+from service.maths import ZERO, Quaternion, Vector, add, dot, integrate, norm, scale, subtract
 
 LAG = 0.06
 # Poles, 1/s, of the last approach to the target and of the approach to the braking curve.
-_APPROACH, _STEERING = 8.0, 20.0
+_POLES = (8.0, 20.0)
 _LONGEST_STEP = 0.0101
 # The curve brakes at this share of the acceleration, which leaves some for keeping to it.
 _CURVE_SHARE = 0.9
 _BEND_SHARE = 1 / 3
 _NEAR, _THERE = 1e-3, 1e-7
 
+Motion = tuple[Vector, Vector, Vector]  # position, velocity and acceleration in a chart
+
 
 class Trajectory(ABC):
+    ending: str | None = None  # why it cannot go on, and the rig must be brought to rest
+
     @abstractmethod
     def step(self, dt: float) -> Setpoint:
         """The setpoint of this tick; then `dt` passes."""
@@ -32,38 +36,50 @@ class Trajectory(ABC):
 class Move(Trajectory):
     def __init__(self, chart: Map, start: Setpoint, target: Quaternion, pace: Pace) -> None:
         self._chart, self.setpoint, self._asked = chart, start, pace
-        position, velocity, self._acceleration = chart.motion(start)
-        self._target = chart.destination(target, position)
-        self._point, self._velocity = (
-            add(position, scale(velocity, LAG)),
-            add(velocity, scale(self._acceleration, LAG)),
-        )
-        self._pace = _in_chart(chart, position, self._target, pace)
-        self._braking = max(pace.braking, norm(self._acceleration))
+        motion = chart.motion(start)
+        self._target = chart.destination(target, motion[0])
+        self._approach = Approach(motion, self._target, _in_chart(chart, motion[0], self._target, pace))
         self.near = self.done = False
-        self._arrive(position, velocity)
+        self._arrive(*motion)
 
     def step(self, dt: float) -> Setpoint:
         setpoint = self.setpoint
         if not self.done and dt > 0.0:
-            steps = ceil(dt / _LONGEST_STEP)
-            for _ in range(steps):
-                self._advance(dt / steps)
-            (x, y, z), (u, v, w), (a, b, c) = self._point, self._velocity, self._acceleration
-            velocity = u, v, w = u - LAG * a, v - LAG * b, w - LAG * c
-            position = (x - LAG * u, y - LAG * v, z - LAG * w)
-            self.setpoint = self._chart.setpoint(position, velocity, self._acceleration)
-            self._arrive(position, velocity)
+            motion = self._approach.advance(dt)
+            self.setpoint = self._chart.setpoint(*motion)
+            self._arrive(*motion)
         return setpoint
 
     def onward(self, target: Quaternion) -> "Move":
         return Move(self._chart.carried_to(self._target), self.setpoint, target, self._asked)
 
-    def _arrive(self, position: Vector, velocity: Vector) -> None:
-        left = norm(subtract(self._target, position)) + norm(velocity) / _APPROACH
+    def _arrive(self, position: Vector, velocity: Vector, acceleration: Vector) -> None:
+        left = norm(subtract(self._target, position)) + norm(velocity) / _POLES[0]
         self.near = left < _NEAR
-        if left < _THERE and norm(self._acceleration) < _NEAR:
+        if left < _THERE and norm(acceleration) < _NEAR:
             self.done, self.setpoint = True, Setpoint(self._chart.attitude(self._target), ZERO, ZERO)
+
+
+class Approach:
+    """The steered point, in a chart's coordinates."""
+
+    def __init__(
+        self, start: Motion, target: Vector, pace: Pace, poles: tuple[float, float] = _POLES
+    ) -> None:
+        position, velocity, self._acceleration = start
+        self._point = add(position, scale(velocity, LAG))
+        self._velocity = add(velocity, scale(self._acceleration, LAG))
+        self._target, self._pace, (self._last_pole, self._steering) = target, pace, poles
+        self._braking = max(pace.braking, norm(self._acceleration))
+
+    def advance(self, dt: float) -> Motion:
+        """The point as it is seen through the lag, `dt` later."""
+        steps = ceil(dt / _LONGEST_STEP)
+        for _ in range(steps):
+            self._advance(dt / steps)
+        (x, y, z), (u, v, w), (a, b, c) = self._point, self._velocity, self._acceleration
+        velocity = u, v, w = u - LAG * a, v - LAG * b, w - LAG * c
+        return (x - LAG * u, y - LAG * v, z - LAG * w), velocity, self._acceleration
 
     def _advance(self, dt: float) -> None:
         """Exact for a push that is constant over `dt`."""
@@ -81,7 +97,7 @@ class Move(Trajectory):
             x, y, z = x / distance, y / distance, z / distance
         u, v, w = self._velocity
         closing = u * x + v * y + w * z
-        damping = _APPROACH + _STEERING
+        damping = self._last_pole + self._steering
         u, v, w = damping * (u - closing * x), damping * (v - closing * y), damping * (w - closing * z)
         sideways = hypot(u, v, w)
         if sideways > 0.5 * self._braking:
@@ -93,10 +109,10 @@ class Move(Trajectory):
         """Near the target the braking curve turns into a line, or the push would chatter."""
         top_speed, usual, _ = self._pace
         braking = _CURVE_SHARE * usual
-        knee = braking / _APPROACH
+        knee = braking / self._last_pole
         root = sqrt(2.0 * braking * distance + knee * knee)
-        to_curve = _STEERING * (root - knee - closing) - closing * braking / root
-        thrust = min(_STEERING * (top_speed - closing), to_curve)
+        to_curve = self._steering * (root - knee - closing) - closing * braking / root
+        thrust = min(self._steering * (top_speed - closing), to_curve)
         if thrust * closing >= 0.0:
             most = min(usual, most)
         return max(-most, min(most, thrust))
@@ -122,6 +138,13 @@ class Move(Trajectory):
 
 def stopping_distance(velocity: Vector, braking: float) -> Vector:
     return scale(velocity, 0.5 * norm(velocity) / braking)
+
+
+def resting_place(setpoint: Setpoint, braking: float) -> Quaternion:
+    """Where braking about the present axis would end, if it began now."""
+    return integrate(
+        setpoint.q, add(scale(setpoint.rate, 2.0 * LAG), stopping_distance(setpoint.rate, braking)), 1.0
+    )
 
 
 def _in_chart(chart: Map, start: Vector, end: Vector, pace: Pace) -> Pace:

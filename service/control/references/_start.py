@@ -3,13 +3,15 @@
 from itertools import cycle
 from math import radians
 
-from bench_config.models import Config, Hold, Reference, Sinusoid, Spin, Waypoints
+from bench_config.models import Config, Hold, Reference, Sinusoid, Spin, Stream, Waypoints
 from bench_config.validation import validate
 from service.control.allocation import MARGIN, Stance
+from service.control.references._attitudes import attitude_of
 from service.control.references._charts import FreeMap
 from service.control.references._envelope import Envelope, Pace
 from service.control.references._motions import After, Halting, Spinning, Swinging, Touring, Tumbling
 from service.control.references._move import LAG, Move, Trajectory, stopping_distance
+from service.control.references._stream import Following
 from service.control.signals import Setpoint
 from service.maths import (
     ZERO,
@@ -17,7 +19,6 @@ from service.maths import (
     Vector,
     add,
     cross,
-    from_euler_deg,
     integrate,
     norm,
     scale,
@@ -44,6 +45,8 @@ def start_reference(
     def begin(origin: Setpoint) -> Trajectory:
         return _begin(reference, envelope, pace, origin, start.q)
 
+    if isinstance(reference, Stream):
+        return Following(reference, envelope, pace, start)
     if isinstance(reference, Spin):
         rate = scale(reference.rate_deg_s, radians(1.0))
         # A turn about any other axis must end first, or the two together could leave the limits.
@@ -76,16 +79,16 @@ def _begin(
         return Move(envelope.map_from(start.q), start, target, pace)
 
     if isinstance(reference, Waypoints):
-        points = [(from_euler_deg(euler_deg), dwell) for euler_deg, dwell in reference.stops]
+        points = [(attitude_of(point) or home, dwell) for point, dwell in reference.stops]
         stops = cycle(points) if reference.repeat else iter(points)
         first, dwell = next(stops)
         return Touring(move(first), dwell, stops)
     if isinstance(reference, Spin):
         rate = scale(reference.rate_deg_s, radians(1.0))
         return After(move(home), Spinning(Setpoint(home, ZERO, ZERO), rate, pace.acceleration))
-    target = from_euler_deg(reference.euler_deg) if reference.euler_deg else home
+    target = attitude_of(reference) or home
     if isinstance(reference, Sinusoid):
-        centre = scale(reference.euler_deg or to_euler_deg(home), radians(1.0))
+        centre = scale(reference.euler_deg or to_euler_deg(target), radians(1.0))
         motion = Tumbling(reference, target) if reference.acceleration else Swinging(reference, centre)
         return After(move(target), motion) if reference.shaped else motion
     if isinstance(reference, Hold) and not reference.shaped:

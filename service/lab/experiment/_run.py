@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from bench_config import BenchError
-from service.control.references import parse_reference
+from service.control.references import attitude_of, parse_reference
 from service.lab.backends.base import Backend
 from service.lab.experiment._criteria import Trace, judge
 from service.lab.experiment._file import Experiment, Step
 from service.loop.telemetry import Sample
-from service.maths import Quaternion, from_euler_deg
+from service.maths import Quaternion
 
 Verdict = dict[str, Any]
 
@@ -123,7 +123,7 @@ def _end_of(value: Any) -> Quaternion | None:
     """The attitude that a reference comes to rest at, if it names one."""
     reference = parse_reference(value)
     if reference.kind == "waypoints" and not reference.repeat:
-        return from_euler_deg(reference.stops[-1][0])
-    if (reference.kind == "hold" or reference.kind == "slew") and reference.euler_deg:
-        return from_euler_deg(reference.euler_deg)
+        return attitude_of(reference.stops[-1][0])
+    if reference.kind == "hold" or reference.kind == "slew":
+        return attitude_of(reference)
     return None

@@ -139,6 +139,14 @@ class Commands:
         reference, estimate = parse_reference(value), self._last.estimate
         self._guidance.check(reference, estimate)
         self._refuse_if_busy()
+        continues = reference.kind == "stream" and self._guidance.is_streaming
+        if reference.kind == "stream" and not self._guidance.is_active:
+            raise _refusal("state", "A stream would be out of date by the arming. Arm the rig first.")
+        if reference.kind == "stream" and self._guidance.has_full_wheel:
+            raise _refusal("rig", "A wheel is nearly full. Spin down, then stream again.")
+        if continues and estimate is not None:
+            self._guidance.follow(reference, estimate)
+            return "stream", "info", ""
         if self._guidance.is_active and estimate is not None:
             self._guidance.follow(reference, estimate)
             self._law.new_reference()

@@ -27,6 +27,19 @@ class Guidance:
         return self._trajectory is not None
 
     @property
+    def is_streaming(self) -> bool:
+        return self.reference is not None and self.reference.kind == "stream"
+
+    @property
+    def ending(self) -> str | None:
+        """Why the reference cannot go on."""
+        return self._trajectory.ending if self._trajectory else None
+
+    @property
+    def has_full_wheel(self) -> bool:
+        return self._rig.fullness > _ABANDONING_FULLNESS
+
+    @property
     def fills_a_wheel(self) -> bool:
         """Whether the reference is moving, and is about to take a wheel past its limit."""
         setpoint = self.setpoint

@@ -53,6 +53,11 @@ class Event(NamedTuple):
     command: Command | None = None  # set when this event is the record of an applied command
     data: Any = None
 
+    @property
+    def is_input(self) -> bool:
+        """A later message of a stream. A replay needs it, but it is no news to anybody."""
+        return self.kind == "stream"
+
 
 class Check(NamedTuple):
     """A condition for arming. A failed one's message says what was seen and the fix."""

@@ -276,7 +276,12 @@ class Pipeline:
         """Takes back parameters, or a move, that are leading to a fault."""
         if worse := self._safety.trial.judge(time, dt, estimate, setpoint, self._rig.saturated):
             self._safety.roll_back(worse)
-        if self._guidance.fills_a_wheel:
+        if ending := self._guidance.ending:
+            self._guidance.follow(None, estimate)
+            self._journal.announce(
+                "stream_ended", "warning", f"The stream has ended, so the rig holds. {ending}"
+            )
+        elif self._guidance.fills_a_wheel:
             self._guidance.follow(None, estimate)
             advice = "Spin down, then ask for it again."
             self._journal.announce(

@@ -74,7 +74,8 @@ class Run:
         try:
             for sample, events, truth in ticks(self.recording):
                 for event in events:
-                    self._add_event(event)
+                    if not event.is_input:
+                        self._add_event(event)
                 if sample is not None:
                     self._add_sample(sample, truth)
         except (TypeError, KeyError, ValueError, ArithmeticError) as error:
