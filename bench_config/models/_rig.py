@@ -35,6 +35,11 @@ class Motors(Table):
         """The one body axis that a rig with one motor turns about. Its bearings hold the other two."""
         return None
 
+    @property
+    def floats(self) -> bool:
+        """Whether the body hangs free about every axis."""
+        return not (self.free_axis or isinstance(self, Gimbal))
+
     @model_validator(mode="after")
     def _names_its_own_motors(self) -> Self:
         if problem := wiring_problem(self.motor_count, self.motor_order, self.motor_signs):

@@ -21,7 +21,7 @@ _GRAM_MILLIMETRES = 1e6 / GRAVITY  # that weigh one newton metre
 
 class TrimAdvice:
     def __init__(self, config: Config) -> None:
-        self._floats = config.rig.kind != "gimbal" and not config.rig.free_axis
+        self._floats = config.rig.floats
         self._negligible = 1e-3 * config.rig.max_torque
         self._known = config.body.imbalance
         self._outer: Matrix = (ZERO, ZERO, ZERO)  # mean of up·upᵀ

@@ -41,10 +41,8 @@ _PLAN = (
     "make three small turns.\nStart with it upright and at rest. Keep steel, phones and people away from it. "
     "Ctrl-C switches the motors off."
 )
-_MOTIONS = {
-    True: "sweep every joint through nearly all of its range",
-    False: "turn by over half a turn each way and tilt nearly to limits.max_tilt_deg",
-}
+_SWEEP, _TURN = "sweep every joint through nearly all of its range", "turn by over half a turn each way"
+_TILT = " and tilt nearly to limits.max_tilt_deg"
 
 
 class Request(NamedTuple):
@@ -84,7 +82,7 @@ def run(config: Config, request: Request) -> None:
     if target:
         _require_place_to_write(target)
     if not request.twin:
-        motion = _MOTIONS[config.rig.kind == "gimbal"]
+        motion = _SWEEP if config.rig.kind == "gimbal" else _TURN + _TILT * config.rig.floats
         ask_before_moving(_PLAN.format(seconds=request.seconds, motion=motion), request.yes)
     terminal = _Terminal()
     with deferred_signals():

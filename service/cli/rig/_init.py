@@ -27,7 +27,9 @@ def init(
         list[str] | None,
         typer.Option("--motor-port", metavar="PORT", help="For odrive and simplefoc, once a motor."),
     ] = None,
-    rig: Annotated[str | None, typer.Option(metavar="KIND", help="wheels, gimbal or direct.")] = None,
+    rig: Annotated[
+        str | None, typer.Option(metavar="KIND", help="wheels, turntable, gimbal, one-joint or direct.")
+    ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace FILE, keeping the old one beside it.")
     ] = False,
@@ -54,7 +56,7 @@ def init(
     imu = _choose("--imu", imu, imus, starter.likely_driver(ports, "imu"), asking)
     actuator = _choose("--actuator", actuator, actuators, starter.likely_driver(ports, "actuator"), asking)
     rig = _choose("--rig", rig, starter.RIG_KINDS, "wheels", asking)
-    count, motor_ports = starter.port_count(actuator), motor_ports or []
+    count, motor_ports = starter.port_count(actuator, rig), motor_ports or []
     if motor_ports and len(motor_ports) != count:
         raise InputError(
             f"--motor-port: {actuator} takes {count}, not {len(motor_ports)}. Motors may share one."

@@ -10,6 +10,7 @@ from service.lab.check._findings import Finding
 from service.lab.check._response import Response
 
 _UNEXPECTED_DELAY = 0.1  # s
+_LEAST_SWEEP = 0.2  # the sine of the angle between a vector and the axis; more than any sensor's offset
 
 
 def judge_delay(responses: list[Response], config: Config) -> Finding | None:
@@ -58,6 +59,9 @@ def judge_sensors(responses: list[Response]) -> Iterator[Finding]:
     }
     for sensor in responses[0].vectors:
         expected = np.ravel([np.cross(each.vectors[sensor][0], each.angles) for each in responses])
+        most = np.ravel([np.linalg.norm(each.vectors[sensor][0]) * each.angles for each in responses])
+        if np.linalg.norm(expected) < _LEAST_SWEEP * np.linalg.norm(most):
+            continue  # the rig turns about this very vector, as a turntable does about gravity
         seen = np.ravel([each.vectors[sensor][1] for each in responses])
         share = seen @ expected / (expected @ expected)
         doubt = np.std(seen - share * expected) / np.linalg.norm(expected)

@@ -164,7 +164,7 @@ class _Search:
             )
         axes = -np.array(rig.unit_axes) if rig.kind == "wheels" else np.eye(3)
         torques = np.array([wiring.to_rig(tuple(row)) for row in np.eye(self._count)]) @ axes
-        return unit(np.linalg.solve(self._config.body.matrix, torques.T).T), np.array([0.0, 0.0, 1.0])
+        return unit(np.linalg.solve(self._config.inertia, torques.T).T), np.array([0.0, 0.0, 1.0])
 
     def _explain(
         self, mounting: Rotation, layout: Layout, turns: Array, vertical: Array

@@ -65,7 +65,7 @@ def plan_pulses(config: Config, sensor: HeadingSensor) -> PulsePlan:
         swing = min(
             [swing, *(radians(each[1] - each[0]) / 10 for each in rig.joint_limits_deg or () if each)]
         )
-    inertia, _, heaviest = np.linalg.eigvalsh(config.body.matrix).tolist()
+    inertia, _, heaviest = np.linalg.eigvalsh(config.inertia).tolist()
     most = MOST_TORQUE_SHARE * rig.max_torque
     beat = max(shortest, 4 * swing / radians(limits.max_rate_deg_s), sqrt(inertia * swing / most))
     beat = min(beat, 3.0)
@@ -96,8 +96,8 @@ def pulse_motor(probe: Probe, motor: int, plan: PulsePlan) -> Response:
             # A joint that sticks through the first push looks late, but not under a harder pulse too.
             if agrees and (is_last or response.delay < earlier_delay + _SAME_DELAY):
                 return response._replace(turn=(response.turn - mirror.turn) / 2, swing=swing)
-            # Cogging or a cable may hold a joint one way until it is forced. Nothing holds a floating body.
-            if is_last or not (agrees or probe.config.rig.kind == "gimbal"):
+            # A bearing or a cable may hold one way until it is forced. Nothing holds a floating body.
+            if is_last or (probe.config.rig.floats and not agrees):
                 break
         earlier_delay = response.delay if clear else 0.0
         # Past what the config calls for, friction is in the way, and gives in suddenly.
@@ -143,5 +143,5 @@ def _after_rest(probe: Probe, attempt: Callable[[], T]) -> T:
 def _pulse(probe: Probe, motor: int, torque: float, plan: PulsePlan) -> Response:
     readings, own = Readings(), np.eye(probe.config.rig.motor_count)[motor]
     push_out_and_back(probe, torque * own, plan.beat, readings)
-    floats = probe.config.rig.kind != "gimbal"
+    floats = probe.config.rig.floats
     return fit_response(readings, motor, torque, _EARLY_BEATS * plan.beat, floats, plan.gearing)

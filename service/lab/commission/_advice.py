@@ -77,6 +77,8 @@ def _on_balance(config: Config, found: Mapping[str, Any]) -> Iterator[str]:
     if config.body.mass:
         offset = np.round(np.array([x, y, z]) / (config.body.mass * GRAVITY) * 1e6).astype(int).tolist()
         place = f" Its centre of mass is {offset} µm from the pivot."
+    if rig.kind == "wheels" and not rig.floats:
+        return  # a turntable's bearing carries the imbalance
     if rig.kind != "wheels":
         if (share := hypot(x, y, z) / rig.max_torque) > _NOTABLE_TORQUE_SHARE:
             yield f"Gravity takes up to {share:.0%} of the torque. Balance the body.{place}"

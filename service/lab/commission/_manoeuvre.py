@@ -34,7 +34,7 @@ def fly(probe: Probe, pulses: Pulses, seconds: float, show: Callable[[float], No
     config, log = probe.config, Log(probe.config)
     mounting = rotation(config.imu.mounting_deg)
     if config.rig.kind != "gimbal":
-        hanging = probe.rest(HANG_SECONDS).accel.values
+        hanging = probe.rest(HANG_SECONDS if config.rig.floats else 1.0).accel.values
         hang = mounting.apply(np.hanning(len(hanging)) @ hanging)
         config = amended(config, {"body": {"inertia": _body_inertia(config, pulses).tolist()}})
 
@@ -93,7 +93,7 @@ def _guard(config: Config, pilot: Pilot, tick: Tick, speeds: tuple[float, ...] |
 
 
 def _body_inertia(config: Config, pulses: Pulses) -> Array:
-    """The config's, scaled by how far the pulses tilted the body. Tilt is seen with or without a gyro."""
+    """The config's, scaled by the pulses. On a floating body only their tilt counts, which needs no gyro."""
     rig, responses, mounting = config.rig, pulses.responses, rotation(config.imu.mounting_deg)
     impulses = np.diag([each.torque * each.ideal for each in responses])
     if rig.kind == "wheels":
@@ -101,9 +101,11 @@ def _body_inertia(config: Config, pulses: Pulses) -> Array:
     impulses = np.array([_wiring(config).to_rig(tuple(row)) for row in impulses])
     impulses = impulses @ -np.array(rig.unit_axes) if rig.kind == "wheels" else impulses
     up = mounting.apply(pulses.resting.accel.mean())
-    expected = np.cross(impulses @ np.linalg.inv(config.body.matrix), up)
-    seen = np.cross(mounting.apply([each.turn for each in responses]), up)
-    return np.asarray(config.body.matrix * np.array(np.linalg.norm(expected) / np.linalg.norm(seen)))
+    expected = impulses @ np.linalg.inv(config.inertia)
+    seen = mounting.apply([each.turn for each in responses])
+    if rig.floats:
+        expected, seen = np.cross(expected, up), np.cross(seen, up)
+    return np.asarray(config.inertia * np.array(np.linalg.norm(expected) / np.linalg.norm(seen)))
 
 
 def _joint_inertias(config: Config, pulses: Pulses) -> Array:
@@ -113,7 +115,7 @@ def _joint_inertias(config: Config, pulses: Pulses) -> Array:
     turns = np.diagonal(np.array([each.encoders for each in pulses.responses]))
     by_motor = [each.torque * each.ideal for each in pulses.responses] / turns
     seen = np.abs(_wiring(config).to_rig(tuple(by_motor)))
-    return np.asarray(np.clip(np.diagonal(axes @ config.body.matrix @ axes.T), seen / _FRICTION_FACTOR, seen))
+    return np.asarray(np.clip(np.diagonal(axes @ config.inertia @ axes.T), seen / _FRICTION_FACTOR, seen))
 
 
 def _wiring(config: Config) -> Wiring:

@@ -95,6 +95,8 @@ def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
     require_sound_fit(fit)
     results = results_of(fit)
     twin = twin_like(config, measurements.resting, log.readings, results["control.delay"].setting)
+    if "bearing_friction" in fit.motion.values:
+        twin["bearing_friction"] = float(f"{max(fit.motion.values['bearing_friction'], 0.0):.3g}")
     advice = [*advise(fit, results, twin), *measurements.warnings]
     return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
 
@@ -106,7 +108,7 @@ def _check(probe: Probe, report: Callable[[Finding], None], watcher: Watcher) ->
     heard, kind = probe.rest(0.5), probe.config.rig.kind
     if kind == "wheels" and not heard.speeds:
         raise BenchError("The motors report no speeds, and the table's inertia is measured against them.")
-    if kind != "gimbal" and not (heard.gyro or (kind == "wheels" and heard.mag)):
+    if kind != "gimbal" and not (heard.gyro or (kind == "wheels" and probe.config.rig.floats and heard.mag)):
         raise BenchError("Nothing on this rig can measure a turn about the vertical. It needs a gyro.")
     watcher.step("Checking the wiring, with a few pulses of each motor.")
     pulses = pulse_motors(probe, trusts_compass=False)

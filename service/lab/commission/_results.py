@@ -93,9 +93,9 @@ def _sources(fit: RigFit) -> dict[str, _Source]:
     if fit.motors:
         sources["rig.torque_gain"] = _Source(fit.motors, "rig.torque_gain", lambda v: gains_of(model, v))
         sources |= direct(fit.motors, "rig.friction", "rig.viscous_friction")
-        if kind == "wheels":
+        if model.config.rig.floats:
             sources["rig.axes"] = _Source(motion, "wheel_skews", lambda v: wheel_axes_of(model, v))
-        else:
+        elif kind == "gimbal":
             sources |= direct(fit.motors, "rig.joint_inertia", "rig.cable_stiffness", "rig.cogging")
     return sources
 

@@ -1,4 +1,4 @@
-"""Turns a floating body through every heading while it tilts in changing directions, with no compass.
+"""Turns a table through every heading, with no compass. One that floats also tilts in changing directions.
 
 Rate comes from the gyro or, since the body started at rest, from the momentum that the wheels took from it.
 Tilt is corrected by the accelerometer. Heading is dead reckoning, which is good enough to go round by.
@@ -36,12 +36,12 @@ class TablePilot:
     def __init__(self, config: Config, up: Array, hang: Array, has_gyro: bool, seconds: float) -> None:
         """`up` is where the accelerometer points now, and `hang` where it does on average, in body axes."""
         self.rig, self._has_gyro = build_rig(config), has_gyro
-        self._inertia, self._mobility = config.body.matrix, al.inverse(config.body.matrix)
+        self._inertia, self._mobility = config.inertia, al.inverse(config.inertia)
         self._has_wheels = config.rig.kind == "wheels"
         self._mounting = al.from_euler_deg(config.imu.mounting_deg)
         times, start = plan_times(seconds), _levelling(up)
         self._path = _reference(times, config, start, _levelling(hang))
-        lightest = np.linalg.eigvalsh(config.body.matrix)[0]
+        lightest = np.linalg.eigvalsh(config.inertia)[0]
         self.dither = dither(times, config, np.full(config.rig.motor_count, lightest), _DITHER_HZ)
         self.attitude: Quaternion = al.from_rotation_vector(tuple(start.tolist()))
         self.rate = self._momentum = self._outside = self._applied = self._innovation = ZERO
@@ -93,14 +93,14 @@ def _levelling(up: Array) -> Array:
 
 def _reference(times: Array, config: Config, start: Array, hang: Array) -> Array:
     """A row for each time: the attitude, then its rate and acceleration in body axes."""
-    rig, heaviest, room = config.rig, np.linalg.eigvalsh(config.body.matrix)[-1], tilt_room(config)
+    rig, heaviest, room = config.rig, np.linalg.eigvalsh(config.inertia)[-1], tilt_room(config)
     full = rig.wheel_inertia * rig.max_wheel_rpm * tau / 60 if rig.kind == "wheels" else inf
     rate = min(_MOST_TURN_RATE, _SHARE * radians(config.limits.max_rate_deg_s), _SHARE * full / heaviest)
     acceleration = _SHARE * rig.max_torque / heaviest
-    centre = unit(hang) * min(float(np.linalg.norm(hang)), _CENTRE_SHARE * room)
-    tilt = min(_MOST_TILT, room - float(np.linalg.norm(centre)))
+    centre = unit(hang) * min(float(np.linalg.norm(hang)), _CENTRE_SHARE * room) if rig.floats else start
+    tilt = min(_MOST_TILT, room - float(np.linalg.norm(centre))) if rig.floats else 0.0
     fastest, sharpest = (tilt * sum(share * abs(omega) ** n for share, omega in _CIRCLES) for n in (1, 2))
-    pace = min(1.0, 0.5 * rate / fastest, sqrt(0.5 * acceleration / sharpest))
+    pace = min(1.0, 0.5 * rate / fastest, sqrt(0.5 * acceleration / sharpest)) if tilt else 0.0
     size = envelope(times)
     lean = tilt * size * sum(share * np.exp(1j * omega * pace * times) for share, omega in _CIRCLES)
     # Whole half-swings, so that it ends where it began and leaves any cable unwound.

@@ -4,7 +4,7 @@
 
 p is the weight times the centre of mass's offset. With wheels, h comes from their speeds and τ is zero, so
 neither their friction nor their torque constants matter. L is fitted along with the attitude, so no noisy
-signal is differentiated.
+signal is differentiated. On a turntable both equations hold about its axis, and the bearing takes the rest.
 """
 
 from collections.abc import Callable
@@ -24,22 +24,26 @@ _LEAST_ACCELERATION_NOISE = 2e-3
 # rad/s. Wheels that were believed over the gyro would bend the spline to their own quick changes.
 _LEAST_RATE_NOISE, _GYRO_NOISE = 1e-4, 2e-3
 _DRAG_SECONDS = 30.0
+_CREEP = 0.02  # rad/s over which a bearing's friction is taken to reverse
 
 
 def momentum_balance(model: Model) -> dict[str, Equation]:
     log, rig, times = model.log, model.config.rig, model.times
-    inertia = float(np.trace(model.config.body.matrix)) / 3
+    inertia = float(np.trace(model.config.inertia)) / 3
     model.unknown_body()
     model.unknown("drag", inertia / _DRAG_SECONDS, np.zeros(3))
     model.unknown("jet_torque", 0.02 * rig.max_torque, 0.0)
     if rig.kind == "wheels":
-        model.unknown("wheel_skews", SKEW, np.zeros((rig.motor_count, 2)))
+        model.unknown("wheel_skews", SKEW * rig.floats, np.zeros((rig.motor_count, 2)))
         model.unknown("report_lag", LAG, 0.0)
     else:
         model.unknown("delay", 3 * LAG, model.config.control.delay)
     motors = log.motors("speeds") if rig.kind == "wheels" else _slow_commands(model)
     lagged = remembered(lambda lag: motors.mean(times + lag, model.step))
-    unbalance = _unbalance(model)
+    unbalance, free = _unbalance(model), model.free
+    if rig.free_axis:
+        model.unknown("bearing_friction", 0.1 * rig.max_torque, 0.0)
+        sliding = np.tanh(np.gradient(model.rough_angles, model.step, axis=0)[model.usable] / _CREEP)
 
     def momentum(v: Values) -> Array:
         rate = model.pose(v).rate(v["angles'"])
@@ -48,7 +52,7 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
             # An encoder reads a wheel's speed against the body, which turns too.
             axes, speeds = wheel_axes_of(model, v), lagged(v["report_lag"])
             total += rig.wheel_inertia * (speeds + rate @ axes.T) @ axes
-        return total - v["momentum"]
+        return np.asarray(total @ free - v["momentum"])
 
     def torque(v: Values) -> Array:
         pose = model.pose(v)
@@ -56,6 +60,8 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
         outside = cross(up, v["body.imbalance"] + unbalance(v)) + v["jet_torque"] * up - v["drag"] * rate
         if rig.kind == "direct":
             outside += lagged(-v["delay"])
+        if rig.free_axis:
+            return np.asarray(v["momentum'"] + v["bearing_friction"] * sliding - outside @ free)
         return v["momentum'"] + cross(rate, v["momentum"]) - outside
 
     return {
@@ -87,10 +93,10 @@ def _unbalance(model: Model) -> Callable[[Values], Array]:
 def rough_momentum(model: Model) -> Array:
     """On the whole grid, for the fit to start from."""
     rig, speeds = model.config.rig, np.gradient(model.rough_angles, model.step, axis=0)
-    total = Pose(model.axes, model.rough_angles).rate(speeds) @ model.config.body.matrix
+    total = Pose(model.axes, model.rough_angles).rate(speeds) @ model.config.inertia
     if rig.kind == "wheels":
         total += rig.wheel_inertia * model.log.motors("speeds").mean(model.grid, model.step) @ rig.unit_axes
-    return np.asarray(total)
+    return np.asarray(total @ model.free)
 
 
 def wheel_axes_of(model: Model, values: Values) -> Array:

@@ -50,7 +50,8 @@ class Identification:
 def require_three_axes(config: Config) -> None:
     if config.rig.motor_count < 3:
         raise InputError(
-            "A two-joint gimbal cannot turn about all three axes, so its inertia cannot be found."
+            "A turntable, or a one- or two-joint gimbal, cannot swing about all three axes. "
+            "Run `attbench commission`, which finds as much of the inertia as the rig can show."
         )
 
 

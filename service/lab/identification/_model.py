@@ -32,6 +32,7 @@ STEPS_A_KNOT = 3
 _MOST_PITCH = radians(75.0)
 # A calibrated sensor has about this share of the errors that it came with.
 _CALIBRATED_SPREAD = 0.1
+_UPRIGHT = np.cos(radians(15.0))
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -49,18 +50,27 @@ class Model:
         self.step = 1.0 / (_JOINTED_HZ if self.is_jointed else _FLOATING_HZ)
         self.grid = np.arange(0.0, log.end, self.step)
         self.usable = log.covers(self.grid)
+        # Columns: the body axes about which a table's momentum is free to change.
+        self.free = np.array([rig.free_axis]).T if rig.free_axis else np.eye(3)
         if rig.kind == "gimbal":
             self.axes = np.eye(3)[["xyz".index(letter) for letter in rig.order]]
             self.zeros = np.radians(rig.joint_zero_deg or np.zeros(rig.motor_count))
             self.rough_angles = log.motors("positions").mean(self.grid, self.step) - self.zeros
-            accel = log.sensor("accel").mean(self.grid, self.step) @ self.mounting.T
-            self.rough_up = unit(Pose(self.axes, self.rough_angles).in_base(accel)[self.usable].mean(axis=0))
         else:
             self.axes, self.rough_angles = self._euler_angles()
-            self.rough_up = self.axes[0]
+            if rig.free_axis:
+                self.axes, self.rough_angles = self.free.T, self.rough_angles[:, :1]
+        self.rough_up = self.axes[0]
+        if not rig.floats:
+            accel = log.sensor("accel").mean(self.grid, self.step) @ self.mounting.T
+            self.rough_up = unit(Pose(self.axes, self.rough_angles).in_base(accel)[self.usable].mean(axis=0))
+        if rig.free_axis and abs(self.rough_up @ self.axes[0]) > _UPRIGHT:
+            # Gravity neither turns such a body nor moves in it. The axis's skew then looks just like the
+            # accelerometer's offset, and any imbalance could be made up by a slight tilt of the base.
+            self.held = {*held, "joint_skews", "body.imbalance"}
         self.times = self.grid[self.usable]
         self.unknown("joint_skews", SKEW * self.is_jointed, np.zeros((len(self.axes), 2)))
-        self.unknown("base_tilt", 1.0 * self.is_jointed, np.zeros(2))
+        self.unknown("base_tilt", float(not rig.floats), np.zeros(2))
         self._pose = remembered(lambda skews, angles: Pose(skewed(self.axes, skews), angles))
 
     def afresh(self) -> "Model":

@@ -93,7 +93,9 @@ def compass(model: Model, delay: float) -> Equation:
     model.unknown("field", 100.0, np.zeros(3))
     model.unknown("gradient", _GRADIENT_UT_M, np.zeros(len(_GRADIENTS)))
     model.unknown("compass_lag", LAG, 0.0)
-    model.unknown("calibration.mag_offset_ut", 100.0 * spread)
+    # Along a rig's only axis an offset looks just like the field, so the field is left to take it up.
+    unseen = rig.free_axis is not None and np.arange(3) == abs(rig.free_axis @ model.mounting).argmax()
+    model.unknown("calibration.mag_offset_ut", np.where(unseen, 1.0, 100.0) * spread)
     # Its size is the field's to take up, so one entry is held.
     model.unknown("calibration.mag_matrix", 0.1 * spread * (np.arange(9) < 8).reshape(3, 3))
     model.unknown("calibration.mag_torque_ut", 5.0 * spread / rig.max_torque, np.zeros((count, 3)))

@@ -8,22 +8,62 @@ from drivers.built_in import BUILT_IN
 from drivers.registry import driver_entry
 from service.lab.starter._ports import SerialPort
 
-MOTORS = 3
 VIRTUAL = "virtual"
-_RIGS = {
-    "wheels": """\
-axes = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]  # spin axis of each wheel in the body
+
+
+@dataclass(frozen=True)
+class _Rig:
+    kind: str
+    motors: int
+    keys: str
+    inertia: str = "`attbench identify` refines an estimate"
+    max_tilt_deg: int = 30
+    control: str = "# There is no [control] table: the gains follow from the values above.\n"
+
+
+_WHEEL = """\
 max_torque = 0.05  # EDIT: N·m, for each motor
 wheel_inertia = 0.0006  # EDIT: kg m² of one wheel; mass × radius² for a rim, half that for a disc
 max_wheel_rpm = 5000  # EDIT: a faster wheel latches a fault
-""",
-    "gimbal": """\
+"""
+_RIGS = {
+    "wheels": _Rig(
+        "wheels",
+        3,
+        f"axes = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]  # spin axis of each wheel in the body\n{_WHEEL}",
+    ),
+    "turntable": _Rig(
+        "wheels",
+        1,
+        f"axes = [[0, 0, 1]]  # one wheel: the body turns about z, and its bearing holds the rest\n{_WHEEL}",
+        inertia="only the last matters",
+        control="[control]  # the gains follow from the values above\n"
+        "use_gyro = true  # steadier in heading than the compass alone\n",
+    ),
+    "gimbal": _Rig(
+        "gimbal",
+        3,
+        """\
 order = "zyx"  # EDIT: joint axes from the base to the body
 max_torque = 0.05  # EDIT: N·m, for each motor
 joint_limits_deg = [[-170, 170], [-60, 60], [-45, 45]]  # EDIT: passing one latches a fault
 # joint_zero_deg = [0, 0, 0]  # what the encoders read with the joints centred
 """,
-    "direct": "max_torque = 0.05  # EDIT: N·m about each body axis\n",
+        max_tilt_deg=70,
+    ),
+    "one-joint": _Rig(
+        "gimbal",
+        1,
+        """\
+order = "y"  # EDIT: the joint's axis; x rolls, y pitches and z yaws
+max_torque = 0.05  # EDIT: N·m
+joint_limits_deg = [[-60, 60]]  # EDIT: passing one latches a fault
+# joint_zero_deg = [0]  # what the encoder reads with the joint centred
+""",
+        inertia="only the one about the joint matters",
+        max_tilt_deg=70,
+    ),
+    "direct": _Rig("direct", 3, "max_torque = 0.05  # EDIT: N·m about each body axis\n"),
 }
 RIG_KINDS = tuple(_RIGS)
 
@@ -44,8 +84,8 @@ def likely_driver(ports: list[SerialPort], role: str) -> str:
     return [*found, *BUILT_IN[role]][0]
 
 
-def port_count(actuator: str) -> int:
-    return MOTORS if driver_entry("actuator", actuator).motor_keys else 1
+def port_count(actuator: str, rig: str) -> int:
+    return _RIGS[rig].motors if driver_entry("actuator", actuator).motor_keys else 1
 
 
 def likely_ports(role: str, driver: str, count: int, ports: list[SerialPort], taken: list[str]) -> list[str]:
@@ -61,6 +101,7 @@ def likely_ports(role: str, driver: str, count: int, ports: list[SerialPort], ta
 
 def starter_config(choices: Choices, ports: list[SerialPort]) -> str:
     listed = "".join(f"#   {_comment(port.name)}  {_comment(port.description)}\n" for port in ports)
+    rig = _RIGS[choices.rig]
     return f"""\
 # Give the lines marked EDIT your rig's values, then run `attbench check` on this file.
 # Units are SI unless a key's name says otherwise. The body's z axis points up.
@@ -71,7 +112,7 @@ name = {_text(choices.name)}  # in MQTT topics and the names of recordings
 # Serial ports when this file was written:{"" if ports else " none"}
 {listed}
 [body]
-inertia = [0.050, 0.055, 0.080]  # EDIT: kg m² about x, y and z; `attbench identify` refines an estimate
+inertia = [0.050, 0.055, 0.080]  # EDIT: kg m² about x, y and z; {rig.inertia}
 # mass = 6.0  # kg afloat; lets `identify` give the centre of mass
 
 [imu]
@@ -80,21 +121,20 @@ port = {_text(choices.imu_port)}
 mounting_deg = [0, 0, 0]  # roll, pitch, yaw of the sensor in the body; `check --move` finds it
 {driver_entry("imu", choices.imu).starter_keys}
 [rig]
-kind = {_text(choices.rig)}  # {", ".join(RIG_KINDS)}
-{_RIGS[choices.rig]}\
+kind = {_text(rig.kind)}  # wheels, gimbal, direct
+{rig.keys}\
 # `check --move` finds swapped and reversed motors, and gives these two:
-# motor_order = [0, 1, 2]
-# motor_signs = [1, 1, 1]
+# motor_order = {list(range(rig.motors))}
+# motor_signs = {[1] * rig.motors}
 
 [actuator]
 driver = {_text(choices.actuator)}
 {_motor_keys(choices.actuator, choices.motor_ports)}
 [limits]  # passing one cuts the torque and latches a fault
-max_tilt_deg = {70 if choices.rig == "gimbal" else 30}  # EDIT: a little inside the mechanical stop
+max_tilt_deg = {rig.max_tilt_deg}  # EDIT: a little inside the mechanical stop
 max_rate_deg_s = 90
 
-# There is no [control] table: the gains follow from the values above.
-"""
+{rig.control}"""
 
 
 def _motor_keys(actuator: str, ports: list[str]) -> str:
