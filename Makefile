@@ -4,11 +4,12 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # The headings balance, so the table's imbalance never fills a wheel however long the demo runs.
 TOUR := {kind="waypoints", repeat=true, dwell=5, points=[[10,0,90], [0,0,180], [10,0,-90], [0,0,0], \
 	[0,10,-90], [0,0,180], [0,10,90], [0,0,0]]}
+GENTLE := --set limits.ride_through=0.5 --set limits.on_fault=brake
 
 .PHONY: demo test lint bench docs
 
 demo: .venv/has-product
-	@exec $(BIN)/attbench run air-bearing --arm --set 'reference=$(TOUR)' $(ARGS)
+	@exec $(BIN)/attbench run air-bearing --arm --set 'reference=$(TOUR)' $(GENTLE) $(ARGS)
 
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)

@@ -24,17 +24,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--live-minutes", type=float, default=20)
     parser.add_argument("--simulated-hours", type=float, default=24)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="for the live run")
     options = parser.parse_args()
     if options.live_minutes:
         with tempfile.TemporaryDirectory() as folder:
-            live(Path(folder), options.live_minutes * 60)
+            live(Path(folder), options.live_minutes * 60, options.set)
     if options.simulated_hours:
         simulated(options.simulated_hours * 3600)
 
 
-def live(folder, seconds):
+def live(folder, seconds, overrides):
     # An open MCAP file keeps its index in memory, so short parts are what shows whether anything else grows.
-    with running_service(folder, "air-bearing", "--set=recording.split_mb=10") as service:
+    flags = [f"--set={override}" for override in ("recording.split_mb=10", *overrides)]
+    with running_service(folder, "air-bearing", *flags) as service:
         service.api.put("/reference", content=json.dumps(tour()))
         service.arm()
         processes = [psutil.Process(service.process.pid), *service.children()]

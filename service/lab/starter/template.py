@@ -130,9 +130,11 @@ kind = {_text(rig.kind)}  # wheels, gimbal, direct
 [actuator]
 driver = {_text(choices.actuator)}
 {_motor_keys(choices.actuator, choices.motor_ports)}
-[limits]  # passing one cuts the torque and latches a fault
+[limits]  # passing one latches a fault
 max_tilt_deg = {rig.max_tilt_deg}  # EDIT: a little inside the mechanical stop
 max_rate_deg_s = 90
+ride_through = 0.5  # s; after a shorter gap in the data, the motors start again by themselves
+on_fault = "brake"  # where the fault allows it, bring the body to rest before the torque ends
 
 {rig.control}"""
 
