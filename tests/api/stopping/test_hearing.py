@@ -1,6 +1,8 @@
 """A real Mosquitto whose access list is changed while the rig is connected."""
 
+import asyncio
 import signal
+import socket
 from contextlib import contextmanager
 
 from service.api.mqtt import _hearing
@@ -49,3 +51,15 @@ def test_an_access_list_without_the_probe_costs_only_the_proof(tmp_path, monkeyp
         assert (mqtt["connected"], mqtt["hearing"], mqtt["reconnects"]) == (True, False, 0)
         with Watcher(served.config.mqtt.port, "table") as watcher:
             assert watcher.command("arm")["state"] == "armed"
+
+
+def test_a_broker_that_hangs_up_at_the_probe_still_carries_commands(tmp_path, monkeypatch):
+    async def be_hung_up_on(hearing):
+        hearing._client._client.socket().shutdown(socket.SHUT_RDWR)
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(_hearing.Hearing, "send_probes", be_hung_up_on)
+    with rig_under(EVERYTHING, tmp_path, monkeypatch) as (served, _):
+        assert mqtt_when(served, lambda mqtt: "no proof" in (mqtt["problem"] or ""))["reconnects"] == 1
+        with Watcher(served.config.mqtt.port, "table") as watcher:
+            assert watcher.command("stop")["ok"]

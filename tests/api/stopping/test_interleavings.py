@@ -8,7 +8,7 @@ import os
 import random
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from math import inf
@@ -24,7 +24,7 @@ from tests.support.network.api import TIMEOUT, Mosquitto, Watcher, serving
 from tests.support.network.stalls import LONG_SECONDS, open_connection, post, suspended
 from tests.support.tools import wait_for
 
-MOVES = 60
+ROUNDS = 12
 STEPS = [(0, "stop"), (0.06, "reset"), (0.06, "arm"), (0.12, "disarm"), (0.18, "arm")]
 EXPERIMENT = {"duration": 0.24, "steps": [{"at": at, "action": action} for at, action in STEPS]}
 
@@ -112,24 +112,33 @@ class Operators:
 
 
 def play(operators, rng):
-    long_wait = rng.randrange(MOVES)
-    for number in range(MOVES):
-        move = rng.choices(["start", "halt", "stall", "experiment", "wait"], [5, 4, 2, 2, 3])[0]
-        way = rng.choice(["rest", "mqtt"])
-        if move in ("start", "halt"):
-            actions = rng.choice([["reset", "arm"], ["arm"]] if move == "start" else [["stop"], ["disarm"]])
+    """In each round, some stalls are in force while somebody tries to start the rig and somebody halts it."""
+    long_round = rng.randrange(ROUNDS)
+    for number in range(ROUNDS):
+        if rng.random() < 0.25:
+            operators.start_experiment()
+            time.sleep(rng.uniform(0.0, 0.2))
+        stalls = rng.choice([[], ["broker"], ["broker"], ["service"], ["broker", "service"]])
+        for what in stalls:
+            operators.toggle_stall(what)
+        starts, halts = [["reset", "arm"], ["reset", "arm"], ["arm"]], [["stop"], ["disarm"]]
+        before, after = (
+            rng.choices(starts + halts, k=count) for count in (rng.randrange(3), rng.random() < 0.3)
+        )
+        for actions in [*before, starts[0], rng.choice(halts), *after]:
+            way = rng.choice(["rest", "mqtt"])
             for action in actions:
                 answer = operators.send(way, action)
                 if rng.random() < 0.7 and operators.can_answer(way):
                     answer.result(TIMEOUT)
-        elif move == "stall":
-            operators.toggle_stall(rng.choice([*operators.stalls, *operators.stalls, "broker", "service"]))
-        elif move == "experiment":
-            operators.start_experiment()
-        else:
-            time.sleep(rng.uniform(0.0, 0.15))
-        if number == long_wait and operators.stalls:
+        if stalls and number == long_round:
             time.sleep(LONG_SECONDS)
+        for what in rng.sample(stalls, len(stalls)):
+            time.sleep(rng.uniform(0.0, 0.05))
+            operators.toggle_stall(what)
+        if rng.random() < 0.8:
+            wait(operators.waiting, TIMEOUT)
+            time.sleep(0.05)
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +164,7 @@ def test_torque_never_follows_a_stop_without_a_reset_and_an_arm_sent_after_it(ri
 
     wait_for(lambda: rig.status()["mqtt"]["hearing"])
     unsubscribe = rig.call(rig.tick.subscribe, on_sample)
-    with Watcher(broker.port, "table", ["reply"]) as watcher, ThreadPoolExecutor(2 * MOVES) as pool:
+    with Watcher(broker.port, "table", ["reply"]) as watcher, ThreadPoolExecutor(10 * ROUNDS) as pool:
         operators = Operators(rig, broker, watcher, pool)
         try:
             play(operators, random.Random(seed))
