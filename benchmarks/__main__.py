@@ -15,6 +15,7 @@ LONG = (
     "slow_cpu",
     "identify",
     "twin",
+    "real_rigs",
     "records",
     "supervision",
     "outside",

@@ -20,7 +20,10 @@ def twin_like(config: Config, resting: Readings, flown: Readings, delay: float) 
     keys: dict[str, Any] = dict.fromkeys(
         config.twin.model_fields_set & {"flaws", "inertia", "imbalance", "calibration"}
     )
-    keys |= {"inertia_error": 0.0, "delay": delay}
+    # Readings that bunch show how much each message's time varies. On average each way takes half of that.
+    shortest, longest = np.percentile(np.diff(flown.accel.times), (1, 99))
+    jitter = min(round(float(longest - shortest), 4), delay)
+    keys |= {"inertia_error": 0.0, "delay": round(delay - jitter, 6), "usb_delay": [0.0, jitter]}
     for key, series in (
         ("accel_noise", resting.accel),
         ("mag_noise_ut", resting.mag),
