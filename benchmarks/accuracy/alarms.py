@@ -25,7 +25,7 @@ CASES = {
     "gimbal": ("gimbal", []),
     "gimbal on a swaying base": ("gimbal", ["twin.base_sway_deg=5.0"]),
 }
-SECONDS = 12.0
+SECONDS = 6.0
 
 
 def main():

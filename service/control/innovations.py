@@ -9,7 +9,6 @@ from service.maths import ZERO, Vector, blend
 
 _NOISE_SAMPLES = 200  # enough to know the noise to a twentieth
 _MOST_CORRELATION = 0.7  # any more is motion rather than noise
-_BIAS_SIGMAS = 3.5  # chance passes this in about one test of 500
 
 
 class NoiseMeter:
@@ -48,8 +47,9 @@ class NoiseMeter:
 class BiasTest:
     """Innovations average to zero while the model holds. This measures by how much they do not."""
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+    def __init__(self, seconds: float, sigmas: float) -> None:
+        """The mean is over `seconds`, and noise explains `sigmas` of its standard errors."""
+        self._seconds, self._sigmas = seconds, sigmas
         self._chance = 0.0  # variance that noise alone gives `mean`, on each axis
         self.mean = ZERO
 
@@ -58,4 +58,4 @@ class BiasTest:
         share = span / (span + self._seconds)
         self.mean = x, y, z = blend(self.mean, innovation, span, self._seconds)
         self._chance = (1.0 - share) ** 2 * self._chance + share * share * variance
-        return max(x * x + y * y + z * z - _BIAS_SIGMAS**2 * self._chance, 0.0)
+        return max(x * x + y * y + z * z - self._sigmas**2 * self._chance, 0.0)

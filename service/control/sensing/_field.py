@@ -48,8 +48,9 @@ class MotorField:
     and is taken to be as large as the part that can be seen.
     """
 
-    def __init__(self, parameters: ScreeningParameters) -> None:
-        self._parameters = parameters
+    def __init__(self, parameters: ScreeningParameters, swing: float) -> None:
+        """`swing` is the most, in rad, that full torque may lean the gravity felt by an IMU off the pivot."""
+        self._parameters, self._swing = parameters, swing
         self._seconds = 0.0  # in the baselines
         self._usual_efforts = [0.0] * 4
         self._usual = ZERO
@@ -77,11 +78,12 @@ class MotorField:
             self._products[index] = strength, dip, tilt = plus(
                 scale(self._products[index], kept), span * effort, change
             )
-            # An error in tilt that goes with the torque bends the dip too, but the accelerometer shows it.
-            product = hypot(strength, max(abs(dip) - p.tilt_margin * abs(tilt), 0.0))
-            least = max(
-                p.motor_sigmas * sqrt(variance * span * power), p.least_coupling * (power + p.motor_evidence)
-            )
+            # What goes with the busiest regressor goes with this one too, by at most this much.
+            reach = sqrt(power * max(self._powers))
+            # An error in tilt bends the dip too: one that the accelerometer shows, or one that it causes.
+            product = hypot(strength, max(abs(dip) - p.tilt_margin * abs(tilt) - self._swing * reach, 0.0))
+            by_chance = p.motor_sigmas * sqrt(variance * span * power)
+            least = max(by_chance, p.least_coupling * (reach + p.motor_evidence))
             if product > (0.5 * least if self.coupling else least):
                 found = max(found, product / (power + p.motor_evidence))
             largest = max(largest, abs(effort), abs(level))

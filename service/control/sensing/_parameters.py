@@ -39,3 +39,4 @@ class ScreeningParameters:
     motor_sigmas: float = 6.0  # standard errors; chance passes this about once in 10⁸ tests
     least_coupling: float = 0.03  # share of the field at full torque; less is not worth a warning
     tilt_margin: float = 2.0  # times the accelerometer's own coupling that an error in tilt may bend the dip
+    longest_arm: float = 0.15  # m of the IMU's distance from the pivot that may have gone unstated

@@ -10,7 +10,7 @@ from service.control.sensing._gate import Gate
 from service.control.sensing._geometry import heading_error, tilt_error
 from service.control.sensing._parameters import ScreeningParameters
 from service.control.signals import Measurement, Notice, Prediction, Screened
-from service.maths import GRAVITY, Quaternion, Vector, rotate, scale, vertical
+from service.maths import GRAVITY, Quaternion, Vector, diagonal, rotate, scale, vertical
 
 _CURE = "Run `attbench commission`, or move iron and motor wiring away from the IMU."
 
@@ -23,7 +23,9 @@ class Screening:
         unseen_rate = 0.5 * min(radians(config.limits.max_rate_deg_s), tau)
         self._tilt = Gate(parameters, unseen_rate, NoiseMeter(2, parameters.least_tilt_noise))
         self._heading = Gate(parameters, unseen_rate, NoiseMeter(1, parameters.least_heading_noise))
-        self._survey, self._motor_field = FieldSurvey(config.field, parameters), MotorField(parameters)
+        swing = parameters.longest_arm * config.rig.max_torque / min(diagonal(config.body.matrix)) / GRAVITY
+        self._survey = FieldSurvey(config.field, parameters)
+        self._motor_field = MotorField(parameters, swing)
         self._max_torque, self._dip_is_given = config.rig.max_torque, config.field.dip_deg is not None
         self._departure = 0.0  # smoothed share by which the field is off in strength or dip
         self._feels_only_gravity = True

@@ -19,7 +19,7 @@ CREEP = {"kind": "slew", "euler_deg": [10, -8, 15], "max_rate_deg_s": 8.0}
 @pytest.mark.parametrize(
     ("profile", "table", "keys", "besides"),
     [
-        ("air-bearing", "body", ["imbalance=[0.01, -0.005, -0.04]"], [SMOOTH]),
+        ("air-bearing", "body", ["imbalance=[0.0, 0.0, -0.15]"], [SMOOTH]),
         ("air-bearing", "rig", ["friction=[0.002, 0.003, 0.004]"], [BALANCED]),
         ("gimbal", "rig", ["friction=[0.005, 0.004, 0.003]"], [BALANCED]),
         ("gimbal", "rig", ["cable_stiffness=[0.02, 0.03, 0.01]"], [BALANCED, SMOOTH]),

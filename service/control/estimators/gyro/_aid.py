@@ -103,7 +103,7 @@ class GyroAid:
             return None
         if self._filter is None:
             self._filter = GyroFilter(self._model, self._tuning, p)
-            self._monitor = GyroMonitor(p, self._model, self._has_compass)
+            self._monitor = GyroMonitor(p, self._model.declination, self._has_compass)
             self._modelled_rate, self._disturbance = self._gyro, ZERO
         fused = self._filter
         fused.update(dt, self._gyro, measurement, screened, free.estimate.q, armed)

@@ -50,7 +50,8 @@ class ObserverWithGyro(Observer):
         known, state = self._known, self._state
         # A gyro sees a gimbal's friction better than the encoders do, and does so on a moving base too.
         torque = self._drive.torque if self._jointed else add(known.motors, known.scale_error)
-        free = GyroFree(estimate, screened, state.acceleration, state.disturbance, self._armed)
+        acceleration = known.tracker.joint_acceleration or state.known_acceleration()
+        free = GyroFree(estimate, screened, acceleration, self._armed)
         silent = self._newest.accel_silence > self._parameters.longest_silence
         estimate = aid.update(dt, self._measurement, torque, free, silent)
         self.gyro_in_use = aid.in_use

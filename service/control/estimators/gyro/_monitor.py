@@ -10,18 +10,16 @@ from dataclasses import dataclass
 from math import dist, hypot, sqrt
 
 from service.control.estimators.gyro._parameters import GyroParameters, ResidualParameters
-from service.control.model import RigModel
 from service.control.sensing import heading_error, tilt_error
 from service.control.signals import Estimate, Screened
 from service.maths import (
     ZERO,
     Vector,
-    accumulate,
     add,
     blend,
+    cross,
     dot,
     integrate,
-    inverse,
     plus,
     rotate,
     scale,
@@ -36,8 +34,7 @@ class GyroFree:
 
     estimate: Estimate
     screened: Screened
-    acceleration: Vector  # rad/s², by the observer's model
-    disturbance: Vector  # N·m in that model which the observer has learnt from the vectors
+    acceleration: Vector  # rad/s², by the known torques or a gimbal's encoders
     armed: bool
 
 
@@ -62,12 +59,13 @@ class _Predictor:
 
 
 class GyroMonitor:
-    def __init__(self, parameters: GyroParameters, model: RigModel, has_compass: bool) -> None:
-        self._parameters, self._declination, self._has_compass = parameters, model.declination, has_compass
-        self._inverse = inverse(model.inertia)
+    def __init__(self, parameters: GyroParameters, declination: float, has_compass: bool) -> None:
+        self._parameters, self._declination, self._has_compass = parameters, declination, has_compass
         self._predictors: tuple[_Predictor, _Predictor] | None = None  # by gyro and by model, while armed
         self._gyro = ZERO  # rad/s, as last read
         self._model_power = [0.0, 0.0]  # rad²: mean squares of the model's errors in tilt and in heading
+        self._acceleration = ZERO  # rad/s² by the model, smoothed
+        self._hardest = 0.0  # rad/s²: the recent peak of that and the centripetal part
         self._disagreement = ZERO  # rad/s between the gyro and the observer, smoothed, while disarmed
         self._suspected = 0.0  # seconds for which that has been large
 
@@ -82,19 +80,30 @@ class GyroMonitor:
             return False
         by_gyro, by_model = self._predictors
         by_gyro.advance(dt, change)
-        by_model.advance(dt, scale(accumulate(free.acceleration, -1.0, self._inverse, free.disturbance), dt))
+        by_model.advance(dt, scale(free.acceleration, dt))
+        # The model lags the body, so the harder that has lately accelerated, the more the two may differ.
         p, screened, alone = self._parameters, free.screened, False
+        self._acceleration = blend(self._acceleration, free.acceleration, dt, p.model_lag)
+        felt = hypot(*self._acceleration) + dot(aided.rate, aided.rate)
+        self._hardest = max(felt, self._hardest * p.lag_memory / (p.lag_memory + dt))
+        up, difference = vertical(by_gyro.q), subtract(by_gyro.rate, by_model.rate)
+        allowed = p.rate_disagreement + p.model_lag * self._hardest
         if accel := screened.accel:
             errors = [tilt_error(vertical(each.q), accel) for each in self._predictors]
-            alone = self._stands_alone(0, errors, screened.tilt.span, p.tilt)
+            alone = (
+                self._stands_alone(0, errors, screened.tilt.span, p.tilt)
+                and hypot(*cross(difference, up)) > allowed
+            )
         if mag := screened.mag:
             errors = [
                 scale(vertical(each.q), heading_error(rotate(each.q, mag), self._declination))
                 for each in self._predictors
             ]
-            alone |= self._stands_alone(1, errors, screened.heading.span, p.heading)
-        disagrees = dist(by_gyro.rate, by_model.rate) > p.rate_disagreement
-        return (alone and disagrees) or dist(aided.rate, gyro) > p.largest_bias
+            alone |= (
+                self._stands_alone(1, errors, screened.heading.span, p.heading)
+                and abs(dot(difference, up)) > allowed
+            )
+        return alone or dist(aided.rate, gyro) > p.largest_bias
 
     def _stands_alone(
         self, channel: int, errors: list[Vector], span: float, residual: ResidualParameters
@@ -106,7 +115,8 @@ class GyroMonitor:
         # A model that has lately been wrong is not proved right by passing through zero.
         power, usual = dot(by_model, by_model), self._model_power[channel]
         self._model_power[channel] = usual = usual + (power - usual) * span / (span + p.model_memory)
-        return hypot(*by_gyro) > residual.least_error + p.error_ratio * sqrt(max(power, usual))
+        swing = residual.swing * max(self._hardest - p.gentle, 0.0)
+        return hypot(*by_gyro) > residual.least_error + swing + p.error_ratio * sqrt(max(power, usual))
 
     def _spins_on_a_still_body(self, dt: float, rate: Vector, free_rate: Vector) -> bool:
         """In somebody's hands the observer is no match for a gyro, so it may judge only a still body."""

@@ -11,6 +11,7 @@ class ResidualParameters:
     bandwidth: float  # rad/s; slow against a failure, yet quick enough to learn a bias or an outside torque
     smoothing: float  # s; a few readings
     least_error: float  # rad; noise and calibration can explain less
+    swing: float  # rad more for each rad/s², as the IMU may be on a lever arm that was not stated
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -48,9 +49,16 @@ class GyroParameters:
 
     # Deciding that the gyro has run away.
     largest_bias: float = radians(15.0)  # rad/s; three times the data sheets' limit
-    tilt: ResidualParameters = ResidualParameters(bandwidth=1.5, smoothing=0.02, least_error=radians(0.15))
-    heading: ResidualParameters = ResidualParameters(bandwidth=1.0, smoothing=0.1, least_error=radians(1.5))
-    rate_disagreement: float = radians(4.0)  # rad/s between gyro and model; less is learnt as bias
+    tilt: ResidualParameters = ResidualParameters(
+        bandwidth=1.5, smoothing=0.02, least_error=radians(0.15), swing=0.015
+    )
+    heading: ResidualParameters = ResidualParameters(
+        bandwidth=1.0, smoothing=0.1, least_error=radians(1.5), swing=0.025
+    )
+    rate_disagreement: float = radians(3.0)  # rad/s between gyro and model; less is learnt as bias
+    model_lag: float = 0.05  # s; the motors' reports are late, and then smoothed
+    lag_memory: float = 0.4  # s for which an acceleration counts; its error takes that long to be learnt
+    gentle: float = 1.0  # rad/s² that are not counted in `swing`, since a runaway itself causes as much
     error_ratio: float = 2.0  # times the model's error that the gyro's must exceed, besides the least
     model_memory: float = 1.5  # s of the model's mean square error; bridges the zeros of a sway
     disarmed_smoothing: float = 0.3  # s; the observer lags a hand by about this

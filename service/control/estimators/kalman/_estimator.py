@@ -56,6 +56,8 @@ class Kalman(ObserverWithGyro):
         restarts = self._filter is None or self.gyro_in_use != self._filter_has_gyro
         if restarts or self._filter is None:
             start = beneath if self.gyro_in_use else self._gyro_free
+            if self._filter is None:  # just armed, so nothing has been learnt of the disturbance yet
+                start = start._replace(disturbance=self._known.gravity)
             self._filter = self._kind(self.model, self.options, start, self._gyro_bias)
             self._filter_has_gyro = self.gyro_in_use
         else:

@@ -85,7 +85,7 @@ class Filter(ABC):
         self._transition = np.eye(self.size)
         self._gyro_noise = NoiseMeter(3, p.gyro_floor)
         self._tilt_test, self._heading_test, self._gyro_test = (
-            BiasTest(seconds) for seconds, _ in (p.tilt_test, p.heading_test, p.gyro_test)
+            BiasTest(seconds, p.bias_sigmas) for seconds, _ in (p.tilt_test, p.heading_test, p.gyro_test)
         )
 
     @property

@@ -29,6 +29,7 @@ from service.maths import (
     cross,
     diagonal,
     dot,
+    norm,
     plus,
     scale,
     subtract,
@@ -47,14 +48,13 @@ class FloatingFilter(Filter):
         self._inertia, self._mobility = np.array(model.inertia), np.array(self._inverse)
         self._moment = min(diagonal(model.inertia))  # kg m², to turn accelerations into torques
         up, priors = vertical(start.q), self._priors
-        if start.disturbance == ZERO:
-            self._x[IMBALANCE] = model.imbalance or ZERO
-        else:
-            unknown = subtract(start.disturbance, model.gravity_torque(up))
-            self._x[IMBALANCE] = add(model.imbalance or ZERO, cross(unknown, up))
-            self._x[ACCELERATION] = transform(self._inverse, scale(up, dot(unknown, up)))
+        # What the estimate that it starts from adds to the config is no surer than it is large.
+        unknown = subtract(start.disturbance, model.gravity_torque(up))
+        self._x[IMBALANCE] = add(model.imbalance or ZERO, cross(unknown, up))
+        self._x[ACCELERATION] = transform(self._inverse, scale(up, dot(unknown, up)))
         errors = np.zeros(self.size)
-        errors[IMBALANCE], errors[DRAG] = priors.imbalance * model.max_torque, self._parameters.drag_error
+        errors[ACCELERATION], errors[DRAG] = self._x[ACCELERATION], self._parameters.drag_error
+        errors[IMBALANCE] = priors.imbalance * model.max_torque + norm(unknown)
         errors[GAINS] = np.where(EYE, priors.gain, priors.skew).ravel()
         self._covariance += np.diag(errors**2)
 

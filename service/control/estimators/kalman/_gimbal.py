@@ -54,7 +54,7 @@ class GimbalFilter(Filter):
         self._base: Quaternion | None = None  # b
         self._joint_rate = ZERO  # rad/s, smoothed
         self._sway = np.zeros(3)  # (rad/s)²: mean square of the base's rate about each axis
-        self._encoder_test = BiasTest(p.encoder_test[0])
+        self._encoder_test = BiasTest(p.encoder_test[0], p.bias_sigmas)
         self._covariance[BASE, BASE] = p.angle_error**2 * EYE
         self._covariance[BASE_RATE, BASE_RATE] = p.base_rate_error**2 * EYE
 

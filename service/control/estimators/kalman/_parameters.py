@@ -14,7 +14,7 @@ Drift = Annotated[Number, Field(ge=0, le=100)]
 class KalmanOptions(Table):
     torque_drift: Drift | None = None
     """How far the unmodelled acceleration wanders in a second, rad/s². Left out, it suits the kind of rig."""
-    imbalance_drift: Drift = 6e-3
+    imbalance_drift: Drift = 2.5e-3
     """Likewise for gravity's part on a floating body, which each wheel's unbalance changes as it turns."""
     bias_drift: Drift = 2e-5
     """How far the gyro's bias wanders in a second, rad/s."""
@@ -34,8 +34,8 @@ class Priors:
     accel_offset: float  # m/s²
 
 
-COMMISSIONED = Priors(torque=0.002, imbalance=0.02, gain=0.03, skew=0.007, iron=0.002, accel_offset=0.01)
-ROUGH = Priors(torque=0.01, imbalance=0.2, gain=0.15, skew=0.02, iron=0.004, accel_offset=0.02)
+COMMISSIONED = Priors(torque=3e-4, imbalance=0.02, gain=0.007, skew=0.002, iron=0.001, accel_offset=0.003)
+ROUGH = Priors(torque=0.01, imbalance=0.2, gain=0.15, skew=0.02, iron=0.002, accel_offset=0.01)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -75,4 +75,5 @@ class KalmanParameters:
     heading_test: tuple[float, float] = (0.3, 2.0)
     gyro_test: tuple[float, float] = (0.03, 10.0)
     encoder_test: tuple[float, float] = (0.05, 10.0)
+    bias_sigmas: float = 4.5  # standard errors; a false alarm costs the filter its long memory
     bias_share: float = 0.3  # 1/s: the gyro's bias that is suspected for each radian of such a bias

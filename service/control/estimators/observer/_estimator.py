@@ -102,7 +102,9 @@ class Observer(Estimator):
         control, rates = tuning.control, tuning.rates
         self._tuning, self._control, self._switches = tuning, control, _Switches.of(tuning)
         self._funnel.retune(control.observer_funnel, control.barrier_cap)
-        adapts, learns_scale = control.adapt_bandwidth, self._switches.learns_inertia
+        # A gimbal's encoders give the acceleration itself, whatever the inertia.
+        measured = self.model.kind == "gimbal" and control.compensate_wheels
+        adapts, learns_scale = control.adapt_bandwidth, self._switches.learns_inertia and not measured
         self._tilt.retune(tuning.tilt_bandwidth, 1.0 / rates.accel, adapts, learns_scale=False)
         self._heading.retune(tuning.heading_bandwidth, 1.0 / (rates.mag or rates.accel), adapts, learns_scale)
         self._state.use_tuning(tuning)

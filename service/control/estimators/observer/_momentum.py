@@ -42,6 +42,7 @@ class MomentumTracker:
         self._joints: Quaternion | None = None  # the integral of the joints' rates
         self._base_power = 0.0  # (rad/s)²: mean square rate of a gimbal's base
         self.sway = 0.0  # rad/s RMS of that which is surely motion, and not an error in the estimate
+        self.joint_acceleration: Vector | None = None  # rad/s² of a gimbal's body against its base
         self.friction = ZERO  # N·m: as much of f as a controller should cancel
 
     def from_wheels(self, dt: float, torque: Vector, wheel_momentum: Vector) -> Vector:
@@ -58,6 +59,7 @@ class MomentumTracker:
         self._joints = integrate(joints, pull, dt)
         tracked = self._track(dt, torque, transform(self._inertia, add(drive.joint_rate, pull)))
 
+        self.joint_acceleration = transform(self._inverse, tracked)
         base_rate = subtract(rate, transform(self._inverse, self._momentum or ZERO))
         self._base_power += (dot(base_rate, base_rate) - self._base_power) * dt / (dt + p.base_memory)
         still = 1.0 / (1.0 + (self._base_power / p.still_base**2) ** 3)

@@ -13,6 +13,7 @@ class ScheduleParameters:
     model_speed: float  # rad/s at which that error changes
     smoothing: float  # s over which innovations are averaged to show a bias
     bias_speed: float  # rad/s at which the cause of such a bias may change
+    bias_sigmas: float = 3.5  # standard errors; chance passes this in about one test of 500
     scale_error: float = 0.15  # share; an inertia from CAD is about this good
     scale_drift: float = 0.02  # share for each rad/s gained; friction and attitude make it wander
     least_density: float = 1e-6  # rad²·s; keeps a quiet compass from setting the scale at a stroke

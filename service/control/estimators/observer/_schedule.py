@@ -31,7 +31,7 @@ class KalmanGains(NamedTuple):
 class GainSchedule:
     def __init__(self, parameters: ScheduleParameters) -> None:
         self._parameters = parameters
-        self._test = BiasTest(parameters.smoothing)
+        self._test = BiasTest(parameters.smoothing, parameters.bias_sigmas)
         self._settled = 1.0  # ω, rad/s
         self._period = 1.0  # seconds between the sensor's readings
         self._adapts = self._learns_scale = False

@@ -65,6 +65,10 @@ class ObserverState:
         self.q = paper.attitude_update(self.q, rate, turn, dt)
         self.rate = paper.rate_update(rate, acceleration, turn, impulse, self._inverse, error, dt)
 
+    def known_acceleration(self) -> Vector:
+        """By the model, without what was learnt from the vectors."""
+        return accumulate(self.acceleration, -1.0, self._inverse, self.disturbance)
+
     def settle(self) -> None:
         """Apply the corrections now, instead of a tick late."""
         if self._pending is not None:
