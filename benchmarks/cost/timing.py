@@ -23,17 +23,18 @@ from tests.support.tools import require
 
 WARM_UP_SECONDS = 12
 STOPS = 60
-# No torque frame crosses a 115200 baud wire faster, so a reply later than this before it was not used.
-TORQUE_FRAME_SECONDS = 0.001
+# A torque frame's 14 bytes at 115200 baud. A reply later than this before it was not used.
+TORQUE_FRAME_SECONDS = 14 * 10 / 115200
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--realtime-only", action="store_true", help="the same as --priority 50")
     parser.add_argument("--priority", type=int, action="append", help="default: 50, then 0 (no rights)")
     options = parser.parse_args()
     require("wrk"), require("cyclictest")
-    for priority in options.priority or (50, 0):
+    for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
             measure(Path(folder), broker, options.seconds, priority)
 
@@ -64,6 +65,12 @@ def measure(folder, broker, seconds, priority):
         if kind == "sample" and span["first"] <= message["tick"] < span["last"]
     ]
     _report(span, [sample["late_us"] for sample in samples], stops)
+    print(
+        "from waking to torque, median:", _milliseconds([sample["busy_us"] / 1e6 for sample in samples], 50)
+    )
+    ages = [sample["imu_age"] for sample in samples if sample.get("imu_age") is not None]
+    print(f"ticks with no IMU sample: {len(samples) - len(ages)} of {len(samples)}")
+    print("sample's age at the tick, from its request; median / p90 / p99:", _milliseconds(ages, 50, 90, 99))
 
 
 def _watch(service, rig, seconds, priority):
@@ -93,9 +100,12 @@ def _time_stops(service, rig):
             rig.torque_log()
             sent = time.monotonic()
             connection.sendall(request.encode())
+            connection.recv(1, socket.MSG_PEEK)
             time.sleep(0.15)
             connection.recv(1 << 16)
-            seconds.append(zero_since(rig.torque_log()) - sent)
+            # On an overloaded machine a fault may have ended the torque first.
+            if (ended := zero_since(rig.torque_log())) and ended > sent:
+                seconds.append(ended - sent)
     return seconds
 
 
@@ -113,14 +123,14 @@ def _report(span, lateness, stops):
         missed = sum(int(value / 1e6 / PERIOD) for value in values)
         print(f"{name:<14} lateness median {median:.0f}, p99 {p99:.0f}, most {most:.0f} µs; {missed} missed")
     ratio = np.percentile(lateness, 99) / np.percentile(span["cyclictest"], 99)
-    print(f"tick p99 is {ratio:.2f} × cyclictest's (target: 2 at most, and no more missed)")
+    print(f"tick p99 is {ratio:.2f} × cyclictest's (target: 1.3 at most, and no more missed)")
     commands, replies = span["commands"], span["replies"]
     spacing = [later - earlier for earlier, later in pairwise(commands)]
     delays = [when - replies[bisect(replies, when - TORQUE_FRAME_SECONDS) - 1] for when in commands[2:]]
     print("torque spacing at the device, p1 / median / p99 / most:", _milliseconds(spacing, 1, 50, 99, 100))
-    print("sensor reply to torque, median / p99:", _milliseconds(delays, 50, 99), "(target: median under 5)")
+    print("sensor reply to torque, median / p99:", _milliseconds(delays, 50, 99), "(target: median 1.5)")
     print(
-        "Stop sent to zero at the motors, median / p90 / most:",
+        f"Stop sent to zero at the motors, {len(stops)} of {STOPS} times; median / p90 / most:",
         _milliseconds(stops, 50, 90, 100),
         "(target: 10)",
     )

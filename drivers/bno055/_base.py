@@ -50,6 +50,7 @@ class Bno055Options(Table):
 class Bno055Base(Imu):
     Options = Bno055Options
     options: Bno055Options
+    sends_requests = True
     _protocol: Any  # a module with read_request, write_request and ReplyParser
     _product: ClassVar[str]
     _expected_answer: ClassVar[str]

@@ -20,7 +20,7 @@ from protocols.units import GRAVITY
 
 _COMPASS_HZ = 100.0
 _SUSPECT_ACCEL = 1.5 * GRAVITY
-_FAILURES_IN_A_ROW = 12
+_FAILURES_IN_A_ROW = 24  # 60 ms at two polls a tick
 _CLOSE_SECONDS = 0.2
 
 
@@ -36,6 +36,7 @@ class Mpu9250I2cOptions(Table):
 class Mpu9250I2c(Imu):
     Options = Mpu9250I2cOptions
     options: Mpu9250I2cOptions
+    sends_requests = True
 
     def __init__(self, options: Mpu9250I2cOptions, bench: Bench) -> None:
         super().__init__(options, bench)

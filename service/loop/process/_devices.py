@@ -5,12 +5,14 @@ from functools import partial
 from typing import Any
 
 from bench_config.models import Config
-from drivers import DeviceInfo, ImuSample, MotorFeedback
+from drivers import DeviceInfo, Imu, ImuSample, MotorFeedback
 from drivers.interfaces import Answer
 from drivers.network import ExternalProgram
 from drivers.registry import bench_of, build_driver, configured_devices
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
+from service.loop.process._early_poll import EarlyPoll
+from service.loop.process._schedule import Schedule
 
 # A port can stay open while the device behind it has hung or restarted; opening it anew sets it up again.
 _REOPEN_AFTER_SECONDS = 1.0
@@ -32,6 +34,8 @@ class Devices:
         self._opened_at: dict[str, float] = {}
         self._plain_feedback = partial(_plain_feedback, config.rig.motor_count)
         self._motor_fault: str | None = None
+        self._period = 1.0 / config.loop.rate_hz
+        self._early: EarlyPoll | None = None
         self._timeout = _REOPEN_AFTER_SECONDS + config.limits.max_sample_age
 
     def start(self) -> None:
@@ -42,14 +46,19 @@ class Devices:
         for role, connection in self._connections.items():
             while connection.news:
                 self._take_news(role, connection.take_news())
-        reading, feedback = (
-            self._poll("imu", now, _plain_sample),
-            self._poll("actuator", now, self._plain_feedback),
-        )
+        feedback = self._poll("actuator", now, self._plain_feedback)
+        reading = self._poll("imu", now, _plain_sample)  # last, so that its reply can be the latest
+        if self._early:
+            reading = self._early.newest(now, reading)
         if feedback is not None and feedback.fault != self._motor_fault:
             self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
         return reading, feedback, self._poll("external", now, Answer._make)
+
+    def poll_early(self, schedule: Schedule) -> None:
+        """Between two ticks, so that the IMU's reply lands just before the next."""
+        if (early := self._early) and (lead := early.lead) and (now := schedule.wait_until_before(lead)):
+            early.keep(now, self._poll("imu", now, _plain_sample))
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
         try:
@@ -98,6 +107,9 @@ class Devices:
         else:
             self._infos[role], self._opened_at[role] = news, self._pipeline.last.time
             self._pipeline.apply(connected(role, news))
+            driver, round_trip = self._connections[role].driver, news.round_trip or self._period
+            if isinstance(driver, Imu) and driver.sends_requests and round_trip < self._period:
+                self._early = EarlyPoll(self._period, round_trip)
 
     def _drop(self, role: str, reason: str) -> None:
         self._connections[role].drop()
@@ -107,6 +119,8 @@ class Devices:
         self._infos.pop(role, None)
         if role == "actuator":
             self._motor_fault = None
+        elif role == "imu":
+            self._early = None
         self._pipeline.apply(Command("lost", {"role": role, "reason": reason}))
 
 

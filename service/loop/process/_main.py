@@ -60,6 +60,7 @@ class TickProcess:
         try:
             while not (self._ending or self._channel.closed):
                 self._tick(*schedule.wait())
+                self._devices.poll_early(schedule)
             self._disarm_for_shutdown()
             self._tick(*schedule.wait())
         finally:

@@ -16,6 +16,14 @@ class Schedule:
         self._start = clock() + self._period
         self._number = -1
 
+    def wait_until_before(self, lead: float) -> float | None:
+        """Sleep until `lead` seconds before the next tick: the clock then, or None if that was missed."""
+        due = self._start + (self._number + 1) * self._period
+        if (remaining := due - lead - self._clock()) <= 0.0:
+            return None
+        self._sleep(remaining)
+        return now if (now := self._clock()) < due else None
+
     def wait(self) -> tuple[int, float, float, float]:
         """Sleep until the next tick: its number, its time from the first, the clock now, and the lateness.
 

@@ -1,0 +1,84 @@
+"""The tick's schedule and devices on a fake clock, with an IMU whose replies take a known time."""
+
+from random import Random
+from statistics import median
+from types import SimpleNamespace
+
+import pytest
+
+from bench_config.loading import amended, load_config
+from drivers import DeviceInfo, Imu, ImuSample
+from drivers.registry import bench_of
+from service.loop.core import Pipeline
+from service.loop.process import Schedule
+from service.loop.process._devices import Devices
+
+TICKS = 2000
+CONFIG = amended(load_config("air-bearing"), {role: {"port": "never-opened"} for role in ("imu", "actuator")})
+
+
+class Released(Imu):
+    """Written against the first release. Each reading holds the times of its request and of its arrival."""
+
+    def __init__(self, round_trip):
+        super().__init__(None, bench_of(CONFIG))
+        self.round_trip, self.request, self.polls = round_trip, None, 0
+
+    def open(self):
+        return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.002)
+
+    def poll(self, now):
+        self.polls += 1
+        answered = self.request
+        if answered and answered[1] > now:
+            return None
+        self.request = (now, now + self.round_trip(), 0.0)
+        return answered and ImuSample(answered, None, None, now - answered[0])
+
+    def close(self):
+        pass
+
+
+class Timed(Released):
+    sends_requests = True
+
+
+def run(kind, usual, stalls=0.0):
+    """The share `stalls` of the replies is up to 2 ms late. Gives the driver, and each reply's wait."""
+    random, time = Random(1), SimpleNamespace(now=1000.0)
+
+    def sleep(seconds):
+        time.now += seconds + random.uniform(0, 5e-5)
+
+    driver = kind(
+        lambda: usual + random.uniform(0, 1e-4) + (random.random() < stalls) * random.uniform(0, 0.002)
+    )
+    devices, schedule, waits = Devices(CONFIG, Pipeline(CONFIG)), Schedule(200, lambda: time.now, sleep), []
+    devices._connections["imu"].news.append((driver, driver.open()))
+    for _ in range(TICKS):
+        now = schedule.wait()[2]
+        if reading := devices.read(now)[0]:
+            asked_at, arrived_at, _ = reading.accel
+            assert reading.age == pytest.approx(now - asked_at)
+            waits.append(now - arrived_at)
+        time.now += 0.0003
+        devices.poll_early(schedule)
+    return driver, waits
+
+
+@pytest.mark.parametrize("round_trip", [0.0005, 0.0021])
+def test_replies_land_just_before_the_tick_and_a_late_one_costs_no_sample(round_trip):
+    _, waits = run(Timed, round_trip, stalls=0.03)
+    assert median(waits) < 0.00015
+    assert len(waits) == TICKS - 1
+
+
+@pytest.mark.parametrize("round_trip", [0.0024, 0.00245, 0.003, 0.007])
+def test_a_line_too_slow_for_two_requests_is_no_worse_off(round_trip):
+    (_, timed), (_, plain) = run(Timed, round_trip), run(Released, round_trip)
+    assert len(timed) >= len(plain)
+    assert sum(timed) / len(timed) < sum(plain) / len(plain) + 0.0003
+
+
+def test_a_driver_that_does_not_ask_for_it_is_polled_once_a_tick():
+    assert run(Released, 0.002)[0].polls == TICKS
