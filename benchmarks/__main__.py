@@ -16,6 +16,7 @@ LONG = (
     "identify",
     "twin",
     "real_rigs",
+    "turntable",
     "records",
     "supervision",
     "outside",

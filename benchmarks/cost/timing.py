@@ -32,23 +32,27 @@ def main():
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--realtime-only", action="store_true", help="the same as --priority 50")
     parser.add_argument("--priority", type=int, action="append", help="default: 50, then 0 (no rights)")
+    parser.add_argument(
+        "--transport", choices=("pty", "tcp"), default="pty", help="a busy kernel delays ptys"
+    )
     options = parser.parse_args()
     require("wrk"), require("cyclictest")
     for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-            measure(Path(folder), broker, options.seconds, priority)
+            measure(Path(folder), broker, options.seconds, priority, options.transport)
 
 
-def measure(folder, broker, seconds, priority):
+def measure(folder, broker, seconds, priority, transport):
     settings = [
         f"loop.priority={priority}",
         "mqtt.host=127.0.0.1",
         f"mqtt.port={broker.port}",
         "mqtt.rate_hz=200",
     ]
+    config = rig_config(overrides=[f"twin.transport={transport}"])
     with ExitStack() as load:
         service, rig = load.enter_context(
-            wired_service(folder, rig_config(), *(f"--set={item}" for item in settings))
+            wired_service(folder, config, *(f"--set={item}" for item in settings))
         )
         longest = WARM_UP_SECONDS + seconds + 60
         stream_url = f"ws://127.0.0.1:{service.port}/api/v1/stream"
@@ -112,6 +116,8 @@ def _time_stops(service, rig):
 def _report(span, lateness, stops):
     before, after = span["before"], span["after"]
     print(f"\n{span['seconds']} s with {after['loop']['realtime']}; the rig ended {after['state']}")
+    for fault in after["faults"]:
+        print(f"NOT A VALID RUN, since the rig stopped: {fault['message']}")
     rate = (after["mqtt"]["published"] - before["mqtt"]["published"]) / span["seconds"]
     print(f"load: {after['stream']['clients']} stream clients, {rate:.0f} MQTT messages/s, wrk -c32")
     for name, values in [
@@ -142,6 +148,8 @@ def _report(span, lateness, stops):
 
 
 def _milliseconds(values, *percentiles):
+    if not values:
+        return "not seen"
     return " / ".join(f"{value * 1e3:.2f}" for value in np.percentile(values, percentiles)) + " ms"
 
 

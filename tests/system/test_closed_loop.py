@@ -51,6 +51,20 @@ def test_the_loop_closes_on_a_direct_rig(tmp_path):
         assert settles_at(service, rig, [5, -5, 15])["state"] == "armed"
 
 
+def test_the_turntable_holds_half_a_degree_after_a_quarter_turn_and_replays_exactly(tmp_path):
+    with wired_service(tmp_path, rig_config(profile="turntable", overrides=TCP)) as (service, rig):
+        settles_at(service, rig, [0, 0, 90])
+        errors = []
+
+        def has_held():
+            errors.append(true_error_deg(rig, from_euler_deg((0, 0, 90))))
+            return len(errors) > 20 and max(errors[-20:]) < 0.5
+
+        wait_for(has_held, interval=0.1)
+    (recording,) = (tmp_path / "recordings").iterdir()
+    assert json.loads(attbench("replay", recording, "--json").stdout)["exact"]
+
+
 def test_a_real_rigs_file_works_as_written_and_replays_exactly(tmp_path):
     (tmp_path / "real.toml").write_text(REAL_RIG)
     with wired_service(tmp_path, with_virtual_ports(load_config(tmp_path / "real.toml", TCP))) as (
