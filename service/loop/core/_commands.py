@@ -220,7 +220,10 @@ class Commands:
 
 
 def _blinds(old: Control, new: Control) -> str | None:
-    """The key whose change would take away the sensor that sees heading."""
+    """The key whose change would take away the sensor that sees heading.
+
+    A gyro cannot take over from the compass, since its filter starts anew at that change.
+    """
     if old.use_compass and not new.use_compass:
         return "use_compass"
     return "use_gyro" if old.use_gyro and not (new.use_gyro or new.use_compass) else None

@@ -13,7 +13,7 @@ from service.control.signals import Estimate, Setpoint
 from service.loop.core._guard import PluginGuard
 from service.loop.core._guidance import Guidance
 from service.loop.core._states import Trigger
-from service.loop.core.faults import FAULTS, Stop
+from service.loop.core.faults import FAULTS
 from service.maths import Vector, accumulate, cross, subtract
 
 # A pulse ends by itself, so that it cannot outlive the program that asked for it.
@@ -106,11 +106,11 @@ class Brake(Mode):
     """Brings the body to rest after a fault. It uses no controller, since that may be what failed."""
 
     name = "brake"
-    waives = tuple(name for name, fault in FAULTS.items() if fault.stop is not Stop.CUT)
     busy = "The rig is braking after a fault. Wait for that to end, then reset."
 
     def __init__(self, law: Law, model: RigModel, time: float) -> None:
         self._law, self._inertia = law, model.inertia
+        self.waives = tuple(name for name, fault in FAULTS.items() if fault.allows_braking(law.gyro_in_use))
         self._damping = default_control_bandwidth(model, law.parameters.delay)  # 1/s
         # Twice what full torque needs from the rate limit, and time for the damping to finish.
         self._ends = time + min(2.0 * model.max_rate / model.max_acceleration + 1.0, LONGEST_BRAKE)

@@ -100,7 +100,7 @@ class Pipeline:
         estimate = self._estimate(dt, measurement, drive)
         if answers := self._inputs.answers:
             self._law.take_answer(answers.take(number, answer, last.setpoint is not None))
-        self._supervise(time, dt, measurement, estimate)
+        self._supervise(time, measurement, estimate)
         torque, setpoint, motor_torques = self._step_mode(time, dt, estimate)
         allocated = torque and self._rig.allocate(torque)
 
@@ -220,27 +220,29 @@ class Pipeline:
             return estimate
         return None
 
-    def _supervise(self, time: float, dt: float, measurement: Measurement, estimate: Estimate | None) -> None:
+    def _supervise(self, time: float, measurement: Measurement, estimate: Estimate | None) -> None:
         safety, lost_time, last = self._safety, self._supervisor.lost_time, self.last
         if (mode := safety.mode) is None:
             return
+        # After a pause that is not ridden through, the motors must not start again, even to brake.
+        paused = time - last.time > self._longest_step
+        waived = {*mode.waives} - {"overrun"} if paused else mode.waives
         if estimate is None:
             safety.latch(Notice("no_estimate", self._law.not_ready() or "The attitude estimate was lost."))
         elif not mode.supervised:
             return
         elif not (
             fault := self._supervisor.fault(
-                time, measurement, estimate, last.setpoint, last.motor_torques, mode.waives
+                time, measurement, estimate, last.setpoint, last.motor_torques, waived
             )
         ):
-            lost_time.pay_off(dt)
+            lost_time.pay_off()
             if isinstance(mode, RideThrough):
                 safety.switch(mode.interrupted)
                 self._journal.announce(mode.name, "info", "The data are back, and control has resumed.")
         elif not (policy(fault.name).gap and lost_time.rides_through(time)):
-            # After a pause the motors have long been off, and must not start again.
-            safety.latch(fault, may_brake=time - last.time <= self._longest_step)
-            self._supervise(time, dt, measurement, estimate)  # a second fault may forbid the braking
+            safety.latch(fault, may_brake=not paused)
+            self._supervise(time, measurement, estimate)  # a second fault may forbid the braking
         elif not isinstance(mode, RideThrough):
             safety.switch(RideThrough(mode, self._guidance))
             self._journal.announce(

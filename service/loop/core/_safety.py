@@ -9,7 +9,7 @@ from service.loop.core._guidance import Guidance
 from service.loop.core._journal import Journal
 from service.loop.core._modes import Brake, Mode
 from service.loop.core._states import TRANSITIONS, State, Trigger
-from service.loop.core.faults import Stop, policy
+from service.loop.core.faults import policy
 from service.loop.core.inputs import Inputs
 from service.loop.core.supervision import TrialPeriod
 
@@ -64,7 +64,7 @@ class Safety:
         if all(known.name != fault.name for known in self.faults):
             self.faults += (fault,)
             self._journal.announce("fault", "error", fault.message, data={"name": fault.name})
-        gentle = rules.stop is Stop.BRAKE or (rules.stop is Stop.BRAKE_ON_GYRO and self._law.gyro_in_use)
+        gentle = rules.allows_braking(self._law.gyro_in_use)
         gentle = gentle and may_brake and self._config.limits.on_fault == "brake"
         if gentle and self._guidance.is_active:
             self.drop_reference()

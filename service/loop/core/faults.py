@@ -18,6 +18,9 @@ class Fault(NamedTuple):
     gap: bool = False  # the data may come back, so `limits.ride_through` applies
     rolls_back: bool = False  # a parameter change still on trial may have caused it, and is taken back
 
+    def allows_braking(self, gyro_in_use: bool) -> bool:
+        return self.stop is Stop.BRAKE or (self.stop is Stop.BRAKE_ON_GYRO and gyro_in_use)
+
 
 FAULTS = {
     "stop": Fault("An operator's Stop"),

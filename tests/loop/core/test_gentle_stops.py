@@ -5,6 +5,8 @@ from math import degrees, hypot
 import pytest
 
 from benchmarks.robustness.supervision import GENTLE, TURN, gap_in_a_slew
+from service.control.law import Law
+from service.control.signals import Notice
 from service.loop.core import Command, RefusedError, trip
 from service.records.mcap import Recording
 from service.records.replay.recording import replay_recording
@@ -123,3 +125,30 @@ def test_the_motors_do_not_start_again_to_brake_after_a_long_pause():
     bench.pause(2.0)
     assert bench.run(0.1) == {None}
     assert bench.faults == ["overrun"]
+
+
+@pytest.mark.parametrize("begins", ["before", "after"])
+def test_nor_do_they_for_a_fault_from_outside_the_tick(begins):
+    bench = slewing(*GENTLE)
+    if begins == "before":
+        bench.pipeline.apply(SILENT)
+    bench.pause(0.8)
+    bench.pipeline.apply(SILENT)
+    assert bench.run(0.1) == {None}
+    assert bench.faults == ["service_silent", "overrun"]
+
+
+def test_a_loop_that_only_crawls_is_not_ridden_through():
+    bench = slewing("limits.ride_through=0.5")
+    for _ in range(10):
+        bench.skip(15)
+        bench.step()
+    assert bench.faults == ["overrun"]
+
+
+def test_a_gyro_free_rig_does_not_go_on_braking_once_its_compass_has_long_been_rejected(monkeypatch):
+    bench = slewing(*GENTLE)
+    bench.pipeline.apply(SILENT)
+    monkeypatch.setattr(Law, "problem", lambda _: Notice("compass_disturbed", "Iron."))
+    assert bench.run(0.05) == {None}
+    assert bench.faults == ["service_silent", "compass_disturbed"]

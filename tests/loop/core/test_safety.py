@@ -6,10 +6,12 @@ import random
 import pytest
 
 from bench_config import BenchError, InputError
-from drivers import DeviceInfo
+from bench_config.loading import load_config
+from drivers import DeviceInfo, MotorFeedback
 from service.loop.core import ACTIONS, Command, RefusedError, State, connected
 from service.loop.core._commands import Commands
 from service.loop.core._states import TRANSITIONS, Trigger
+from service.loop.core.inputs._motors import MotorInput
 from service.maths import angle_between
 from tests.support.bench import Bench
 
@@ -237,3 +239,16 @@ def test_under_any_commands_the_motors_are_on_only_between_an_arm_and_the_next_s
 def test_each_action_that_reaches_the_tick_has_its_handler():
     handled = {name.removeprefix("_on_") for name in dir(Commands) if name.startswith("_on_")}
     assert handled == ACTIONS.keys() - {"save_parameters", "lease"}
+
+
+def test_the_compass_cannot_be_switched_off_while_armed():
+    with pytest.raises(InputError, match="Disarm first"):
+        Bench().armed().do("set_parameters", {"use_compass": False})
+
+
+def test_an_endless_joint_s_angle_may_wrap_round():
+    motors = MotorInput(load_config("gimbal"))
+    motors.take(0.0, MotorFeedback(None, None, (3.14, 0.0, 0.0)))
+    motors.take(0.005, MotorFeedback(None, None, (-3.14, 0.0, 0.0)))
+    motors.take(0.01, MotorFeedback(None, None, (1.0, 0.0, 0.0)))
+    assert motors.positions == (-3.14, 0.0, 0.0)

@@ -1,6 +1,6 @@
 """What the motors last reported, and whether they can be relied on."""
 
-from math import inf, radians
+from math import inf, radians, tau
 from operator import sub
 
 from bench_config.models import Config
@@ -85,6 +85,8 @@ class MotorInput:
         if not (old and new):
             return False
         changes = [*map(abs, map(sub, new, old))]
+        if field == "positions":  # an absolute encoder wraps round
+            changes = [min(change, abs(change - tau)) for change in changes]
         if max(changes) <= at_once + per_second * (time - self._given_at[field]):
             self._impossible = None
             return False

@@ -35,10 +35,10 @@ class LostTime:
         self._gap_counted_to = time
         return self._gap <= self._limits.ride_through and self._owed <= _MOST_OWED
 
-    def pay_off(self, dt: float) -> None:
-        """On each tick with good data."""
+    def pay_off(self) -> None:
+        """On each tick with good data. It is worth one period, however long ago the last one was."""
         if self._gap:
-            self._gap = max(self._gap - dt, 0.0)
+            self._gap = max(self._gap - self._period, 0.0)
 
     def forgive(self) -> None:
         self._owed = self._gap = 0.0
