@@ -92,7 +92,8 @@ def run(config: Config, request: Request) -> None:
             fix = (
                 f"\nSet these keys, and run it again:\n\n{config_lines(terminal.fix)}" if terminal.fix else ""
             )
-            raise type(error)(f"{error}\nThe motors are off, and no file was changed.{fix}") from None
+            kind = InputError if isinstance(error, InputError) else BenchError
+            raise kind(f"{error}\nThe motors are off, and no file was changed.{fix}") from None
         where = "the twin of " if request.twin else "the virtual " if is_simulated else ""
         report = redact_text(report_text(f"Commissioning of {where}{config.name}", found, proof))
         # What is written is what flew, so the overrides go in too.

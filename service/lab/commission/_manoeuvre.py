@@ -29,9 +29,9 @@ _FULL_SHARE = 0.8
 _FRICTION_FACTOR = 6.0
 
 
-def fly(probe: Probe, pulses: Pulses, seconds: float, show: Callable[[float], None]) -> Log:
+def fly(probe: Probe, pulses: Pulses, seconds: float, log: Log, show: Callable[[float], None]) -> None:
     """`show` is given the seconds flown, and must not wait. The motors are off when it returns."""
-    config, log = probe.config, Log(probe.config)
+    config = probe.config
     mounting = rotation(config.imu.mounting_deg)
     if config.rig.kind != "gimbal":
         hanging = probe.rest(HANG_SECONDS if config.rig.floats else 1.0).accel.values
@@ -52,7 +52,6 @@ def fly(probe: Probe, pulses: Pulses, seconds: float, show: Callable[[float], No
 
     patiently(probe, leg)
     probe.rest(0.1)
-    return log
 
 
 def _follow(probe: Probe, pilot: Pilot, seconds: float, log: Log, show: Callable[[float], None]) -> None:

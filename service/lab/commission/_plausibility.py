@@ -10,6 +10,7 @@ from service.lab.identification import CannotTellError, Log, Model, RigFit, gain
 _MOST_ACCEL_RESIDUAL, _MOST_FIELD_RESIDUAL = 0.5, 0.1
 _FIELD_UT = (10.0, 150.0)
 _GAINS = (0.2, 5.0)
+_MOST_SKEW_DEG = 30.0
 _UPRIGHT_AXIS = 0.7
 
 
@@ -52,6 +53,12 @@ def require_sound_fit(fit: RigFit) -> None:
     if not np.linalg.eigvalsh(inertia_of(fit.body.values))[0] > 0.0:
         raise CannotTellError(
             "The motion does not follow the torque as a rigid body's would. Is the rig free?"
+        )
+    skews = np.degrees(np.linalg.norm(motion.values.get("wheel_skews", motion.values["joint_skews"]), axis=1))
+    if not skews.max() <= _MOST_SKEW_DEG:
+        raise CannotTellError(
+            f"Axis {skews.argmax()} fits {skews.max():.0f}° from where [rig] has it. Check that table and "
+            "imu.mounting_deg, and that nothing touched the rig."
         )
     gains = gains_of(fit.model, fit.motors.values) if fit.motors else np.ones(1)
     if not (_GAINS[0] <= gains.min() and gains.max() <= _GAINS[1]):

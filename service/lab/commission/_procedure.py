@@ -64,7 +64,7 @@ class Commissioning:
 
 def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
     """`probe` must be raw. The motors are off and the ports closed when it ends, however it ends."""
-    began, findings = probe.clock(), []
+    began, findings, log = probe.clock(), [], Log(probe.config)
 
     def report(finding: Finding) -> None:
         if not (finding.name in _LEFT_TO_THE_FIT or finding[:2] == ("gravity", "warning")):
@@ -77,7 +77,13 @@ def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
             raise BenchError("The rig failed its check.")
         resting = probe.rest(_NOISE_SECONDS)
         with watcher.progress("Manoeuvre, seconds", seconds) as show:
-            log = fly(probe, pulses, seconds, show)
+            fly(probe, pulses, seconds, log, show)
+    except BenchError:
+        probe.close()
+        # A table whose heading runs backwards is soon lost, and that is the cause to name.
+        if log.seconds and not log.has("gyro"):
+            require_right_turn(log, probe.config)
+        raise
     finally:
         probe.close()
     warnings = [f"{each.name}: {each.message}" for each in findings if each.status == "warning"]

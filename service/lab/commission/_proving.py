@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from math import hypot, sqrt
+from math import degrees, hypot, sqrt, tau
 from statistics import fmean
 from typing import NamedTuple
+
+import numpy as np
 
 from bench_config import BenchError, InputError
 from service.lab.backends.base import Backend
@@ -16,6 +18,7 @@ _OFFSETS_DEG = ((8.0, 0.0, 45.0), (0.0, -8.0, -45.0), (0.0, 0.0, 0.0))
 HOLDS = len(_OFFSETS_DEG)
 _SHRINKS = (1.0, 0.5, 0.25, 0.1, 0.0)
 _SETTLING_SECONDS, _DWELL_SECONDS, _MOST_SECONDS = 4.0, 8.0, 120.0
+_WHEEL_SHARE = 0.15
 _AT_REST = 0.002  # rad/s
 _MOST_ERROR_DEG, _MOST_SATURATED = 2.0, 0.1
 
@@ -86,10 +89,14 @@ def _ask_for_tour(backend: Backend, sample: Sample) -> None:
     # A gimbal's base need not be level, so it turns about where it is.
     is_jointed = backend.config.rig.kind == "gimbal"
     centre = [sample[key] for key in keys("desired_{}_deg")] if is_jointed else [0.0, 0.0, sample["yaw_deg"]]
+    offsets, config = np.array(_OFFSETS_DEG), backend.config
+    if config.rig.kind == "wheels" and config.body.imbalance:
+        # Holding a bottom-heavy table off level fills its wheels.
+        momentum = _WHEEL_SHARE * config.rig.wheel_inertia * config.rig.max_wheel_rpm * tau / 60
+        most_tilt = degrees(momentum / _DWELL_SECONDS / max(hypot(*config.body.imbalance), 1e-12))
+        offsets[:, :2] = offsets[:, :2].clip(-most_tilt, most_tilt)
     for shrink in _SHRINKS:
-        points = [
-            [at + shrink * by for at, by in zip(centre, offset, strict=True)] for offset in _OFFSETS_DEG
-        ]
+        points = (centre + shrink * offsets).tolist()
         try:
             return backend.command(
                 "set_reference", {"kind": "waypoints", "points": points, "dwell": _DWELL_SECONDS}

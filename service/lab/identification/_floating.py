@@ -45,6 +45,14 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
         model.unknown("bearing_friction", 0.1 * rig.max_torque, 0.0)
         sliding = np.tanh(np.gradient(model.rough_angles, model.step, axis=0)[model.usable] / _CREEP)
 
+    def reach(v: Values) -> Array:
+        """Of the wheels along each axis, against the config's. Tipping them all must not shrink the noise."""
+        if rig.kind != "wheels" or not rig.floats:
+            return np.ones(1)
+        return np.asarray(
+            np.linalg.norm(wheel_axes_of(model, v), axis=0) / np.linalg.norm(rig.unit_axes, axis=0)
+        )
+
     def momentum(v: Values) -> Array:
         rate = model.pose(v).rate(v["angles'"])
         total = rate @ inertia_of(v)
@@ -52,7 +60,7 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
             # An encoder reads a wheel's speed against the body, which turns too.
             axes, speeds = wheel_axes_of(model, v), lagged(v["report_lag"])
             total += rig.wheel_inertia * (speeds + rate @ axes.T) @ axes
-        return np.asarray(total @ free - v["momentum"])
+        return np.asarray(total @ free - v["momentum"]) / reach(v)
 
     def torque(v: Values) -> Array:
         pose = model.pose(v)
@@ -62,7 +70,7 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
             outside += lagged(-v["delay"])
         if rig.free_axis:
             return np.asarray(v["momentum'"] + v["bearing_friction"] * sliding - outside @ free)
-        return v["momentum'"] + cross(rate, v["momentum"]) - outside
+        return (v["momentum'"] + cross(rate, v["momentum"]) - outside) / reach(v)
 
     return {
         "momentum": Equation(

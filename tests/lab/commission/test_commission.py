@@ -1,0 +1,137 @@
+import json
+import os
+import signal
+from contextlib import nullcontext
+from math import degrees, hypot
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from bench_config import BenchError, InputError
+from bench_config.loading import amended, config_path, load_config
+from service.cli._main import app
+from service.lab.check import Probe
+from service.lab.commission import commission_rig, measure_rig
+from service.lab.interruption import deferred_signals
+from service.maths import tilt
+from service.twin.model import physical_truth, pinned_twin
+from tests.support.lab import Workbench, rig
+
+QUICK = ["--duration", "40", "--set", "loop.rate_hz=100"]
+FLAWED = {"flaws": "typical", "seed": 3}
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, ["commission", *map(str, arguments)], catch_exceptions=False)
+
+
+def measure(bench, each_tick=lambda seconds: None):
+    probe = Probe(bench.config, bench.imu, bench.motors, lambda: bench.plant.time, bench.sleep, raw=True)
+    quiet = SimpleNamespace(finding=id, step=id, progress=lambda *_: nullcontext(each_tick))
+    return measure_rig(probe, 40.0, quiet)
+
+
+def without(sensor, bench):
+    bench.imu.spoil = lambda sample: sample._replace(**{sensor: None})
+    return bench
+
+
+@pytest.fixture
+def file(tmp_path):
+    (path := tmp_path / "rig.toml").write_text(config_path("air-bearing").read_text())
+    return path
+
+
+def test_a_flawed_table_is_found_proved_and_written_with_its_comments(file):
+    before = file.read_text()
+    flaws = [f"--set=twin.{key}={value}" for key, value in FLAWED.items()]
+    answer = json.loads(command(file, "--twin", "--output", file, "--json", *QUICK, *flaws).stdout)
+    found, truth = load_config(file), physical_truth(amended(load_config("air-bearing"), {"twin": FLAWED}))
+    assert np.array(found.body.inertia) == pytest.approx(np.array(truth.inertia), abs=1.5e-3)
+    assert found.body.imbalance == pytest.approx(truth.imbalance, abs=3e-4)
+    assert found.imu.lever_arm == pytest.approx(truth.lever_arm, abs=0.015)
+    for key, tolerance in (
+        ("mag_offset_ut", 2),
+        ("mag_shaft_ut", 0.25),
+        ("mag_torque_ut", 6),
+        ("accel_offset", 0.2),
+    ):
+        values = (np.array(getattr(each.calibration, key)) for each in (found, truth))
+        assert next(values) == pytest.approx(next(values), abs=tolerance), key
+    assert physical_truth(found).inertia == truth.inertia
+    assert answer["residuals"]["compass"]["after"] < 1 < 10 < answer["residuals"]["compass"]["before"]
+    assert answer["proving_flight"]["true_rms_error_deg"] < 1
+    assert all(line in file.read_text() for line in before.splitlines() if line.startswith("#"))
+    assert (file.parent / "rig.toml.1.bak").read_text() == before
+    assert "Move the IMU" in (file.parent / "rig.commissioning.md").read_text()
+
+
+def test_a_gimbal_needs_no_gyro_stays_inside_its_limits_and_outlasts_a_stall():
+    bench, angles = without("gyro", Workbench(config := rig("gimbal", twin=FLAWED))), []
+
+    def watch(_):
+        angles.append(bench.plant.positions)
+        if len(angles) == 1500:
+            bench.sleep(0.2)
+
+    found = commission_rig(measure(bench, watch), config)
+    reached, truth = np.degrees(np.abs(angles).max(axis=0)), pinned_twin(config)
+    assert ((reached > 25) & (reached < [170, 60, 45])).all()
+    settings = found.settings()
+    assert settings["rig"]["cogging_periods"] == 84
+    assert np.array(settings["rig"]["cogging"]) == pytest.approx(np.array(truth["cogging"]), abs=1.5e-3)
+    assert settings["rig"]["friction"] == pytest.approx(truth["friction"], rel=0.25)
+    assert settings["calibration"]["accel_offset"] == pytest.approx(
+        truth["calibration"]["accel_offset"], abs=0.05
+    )
+    assert found.results["calibration.gyro_bias"].determined == "no"
+    assert "gyro_bias" not in settings["calibration"]
+
+
+def test_without_a_gyro_a_reversed_yaw_wheel_is_named_before_the_table_meets_its_stop():
+    bench, tilts = without("gyro", Workbench(rig(twin={"motor_signs": [1, 1, -1], **FLAWED}))), []
+    with pytest.raises(BenchError, match=r"rig.motor_signs = \[1, 1, -1\]"):
+        commission_rig(measure(bench, lambda _: tilts.append(tilt(bench.plant.q))), bench.config)
+    assert degrees(max(tilts)) < 35
+
+
+@pytest.mark.parametrize(
+    ("mishap", "words"),
+    [
+        (lambda bench: os.kill(os.getpid(), signal.SIGINT), "SIGINT"),
+        (lambda bench: without("accel", bench), "The IMU stopped"),
+        (lambda bench: bench.sleep(1.0), "too busy"),
+    ],
+)
+def test_the_motors_are_left_off_however_the_manoeuvre_ends(mishap, words):
+    bench = Workbench(rig(loop={"rate_hz": 50}))
+    with deferred_signals(), pytest.raises(BenchError, match=words):
+        measure(bench, lambda seconds: seconds > 1 and mishap(bench))
+    assert bench.writes[-1] is None
+    assert bench.motors.closed
+    assert bench.plant.time < 70
+    assert degrees(hypot(*bench.plant.rate)) < 20
+
+
+def test_a_miswired_rig_is_given_the_cure_and_no_file_changes(file):
+    before = file.read_text()
+    with pytest.raises(BenchError, match=r"(?s)no file was changed.*motor_signs = \[1, -1, 1\]"):
+        command(file, "--twin", "--output", file, *QUICK, "--set", "twin.motor_signs=[1,-1,1]")
+    assert [(path.name, path.read_text()) for path in file.parent.iterdir()] == [("rig.toml", before)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--twin"], "--output"),
+        (["--twin", "--virtual"], "Keep one"),
+        (["--duration", "nan"], "from 40"),
+        (["--output", "/no/such/folder/rig.toml"], "cannot be written"),
+        ([], "add --yes"),
+    ],
+)
+def test_a_bad_request_is_refused_before_anything_moves(file, arguments, words):
+    with pytest.raises(InputError, match=words):
+        command(file, *arguments)
