@@ -103,6 +103,13 @@ class GimbalRig(Rig):
 
     def _problem(self) -> Notice | None:
         joints = self._joints
+        # First, since braking goes on past a joint's limit, but must not go on here.
+        if not joints.welded and abs(cos(self._angles[1])) < cos(LOCK):
+            return Notice(
+                "gimbal_lock",
+                f"Joint 1 is at {degrees(self._angles[1]):.1f}°, where the other two nearly line up and one "
+                "axis is lost. Turn it back by hand.",
+            )
         for motor, slot in enumerate(joints.slots):
             angle, (least, most) = self._angles[slot], joints.ranges[slot]
             if not least <= angle <= most:
@@ -112,10 +119,4 @@ class GimbalRig(Rig):
                     f"limits of {degrees(least):g}° to {degrees(most):g}°. Turn it back by hand; if it is "
                     "inside them, correct rig.joint_zero_deg.",
                 )
-        if not joints.welded and abs(cos(self._angles[1])) < cos(LOCK):
-            return Notice(
-                "gimbal_lock",
-                f"Joint 1 is at {degrees(self._angles[1]):.1f}°, where the other two nearly line up and one "
-                "axis is lost. Turn it back by hand.",
-            )
         return None

@@ -101,6 +101,7 @@ def test_joint_torques_do_the_same_work_as_the_body_torque(order):
         ([0, 0, 56], "joint_limit"),
         ([0, 91, 0], "gimbal_lock"),
         ([0, 100, 0], "gimbal_lock"),
+        ([0, 100, 56], "gimbal_lock"),
     ],
 )
 def test_a_gimbal_guards_its_limits_and_its_lock_from_the_encoders_zeros(angles_deg, fault):
