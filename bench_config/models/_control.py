@@ -57,7 +57,7 @@ class Control(Table):
     options: dict[str, Any] = Field(default_factory=dict)
     """The parameters of any controller but `funnel`."""
     estimator: Annotated[str, Field(min_length=1, max_length=200)] = "observer"
-    """`observer` (the paper's), the name of an installed plug-in, or `module:Class`."""
+    """`observer` (the paper's), `kalman`, the name of an installed plug-in, or `module:Class`."""
     estimator_options: dict[str, Any] = Field(default_factory=dict)
     """The parameters of any estimator but `observer`."""
     use_gyro: Flag = False
@@ -100,9 +100,9 @@ class Control(Table):
     field_tolerance: Annotated[Number, Field(ge=0.01, le=10)] = 0.1
     """Change in the field's strength or dip, as a share of its strength, that counts as a disturbance."""
     adapt_bandwidth: Flag = True
-    """Speed the observer up for a while after arming, in a manoeuvre, and when it is caught out."""
+    """Speed the observer up for a while after arming, in a manoeuvre, and while its innovations are biased."""
     compensate_wheels: Flag = True
-    """Allow for the gyroscopic torque of the wheels."""
+    """Allow for the wheels' gyroscopic torque, and find friction from the motors' own motion."""
     compensate_delay: Flag = True
     """Allow for the age of each sample, and look `delay` ahead."""
     delay: Annotated[Number, Field(ge=0, le=0.5)] = 0.01

@@ -83,6 +83,7 @@ def main():
         "Algorithm 1": paper_steps,
         "full law, in a slew": recorded_steps([]),
         "full law, with the gyro": recorded_steps(["control.use_gyro=true"]),
+        "kalman, with the gyro": recorded_steps(["control.use_gyro=true", "control.estimator=kalman"]),
     }
     rivals = {"numpy transcription": literal_steps, "ahrs QUEST alone": quest_steps}
     best = dict.fromkeys(rivals | products, np.inf)

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
-from bench_config.models import BUILT_IN_CONTROLLER, Control
+from bench_config.models import Control
 from bench_config.secrets import redact
 from bench_config.validation import merge, validate
 from service.api import limits
@@ -20,6 +20,7 @@ from service.loop.core import Command
 from service.loop.process.client import TickClient
 
 Json = dict[str, Any]
+_OPTIONS = {"controller": "options", "estimator": "estimator_options"}
 
 
 class Tuner:
@@ -29,7 +30,7 @@ class Tuner:
         self._turn = asyncio.Lock()
         self._in_line = 0
         self._shown: tuple[Json | None, Json, str] = (None, {}, "")
-        self._schemas: dict[str, Json] = {}
+        self._schemas: dict[tuple[str, ...], Json] = {}
 
     @property
     def table(self) -> Json:
@@ -41,9 +42,9 @@ class Tuner:
 
     async def schema(self) -> Json:
         table = self._tick.parameters
-        if table["controller"] not in self._schemas:
-            self._schemas[table["controller"]] = await self._preflight.schema(table)
-        return self._schemas[table["controller"]]
+        if (plugins := tuple(table[key] for key in _OPTIONS)) not in self._schemas:
+            self._schemas[plugins] = await self._preflight.schema(table)
+        return self._schemas[plugins]
 
     async def patch(self, patch: Json, origin: str, if_match: str | None, dry_run: bool) -> tuple[Json, Json]:
         """The new table, and the twin's prediction for it."""
@@ -129,12 +130,14 @@ class Tuner:
 
 
 def _patched(table: Json, patch: Json) -> Json:
-    if (patch.get("controller", table["controller"]) or BUILT_IN_CONTROLLER) != table["controller"]:
-        table = table | {"options": {}}  # they belong to the old controller
+    for key, options_key in _OPTIONS.items():
+        if (patch.get(key, table[key]) or Control.model_fields[key].default) != table[key]:
+            table = table | {options_key: {}}  # they belong to the old one
     for name in ("observer_funnel", "tracking_funnel"):
         if isinstance(patch.get(name), dict) and patch[name].get("xi_inf") is not None:
             table = merge(table, {name: {"final_deg": None}})  # it would override the new width
     merged = merge(table, patch)
-    if isinstance(options := merged.get("options"), dict):
-        merged["options"] = {key: value for key, value in options.items() if value is not None}
+    for options_key in _OPTIONS.values():
+        if isinstance(options := merged.get(options_key), dict):
+            merged[options_key] = {key: value for key, value in options.items() if value is not None}
     return merged

@@ -76,7 +76,8 @@ class _Replay:
         notes = [*self._recording.notes, verdict, *(excuses or self._gap_note())]
         if self._parted and not excuses:
             notes.append(
-                "No cause is known. A plug-in controller may have changed, or may not be deterministic."
+                "No cause is known. A plug-in controller or estimator may have changed, "
+                "or may not be deterministic."
             )
         return self._outcome.summary() | {
             "exact": None if self._is_what_if else self._parted is None,

@@ -110,6 +110,26 @@ def test_a_plug_ins_parameters_work_over_rest_and_mqtt(rig):
         assert "bandwidth" in watcher.first("events", kind="parameters", origin="mqtt")["message"]
 
 
+def test_an_estimators_options_work_over_rest_and_mqtt_and_go_with_it(rig):
+    def schema():
+        return rig.api.get("/parameters/schema").json()["properties"]["estimator_options"]["properties"]
+
+    assert not schema()
+    reply = rig.api.patch(
+        "/parameters", json={"estimator": "kalman", "estimator_options": {"bias_drift": -1}}
+    )
+    assert list(reply.json()["problems"]) == ["estimator_options.bias_drift"]
+    set_directly(rig, estimator="kalman", estimator_options={"adapt": False})
+    assert "bias_drift" in schema()
+    with Watcher(rig.config.mqtt.port, rig.config.name) as watcher:
+        watcher.first("parameters", estimator="kalman")
+        done = watcher.command(
+            "set_parameters", value={"estimator_options": {"adapt": None, "bias_drift": 1e-4}}
+        )
+        assert (done["prediction"]["ok"], done["value"]["estimator_options"]) == (True, {"bias_drift": 1e-4})
+    assert rig.api.patch("/parameters", json={"estimator": "observer"}).json()["estimator_options"] == {}
+
+
 def test_a_request_cannot_make_the_service_import_a_module(rig):
     reply = rig.api.patch(
         "/parameters", json={"controller": "tests.support.network.api_controllers:QuaternionPd"}

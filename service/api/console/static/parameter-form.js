@@ -21,8 +21,10 @@ export class ParameterForm {
 
   get patch() {
     const patch = nested(this.edited.map(({ path, value }) => [path, value]));
-    // One controller's options mean nothing to another.
-    return "controller" in patch ? { ...patch, options: null } : patch;
+    // One controller's or estimator's options mean nothing to another.
+    if ("controller" in patch) patch.options = null;
+    if ("estimator" in patch) patch.estimator_options = null;
+    return patch;
   }
 
   build(schema) {
