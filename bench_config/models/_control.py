@@ -100,7 +100,7 @@ class Control(Table):
     field_tolerance: Annotated[Number, Field(ge=0.01, le=10)] = 0.1
     """Change in the field's strength or dip, as a share of its strength, that counts as a disturbance."""
     adapt_bandwidth: Flag = True
-    """Speed the observer up for a while after arming, in a manoeuvre, and while its innovations are biased."""
+    """Speed the observer up after arming, in a manoeuvre, and while its innovations are biased."""
     compensate_wheels: Flag = True
     """Allow for the wheels' gyroscopic torque, and find friction from the motors' own motion."""
     compensate_delay: Flag = True
