@@ -52,9 +52,9 @@ def recorded_steps(overrides):
         method = getattr(pipeline._law, name)
         setattr(pipeline._law, name, lambda *arguments: calls.append((name, arguments)) or method(*arguments))
 
-    for name in ("set_sensor_rates", "estimate", "control", "arm"):
+    for name in ("estimate", "control", "arm"):
         noting(name)
-    pipeline._tell_law_of_imu()
+    calls.append(("set_sensor_rates", simulation.physics.rates))
     simulation.wait_until_ready()
     pipeline.apply(Command("set_reference", {"kind": "hold", "euler_deg": [10, 0, 90]}))
     pipeline.apply(Command("arm"))

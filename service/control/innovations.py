@@ -35,12 +35,13 @@ class NoiseMeter:
         self._last, self._before_last = sample, last or sample
         if last is None:
             return
-        self.count = count = min(self.count + 1, _NOISE_SAMPLES)
-        self.one_step += (0.5 * min(dist(sample, last), limit) ** 2 - self.one_step) / count
-        self._two_steps += (0.5 * min(dist(sample, before_last), limit) ** 2 - self._two_steps) / count
+        self.count = count = self.count + (self.count < _NOISE_SAMPLES)
+        one, two = dist(sample, last), dist(sample, before_last)
+        self.one_step += (0.5 * (one if one < limit else limit) ** 2 - self.one_step) / count
+        self._two_steps += (0.5 * (two if two < limit else limit) ** 2 - self._two_steps) / count
         # Less half its standard error, so that white noise is seldom overrated.
         kept = self._two_steps / (self.one_step or 1.0) - 1.0 - 0.5 / sqrt(count)
-        kept = max(0.0, min(kept, _MOST_CORRELATION))
+        kept = 0.0 if kept < 0.0 else min(kept, _MOST_CORRELATION)
         self.variance = self.one_step / self._axes * (1.0 + kept) / (1.0 - kept) ** 2 + self._floor**2
 
 

@@ -1,3 +1,4 @@
+from dataclasses import astuple
 from math import radians
 from random import Random
 
@@ -19,7 +20,7 @@ def gains_after(seconds, bandwidth, period, error=ZERO):
     for _ in range(round(seconds / period)):
         schedule.advance(period)
         gains = schedule.gains(error, Innovation(span=period, variance=radians(1.5) ** 2), 0.0, 0.0)
-    return np.array(gains[:3])
+    return np.array([gains.angle, gains.rate, gains.acceleration])
 
 
 @pytest.mark.parametrize(("w", "t"), [(0.4, 1 / 30), (3.0, 1 / 100), (3.0, 0.5)])
@@ -47,3 +48,21 @@ def test_correlated_noise_is_rated_by_how_slowly_it_averages_away(kept):
         meter.take((value + 0.01 * index, 0.0, 0.0), limit=10.0)
         rated.append(meter.variance)
     assert np.median(rated) == pytest.approx(50 * np.reshape(values, (-1, 50)).mean(axis=1).var(), rel=0.3)
+
+
+def test_the_scale_is_learnt_as_by_a_kalman_filter_written_with_matrices():
+    parameters, t, w, r = ObserverParameters().heading, 0.05, 0.5, 1e-4
+    schedule = GainSchedule(parameters)
+    schedule.retune(w, t, adapts=False, learns_scale=True)
+    p = np.zeros((4, 4))
+    p[:3, :3] = [[2 * w, 2 * w**2, w**3], [2 * w**2, 3 * w**3, 2 * w**4], [w**3, 2 * w**4, 2 * w**5]]
+    p[3, 3] = parameters.scale_error**2 / r
+    for u in [0.0, *np.sin(np.arange(60) / 9)]:
+        schedule.advance(t, u)
+        f = np.array([[1, t, t * t / 2, u * t * t / 2], [0, 1, t, u * t], [0, 0, 1, 0], [0, 0, 0, 1]])
+        p = f @ p @ f.T + np.diag([0, 0, w**6 * t, 0])
+        expected = p[0] / (p[0, 0] + 1 / t)
+        p -= np.outer(expected, p[0])
+        assert astuple(schedule.gains(ZERO, Innovation(span=t, variance=r / t), 0, 0)) == pytest.approx(
+            expected
+        )

@@ -15,7 +15,6 @@ from service.control.signals import Estimate, Screened
 from service.maths import (
     ZERO,
     Vector,
-    add,
     blend,
     cross,
     dot,
@@ -44,18 +43,21 @@ class _Predictor:
     def __init__(self, start: Estimate) -> None:
         self.q, self.rate = start.q, start.rate
         self._acceleration = ZERO  # rad/s² that it is not told of
+        self._turn = ZERO  # rad of correction, to be applied with the next step
         self.errors = [ZERO, ZERO]  # rad: its smoothed innovations in tilt and in heading
 
     def advance(self, dt: float, rate_change: Vector) -> None:
-        self.rate = add(plus(self.rate, dt, self._acceleration), rate_change)
-        self.q = integrate(self.q, self.rate, dt)
+        (x, y, z), (ax, ay, az), (cx, cy, cz) = self.rate, self._acceleration, rate_change
+        self.rate = rate = (x + dt * ax + cx, y + dt * ay + cy, z + dt * az + cz)
+        self.q, self._turn = integrate(self.q, plus(self._turn, dt, rate), 1.0), ZERO
 
     def correct(self, channel: int, error: Vector, span: float, residual: ResidualParameters) -> None:
         self.errors[channel] = blend(self.errors[channel], error, span, residual.smoothing)
-        speed = min(residual.bandwidth, 0.3 / span)
-        self.q = integrate(self.q, error, 2.0 * speed * span)
-        self.rate = plus(self.rate, 2.0 * speed**2 * span, error)
-        self._acceleration = plus(self._acceleration, speed**3 * span, error)
+        speed = residual.bandwidth if residual.bandwidth * span < 0.3 else 0.3 / span
+        share = speed * span
+        self._turn = plus(self._turn, 2.0 * share, error)
+        self.rate = plus(self.rate, 2.0 * speed * share, error)
+        self._acceleration = plus(self._acceleration, speed * speed * share, error)
 
 
 class GyroMonitor:
@@ -81,42 +83,45 @@ class GyroMonitor:
         by_gyro, by_model = self._predictors
         by_gyro.advance(dt, change)
         by_model.advance(dt, scale(free.acceleration, dt))
-        # The model lags the body, so the harder that has lately accelerated, the more the two may differ.
         p, screened, alone = self._parameters, free.screened, False
         self._acceleration = blend(self._acceleration, free.acceleration, dt, p.model_lag)
         felt = hypot(*self._acceleration) + dot(aided.rate, aided.rate)
         self._hardest = max(felt, self._hardest * p.lag_memory / (p.lag_memory + dt))
-        up, difference = vertical(by_gyro.q), subtract(by_gyro.rate, by_model.rate)
-        allowed = p.rate_disagreement + p.model_lag * self._hardest
         if accel := screened.accel:
-            errors = [tilt_error(vertical(each.q), accel) for each in self._predictors]
-            alone = (
-                self._stands_alone(0, errors, screened.tilt.span, p.tilt)
-                and hypot(*cross(difference, up)) > allowed
-            )
+            errors = tilt_error(vertical(by_gyro.q), accel), tilt_error(vertical(by_model.q), accel)
+            if self._stands_alone(0, *errors, screened.tilt.span, p.tilt):
+                alone = self._rates_disagree(about_vertical=False)
         if mag := screened.mag:
-            errors = [
+            first, second = (
                 scale(vertical(each.q), heading_error(rotate(each.q, mag), self._declination))
                 for each in self._predictors
-            ]
-            alone |= (
-                self._stands_alone(1, errors, screened.heading.span, p.heading)
-                and abs(dot(difference, up)) > allowed
             )
+            if self._stands_alone(1, first, second, screened.heading.span, p.heading):
+                alone |= self._rates_disagree(about_vertical=True)
         return alone or dist(aided.rate, gyro) > p.largest_bias
 
     def _stands_alone(
-        self, channel: int, errors: list[Vector], span: float, residual: ResidualParameters
+        self, channel: int, gyro_error: Vector, model_error: Vector, span: float, residual: ResidualParameters
     ) -> bool:
         assert self._predictors is not None
-        for predictor, error in zip(self._predictors, errors, strict=True):
-            predictor.correct(channel, error, span, residual)
-        p, (by_gyro, by_model) = self._parameters, (each.errors[channel] for each in self._predictors)
+        p, (by_gyro, by_model) = self._parameters, self._predictors
+        by_gyro.correct(channel, gyro_error, span, residual)
+        by_model.correct(channel, model_error, span, residual)
         # A model that has lately been wrong is not proved right by passing through zero.
-        power, usual = dot(by_model, by_model), self._model_power[channel]
-        self._model_power[channel] = usual = usual + (power - usual) * span / (span + p.model_memory)
-        swing = residual.swing * max(self._hardest - p.gentle, 0.0)
-        return hypot(*by_gyro) > residual.least_error + swing + p.error_ratio * sqrt(max(power, usual))
+        model, usual = hypot(*by_model.errors[channel]), self._model_power[channel]
+        self._model_power[channel] = usual = usual + (model * model - usual) * span / (span + p.model_memory)
+        excess = (
+            hypot(*by_gyro.errors[channel]) - residual.least_error - p.error_ratio * max(model, sqrt(usual))
+        )
+        return excess > 0.0 and excess > residual.swing * (self._hardest - p.gentle)
+
+    def _rates_disagree(self, about_vertical: bool) -> bool:
+        """The model lags the body, so the harder that has lately accelerated, the more the two may differ."""
+        assert self._predictors is not None
+        p, (by_gyro, by_model) = self._parameters, self._predictors
+        up, difference = vertical(by_gyro.q), subtract(by_gyro.rate, by_model.rate)
+        part = abs(dot(difference, up)) if about_vertical else hypot(*cross(difference, up))
+        return part > p.rate_disagreement + p.model_lag * self._hardest
 
     def _spins_on_a_still_body(self, dt: float, rate: Vector, free_rate: Vector) -> bool:
         """In somebody's hands the observer is no match for a gyro, so it may judge only a still body."""

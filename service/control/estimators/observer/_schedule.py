@@ -10,8 +10,8 @@ uncertain, the Kalman gains settle at (2ω, 2ω², ω³), which are the observer
 They rise above those only by the process noise that `widen` adds, and fall back as readings accumulate.
 """
 
+from dataclasses import dataclass
 from math import hypot
-from typing import NamedTuple
 
 from service.control.estimators.observer._parameters import ScheduleParameters
 from service.control.innovations import BiasTest
@@ -19,7 +19,8 @@ from service.control.signals import Innovation
 from service.maths import Vector
 
 
-class KalmanGains(NamedTuple):
+@dataclass(slots=True)
+class KalmanGains:
     """The corrections for one radian of innovation."""
 
     angle: float
@@ -40,7 +41,7 @@ class GainSchedule:
     @property
     def bandwidth(self) -> float:
         """What the present gains amount to, rad/s."""
-        return 0.5 * self._p[0][0]
+        return 0.5 * self._p[0]
 
     @property
     def bias(self) -> float:
@@ -62,12 +63,8 @@ class GainSchedule:
     def restart(self, bandwidth: float | None = None) -> None:
         """From the steady state at `bandwidth`, or else knowing as little as on arming."""
         w = bandwidth or max(self._settled, self._parameters.first if self._adapts else 0.0)
-        self._p = [
-            [2 * w, 2 * w**2, w**3, 0.0],
-            [2 * w**2, 3 * w**3, 2 * w**4, 0.0],
-            [w**3, 2 * w**4, 2 * w**5, 0.0],
-            [0.0, 0.0, 0.0, 0.0],
-        ]
+        # The upper triangle of P, row by row.
+        self._p = (2 * w, 2 * w**2, w**3, 0.0, 3 * w**3, 2 * w**4, 0.0, 2 * w**5, 0.0, 0.0)
         self._scale_variance = self._parameters.scale_error**2 if self._learns_scale else 0.0  # not yet in P
         self._seconds = 0.0  # since the last reading
         self._rate_gained = 0.0  # rad/s that the motors were to add in that time
@@ -82,40 +79,58 @@ class GainSchedule:
         density = innovation.variance * self._period
         if self._learns_scale:
             self._scale_variance += p.scale_drift**2 * abs(self._rate_gained) * turning
-        self._predict(max(density, p.least_density))
+        self._predict(density if density > p.least_density else p.least_density)
         excess = self._test.excess(error, span, innovation.variance / innovation.weight)
         if self._adapts:
             self._widen(span, ((p.model_error * turning) ** 2 + drifting**2) / density, p.model_speed)
-            self._widen(span, excess * p.bias_speed / density, p.bias_speed)
+            if excess:
+                self._widen(span, excess * p.bias_speed / density, p.bias_speed)
         return self._update(span * innovation.weight)
 
+    # These are written out, since loops over P would cost a fifth of the whole tick. Its entries are named
+    # by their row and column: a for angle, r for rate, c for acceleration and s for scale.
+
     def _predict(self, density: float) -> None:
-        """P ← F·P·Fᵀ + Q, as two passes of P ← (P·Fᵀ)ᵀ."""
-        t, v, p = self._seconds, self._rate_gained, self._p
-        for _ in range(2):
-            rows = [(a + t * (b + 0.5 * (t * c + v * d)), b + t * c + v * d, c, d) for a, b, c, d in p]
-            p = [list(column) for column in zip(*rows, strict=True)]
-        p[2][2] += self._settled**6 * t
-        p[3][3] += self._scale_variance / density
-        self._p, self._seconds, self._rate_gained, self._scale_variance = p, 0.0, 0.0, 0.0
+        """P ← F·P·Fᵀ + Q."""
+        aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss = self._p
+        t, v = self._seconds, self._rate_gained
+        # Covariances of g, the rate's error that is gained in this time: rate += g, angle += t·(rate + g/2).
+        ga, gr, gc, gs = t * ac + v * a_s, t * rc + v * rs, t * cc + v * cs, t * cs + v * ss
+        gg = t * gc + v * gs
+        self._p = (
+            aa + t * (2.0 * ar + ga + t * (rr + gr + 0.25 * gg)),
+            ar + ga + t * (rr + 1.5 * gr + 0.5 * gg),
+            ac + t * (rc + 0.5 * gc),
+            a_s + t * (rs + 0.5 * gs),
+            rr + 2.0 * gr + gg,
+            rc + gc,
+            rs + gs,
+            cc + self._settled**6 * t,
+            cs,
+            ss + self._scale_variance / density,
+        )
+        self._seconds = self._rate_gained = self._scale_variance = 0.0
 
     def _widen(self, span: float, growth: float, speed: float) -> None:
         """Allow for an unmodelled angle that changes at `speed` rad/s, whose variance grows by `growth`·r/s.
 
         No state gets more process noise than would by itself hold the bandwidth at `fastest`.
         """
-        if growth:
-            for state in range(3):
-                most = self._parameters.fastest ** (2 * state + 2)
-                self._p[state][state] += span * min(growth * speed ** (2 * state), most)
+        aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss = self._p
+        most, rate, acceleration = self._parameters.fastest**2, growth * speed**2, growth * speed**4
+        aa += span * (growth if growth < most else most)
+        rr += span * (rate if rate < most**2 else most**2)
+        cc += span * (acceleration if acceleration < most**3 else most**3)
+        self._p = (aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss)
 
     def _update(self, seconds: float) -> KalmanGains:
         """Take in a reading that is worth `seconds` of them."""
-        e, f, g, h = top = self._p[0]
-        factor = seconds / (1.0 + seconds * e)
-        gains = [factor * entry for entry in top]
-        self._p = [
-            [a - k * e, b - k * f, c - k * g, d - k * h]
-            for (a, b, c, d), k in zip(self._p, gains, strict=True)
-        ]
-        return KalmanGains(*gains)
+        aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss = self._p
+        factor = seconds / (1.0 + seconds * aa)
+        a, r, c, s = factor * aa, factor * ar, factor * ac, factor * a_s
+        self._p = (
+            *(aa - a * aa, ar - a * ar, ac - a * ac, a_s - a * a_s),
+            *(rr - r * ar, rc - r * ac, rs - r * a_s),
+            *(cc - c * ac, cs - c * a_s, ss - s * a_s),
+        )
+        return KalmanGains(a, r, c, s)
