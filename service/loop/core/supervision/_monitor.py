@@ -10,7 +10,19 @@ from service.loop.core.supervision._parameters import MonitorParameters
 from service.loop.core.supervision._raw_gyro import RawGyro
 from service.loop.core.supervision._response import BodyResponse, LimitCycle, WheelResponse
 from service.loop.core.supervision._witnesses import RateWitnesses
-from service.maths import ZERO, Vector, accumulate, angle_between, cross, inverse, scale, subtract, transform
+from service.maths import (
+    ZERO,
+    Vector,
+    accumulate,
+    add,
+    angle_between,
+    cross,
+    inverse,
+    plus,
+    subtract,
+    transform,
+    vertical,
+)
 
 
 class LoopMonitor:
@@ -53,11 +65,10 @@ class LoopMonitor:
         rate, gyro, joint_rate = estimate.rate, self._gyro.rate, rig.joint_rate(speeds)
         torque = rig.body_torque(asked) if asked else ZERO
         gyroscopic = cross(rate, accumulate(rig.momentum or ZERO, 1.0, self._model.inertia, rate))
-        expected = given = transform(self._mobility, subtract(torque, gyroscopic))
+        known = subtract(self._model.gravity_torque(vertical(estimate.q)), gyroscopic)
+        expected = given = transform(self._mobility, add(torque, known))
         if self._momentum and rig.momentum:
-            given = transform(
-                self._mobility, subtract(scale(subtract(self._momentum, rig.momentum), 1.0 / dt), gyroscopic)
-            )
+            given = transform(self._mobility, plus(known, 1.0 / dt, subtract(self._momentum, rig.momentum)))
         self._momentum = rig.momentum
         busiest = self._straining(asked, estimate, setpoint) if asked else None
 

@@ -6,7 +6,7 @@ from service.control.model import RigModel
 from service.control.sensing import heading_error, tilt_error
 from service.control.signals import Measurement
 from service.loop.core.supervision._parameters import MonitorParameters
-from service.maths import ZERO, Quaternion, Vector, blend, integrate, plus, rotate, vertical
+from service.maths import Quaternion, Vector, integrate, plus, rotate, vertical
 
 
 class RawGyro:
@@ -15,7 +15,7 @@ class RawGyro:
     def __init__(self, model: RigModel, parameters: MonitorParameters, q: Quaternion) -> None:
         self._model, self._parameters = model, parameters
         self._q = q  # the gyro's integral, drawn slowly to the vectors
-        self._error = ZERO  # rad from that to the vectors, smoothed
+        self._error = 0.0  # rad from that to the vectors, smoothed in size: a spinning error has no mean
         self._accel: Vector | None = None  # the newest readings
         self._mag: Vector | None = None
         self._gyro: Vector | None = None
@@ -42,6 +42,6 @@ class RawGyro:
         error = tilt_error(up, self._accel)
         if self._mag is not None:
             error = plus(error, heading_error(rotate(q, self._mag), self._model.declination), up)
-        self._error = blend(self._error, error, dt, p.vector_smoothing)
+        self._error += (hypot(*error) - self._error) * dt / (dt + p.vector_smoothing)
         self._q = integrate(q, error, dt / (dt + p.gyro_memory))
-        self.is_sound = hypot(*self._error) < p.gyro_tolerance and time - self._jumped_at > p.confirmation
+        self.is_sound = self._error < p.gyro_tolerance and time - self._jumped_at > p.confirmation

@@ -9,7 +9,7 @@ from math import degrees, dist, hypot
 from service.control.model import RigModel
 from service.control.signals import Estimate, Notice
 from service.loop.core.supervision._parameters import MonitorParameters
-from service.maths import Vector, add, blend, dot, plus, subtract, vertical
+from service.maths import Vector, add, blend, dot, norm, plus, subtract, vertical
 
 _COMPASS = "Iron or a motor's field is probably bending the compass. Calibrate it, or move the IMU away."
 _LEVER_ARM = "The accelerometer probably feels the body's own motion. Move the IMU nearer to the pivot."
@@ -20,6 +20,7 @@ class RateWitnesses:
         self._max_rate, self._parameters = model.max_rate, parameters
         self._gyro_bias: Vector | None = None  # rad/s: the slow part of its difference from the estimate
         self._driven = estimate.rate  # rad/s that the motors' torque amounts to, drawn slowly to the estimate
+        self._joint_rate: Vector | None = None  # rad/s at the last look
         self._seconds = self._wrong_for = 0.0  # since arming, and since the estimate went wrong
         self.rate: Vector | None = None  # rad/s by the gyro, while the motors confirm it
         self.fault: Notice | None = None
@@ -38,7 +39,9 @@ class RateWitnesses:
         memory, self._seconds = min(self._seconds, p.drift_memory), self._seconds + dt
         self._driven = blend(plus(self._driven, dt, acceleration), rate, dt, memory)
         if gyro is None:
-            self.rate, self._wrong_for = joint_rate, 0.0
+            # The encoders stand alone, so they must say it twice.
+            before, self._joint_rate = self._joint_rate, joint_rate
+            self.rate, self._wrong_for = before and joint_rate and min(before, joint_rate, key=norm), 0.0
             return
         difference = subtract(gyro, rate)
         self._gyro_bias = blend(self._gyro_bias or difference, difference, dt, memory)

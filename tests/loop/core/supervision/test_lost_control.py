@@ -67,3 +67,14 @@ def test_a_move_that_would_fill_a_wheel_is_abandoned():
     bench.armed({"kind": "spin", "rate_deg_s": [0, 0, 20]}).run(12)
     assert [event.kind for event in bench.events].count("move_abandoned") == 1
     assert (bench.state, bench.pipeline.reference.kind) == ("armed", "hold")
+
+
+def test_one_spike_in_a_joints_speed_does_not_stop_a_gimbal_with_no_gyro():
+    bench = Bench(profile="gimbal").armed()
+    for speeds in ((0.0, 0.0, 0.0), (50.0, 0.0, 0.0), (0.0, 0.0, 0.0)):
+        bench.spoil(
+            lambda reading: reading._replace(gyro=None),
+            lambda report, now=speeds: report._replace(speeds=now),
+        )
+        bench.run(0.02 if any(speeds) else 0.3)
+    assert bench.state == "armed"
