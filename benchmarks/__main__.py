@@ -18,6 +18,7 @@ LONG = (
     "real_rigs",
     "turntable",
     "records",
+    "loading",
     "supervision",
     "outside",
     "fuzz",

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from bench_config import BenchError, InputError
 from service.records.mcap import is_mcap
@@ -12,10 +13,16 @@ from service.records.mcap import is_mcap
 
 @contextmanager
 def whole_file(path: Path, replace: bool) -> Iterator[TextIO]:
+    with whole_binary_file(path, replace) as file, TextIOWrapper(file, "utf-8", newline="") as text:
+        yield text
+
+
+@contextmanager
+def whole_binary_file(path: Path, replace: bool) -> Iterator[BinaryIO]:
     check_target(path, replace)
     partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
     try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
+        with partial.open("wb") as file:
             yield file
         partial.replace(path)
     except OSError as error:

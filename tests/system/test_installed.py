@@ -1,4 +1,6 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -27,6 +29,10 @@ def test_the_wheel_runs_from_a_folder_that_has_its_own_drivers_and_service(tmp_p
         (folder / package).mkdir(parents=True)
         (folder / package / "__init__.py").write_text("raise SystemExit('the wrong package')")
     options = {"env": os.environ | {"PYTHONPATH": str(target)}, "command": [target / "bin/attbench"]}
+    example = [sys.executable, shutil.copy(ROOT / "examples/sweep.py", tmp_path), "sweep.png", "1", "0.2"]
+    printed = subprocess.check_output(example, cwd=tmp_path, env=options["env"], text=True)
+    assert re.fullmatch(r"observer \[[\d. ]+\]\nkalman \[[\d. ]+\]\n", printed)
+    assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
     with running_service(folder, **options) as service:
         assert service.api.patch("/parameters", json={"control_bandwidth": 2.0}).status_code == 200
         for page in ("/", "/docs"):

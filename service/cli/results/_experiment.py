@@ -23,6 +23,10 @@ def experiment(
     seed: Annotated[
         int | None, typer.Option(min=0, max=2**53, help="Repeat this dispersed run; with --runs, the first.")
     ] = None,
+    executor: Annotated[
+        str | None,
+        typer.Option(help="For --runs: a number of processes, a Dask address, or module:function."),
+    ] = None,
     junit: Annotated[Path | None, typer.Option(help="Write JUnit XML to this file.")] = None,
     record: Annotated[
         Path | None, typer.Option(help="Record to this new file, and not into recording.folder.")
@@ -35,6 +39,8 @@ def experiment(
         raise InputError(f"--runs {runs}: give 1 to {MOST_RUNS}. For more, run again with a later --seed.")
     if url is not None and (config or overrides or runs or seed is not None):
         raise InputError("--config, --set, --runs and --seed change the twin, and --url uses none. Drop one.")
+    if executor is not None and not runs:
+        raise InputError("--executor shares out --runs. Give that too.")
     if runs and record:
         raise InputError("--runs records nothing. Repeat the run that you want with --seed, and record that.")
 
@@ -51,7 +57,9 @@ def experiment(
             settings = twin_config(plan, file, config, overrides or ())
             check_steps(plan, settings)
             if runs:
-                outcome = running.on_many_twins(plan, settings, range(seed or 0, (seed or 0) + runs))
+                outcome = running.on_many_twins(
+                    plan, settings, range(seed or 0, (seed or 0) + runs), executor
+                )
             else:
                 outcome = running.on_twin(plan, settings, seed, record)
         running.publish(outcome, junit, as_json)

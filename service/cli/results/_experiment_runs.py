@@ -22,6 +22,7 @@ from service.lab.experiment import (
     run_dispersed,
 )
 from service.lab.interruption import InterruptedRunError
+from service.lab.parallel import named_workers
 
 _MOST_SEEDS_SHOWN = 10
 
@@ -44,11 +45,11 @@ def on_service(plan: Experiment, url: str, record: Path | None) -> Verdict:
             return _run(plan, backend, None)
 
 
-def on_many_twins(plan: Experiment, config: Config, seeds: range) -> dict[str, Any]:
+def on_many_twins(plan: Experiment, config: Config, seeds: range, executor: str | None) -> dict[str, Any]:
     verdicts, reason = [], None
-    with progress_bar("Runs", len(seeds)) as show:
+    with named_workers(executor) as workers, progress_bar("Runs", len(seeds)) as show:
         try:
-            for verdict in run_dispersed(plan, config, seeds):
+            for verdict in run_dispersed(plan, config, seeds, workers):
                 verdicts.append(verdict)
                 show(len(verdicts))
         except InterruptedRunError as error:

@@ -13,22 +13,25 @@ def export(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="CSV", help="Where to write; - is stdout. Default: beside FILE."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A .csv, .mat or .parquet file; - is stdout. Default: CSV beside FILE.",
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace CSV files that exist.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a recording's samples and events as CSV."""
+    """Write a recording's samples and events as CSV, Parquet or a MATLAB file."""
     from bench_config import InputError
-    from service.records.export import export_csv
+    from service.records.export import export as write
     from service.records.mcap import Recording
     from service.records.spreadsheet import STDOUT
 
     if as_json and output == STDOUT:
         raise InputError("--json and --output - both need stdout. Leave one out.")
     recording = Recording(file)
-    result = export_csv(recording, output or file.with_suffix(".csv"), force)
+    result = write(recording, output or file.with_suffix(".csv"), force)
     if as_json:
         print_json(result)
         return

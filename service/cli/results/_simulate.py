@@ -1,13 +1,12 @@
 """`attbench simulate`: the closed loop on the twin, faster than real time."""
 
-import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bench_config import BenchError, InputError
+from bench_config import BenchError
 from service.cli.common import (
     DEFAULT_PROFILE,
     ConfigArgument,
@@ -20,11 +19,8 @@ from service.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from bench_config.models import Config
-    from service.loop.core import Event
     from service.twin.simulation import Simulation, Watcher
 
-LONGEST_DURATION = 7 * 24 * 3600.0
 _SHORT_DURATION = 120.0
 
 _LINES = (
@@ -57,12 +53,9 @@ def simulate(
     It follows the config's reference, or else slews to 10° of roll and 90° of yaw.
     """
     from bench_config.loading import amended
-    from service.twin.simulation import run_flight
+    from service.lab.flights import check_duration, fault_lines, fly
 
-    if not 0.0 < duration <= LONGEST_DURATION:
-        raise InputError(
-            f"--duration {duration:g}: give seconds above 0, up to {LONGEST_DURATION:g} (a week)."
-        )
+    check_duration(duration, "--duration")
     config = load(source, overrides)
     if seed is not None:
         config = amended(config, {"twin": {"seed": seed}})
@@ -73,20 +66,16 @@ def simulate(
 
         watchers.append(figures := Figures(plot, duration * config.loop.rate_hz))
     with ExitStack() as stack:
-        if record:
-            watchers.append(_recording(stack, config, record, problems))
         if err.is_terminal and duration > _SHORT_DURATION:
             watchers.append(_progress(stack, duration))
-        result = run_flight(config, duration, watchers=watchers, epoch=time.time())
+        result = fly(config, duration, record, problems.append, watchers)
     if as_json:
         print_json(result)
     else:
         _show(config.name, result)
     for warning in result["warnings"]:
         err.print(warning, style="yellow")
-    failures = [
-        f"Fault {f['name']} after {result['duration']:.2f} s: {f['message']}" for f in result["faults"]
-    ]
+    failures = fault_lines(result)
     if plot:
         try:
             figures.save(f"{config.name}, seed {result['seed']}")
@@ -107,22 +96,6 @@ def _progress(stack: ExitStack, duration: float) -> "Watcher":
             progress.update(task, completed=simulation.time)
 
     return advance
-
-
-def _recording(stack: ExitStack, config: "Config", path: Path, problems: list[str]) -> "Watcher":
-    from service.records.mcap import Recorder
-
-    recorder = Recorder(config, problems.append, path, source="simulation", blocking=True)
-    stack.callback(recorder.close)
-
-    def write(simulation: "Simulation", events: "list[Event]") -> None:
-        # Commands came before this tick, and replay needs them in that order.
-        for event in events:
-            recorder.add_event(event)
-        recorder.add_sample(simulation.pipeline.sample())
-        recorder.add_truth(simulation.truth())
-
-    return write
 
 
 def _show(name: str, result: dict[str, Any]) -> None:

@@ -15,7 +15,13 @@ FORMAT_VERSION = 1
 MAGIC = b"\x89MCAP0\r\n"
 METADATA_NAME = "attbench"
 
-TOPICS = {"sample": "/samples", "event": "/events", "truth": "/truth", "verdict": "/verdict"}
+TOPICS = {
+    "sample": "/samples",
+    "event": "/events",
+    "truth": "/truth",
+    "verdict": "/verdict",
+    "summary": "/summary",
+}
 TRUE_Q = ("true_q_w", "true_q_x", "true_q_y", "true_q_z")
 TRUTH_KEYS = (*TRUE_Q, "true_rate_x", "true_rate_y", "true_rate_z")
 WORLD_FRAME = "world"
@@ -60,6 +66,7 @@ def schemas(config: Config) -> dict[str, tuple[str, Schema]]:
         TOPICS["event"]: ("attbench.Event", _object(event)),
         TOPICS["truth"]: ("attbench.Truth", _object(truth)),
         TOPICS["verdict"]: ("attbench.Verdict", _object(verdict)),
+        TOPICS["summary"]: ("attbench.Summary", _object({"duration": _NUMBER, "seed": _INTEGER})),
         "/pose": ("foxglove.PoseInFrame", _POSE),
         **{f"/tf/{frame}": ("foxglove.FrameTransform", _TRANSFORM) for frame in FRAMES},
     }

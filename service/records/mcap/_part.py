@@ -60,7 +60,7 @@ class Part:
             message = _event_fields(message)
         if (timestamp := message.get("timestamp")) is not None:
             self._time = max(0, round(timestamp * 1e9))
-        if kind in ("event", "verdict"):
+        if kind in ("event", "verdict", "summary"):
             self._write(TOPICS[kind], redact(_as_json(message)))
             return
         known = {key: value for key, value in message.items() if value is not None}

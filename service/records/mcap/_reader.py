@@ -6,13 +6,16 @@ import struct
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from functools import cached_property
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Any, cast
 
 import zstandard
+from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
+from mcap.opcode import Opcode
 from mcap.records import Channel, Chunk, DataEnd, McapRecord, Message, Metadata, Schema
-from mcap.stream_reader import StreamReader, breakup_chunk
+from mcap.stream_reader import StreamReader, get_chunk_data_stream
 from pydantic_core import from_json
 
 from bench_config import InputError
@@ -26,6 +29,26 @@ MOST_RECORD_BYTES = 16 << 20
 _KINDS = {topic: kind for kind, topic in TOPICS.items()}
 _DAMAGE = (McapError, EOFError, ValueError, OverflowError, struct.error, zstandard.ZstdError)
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
+_RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
+_MESSAGE_HEAD = struct.Struct("<H20x")  # channel; then a sequence number and two times
+_MESSAGE = int(Opcode.MESSAGE)
+_DEFINITIONS: dict[int, type[Schema | Channel]] = {Opcode.SCHEMA: Schema, Opcode.CHANNEL: Channel}
+
+Payload = tuple[int, bytes]  # a message's channel and JSON
+
+
+class Topic:
+    """`types` has the JSON type of each key of a sample, and is empty for other kinds."""
+
+    def __init__(self, kind: str, types: dict[str, str]) -> None:
+        self.kind, self.types, self._blank = kind, types, dict.fromkeys(types)
+
+    def decode(self, data: bytes) -> Any:
+        """Raises ValueError for a message that attbench did not write."""
+        try:
+            return _decode(self.kind, self._blank, data)
+        except (*_MALFORMED, OverflowError) as error:
+            raise ValueError(error) from None
 
 
 def is_mcap(path: Path) -> bool:
@@ -73,28 +96,39 @@ class Recording:
             ) from None
 
     def messages(self) -> Iterator[tuple[str, Any]]:
-        """("sample", Sample), ("event", Event), ("truth", dict) and ("verdict", dict), as written."""
+        """("sample", Sample), ("event", Event), and a dict for each other kind, as written."""
+        for topic, data in self.payloads():
+            try:
+                yield topic.kind, topic.decode(data)
+            except ValueError:
+                self.note_foreign_messages()
+
+    def payloads(self) -> Iterator[tuple[Topic, bytes]]:
+        """The same, still as JSON."""
         for path in self.paths:
             schemas: dict[int, bytes] = {}
-            channels: dict[int, tuple[str, dict[str, None]]] = {}
+            topics: dict[int, Topic] = {}
             for record in self._unpacked(path):
                 try:
-                    if isinstance(record, Message):
-                        if channel := channels.get(record.channel_id):
-                            yield channel[0], _decode(*channel, record.data)
+                    if isinstance(record, tuple):
+                        if topic := topics.get(record[0]):
+                            yield topic, record[1]
                     elif isinstance(record, Schema) and record.name == "attbench.Sample":
                         schemas = {record.id: record.data}
                     elif isinstance(record, Channel) and (kind := _KINDS.get(record.topic)):
-                        keys = from_json(schemas[record.schema_id])["properties"] if kind == "sample" else ()
-                        channels[record.id] = (kind, dict.fromkeys(keys))
+                        keys = from_json(schemas[record.schema_id])["properties"] if kind == "sample" else {}
+                        topics[record.id] = Topic(kind, {key: keys[key].get("type") for key in keys})
                 except _MALFORMED:
-                    self._note(f"{path.name} holds messages that are not attbench's; they were left out.")
+                    self.note_foreign_messages()
 
-    def _unpacked(self, path: Path) -> Iterator[McapRecord]:
+    def note_foreign_messages(self) -> None:
+        self._note(f"{self.path.name} holds messages that are not attbench's; they were left out.")
+
+    def _unpacked(self, path: Path) -> Iterator[McapRecord | Payload]:
         try:
             for record in _records(path):
                 if not isinstance(record, Chunk):
-                    yield record
+                    yield (record.channel_id, record.data) if isinstance(record, Message) else record
                     continue
                 try:
                     yield from _contents(record)
@@ -131,13 +165,26 @@ def _records(path: Path) -> Generator[McapRecord, None, None]:
         raise InputError(f"{path}: {error.strerror}. Check the file and its disk.") from None
 
 
-def _contents(chunk: Chunk) -> list[McapRecord]:
+def _contents(chunk: Chunk) -> list[McapRecord | Payload]:
     if chunk.compression not in ("", "zstd"):
         raise ValueError("not a compression that attbench writes")
     framed = zstandard.frame_content_size(chunk.data) if chunk.compression else 0
     if max(framed, chunk.uncompressed_size) > MOST_RECORD_BYTES:
         raise ValueError("too large")
-    return breakup_chunk(chunk, validate_crc=True)
+    stream, size = get_chunk_data_stream(chunk, validate_crc=True)
+    data, start, records = stream.read(size), 0, list[McapRecord | Payload]()
+    # The library's own loop makes an object of each message, which takes longer than parsing its JSON.
+    while start < size:
+        opcode, length = _RECORD_HEAD.unpack_from(data, start)
+        body, start = start + _RECORD_HEAD.size, start + _RECORD_HEAD.size + length
+        if start > size:
+            raise EOFError
+        if opcode == _MESSAGE:
+            (channel,) = _MESSAGE_HEAD.unpack_from(data, body)
+            records.append((channel, data[body + _MESSAGE_HEAD.size : start]))
+        elif kind := _DEFINITIONS.get(opcode):
+            records.append(kind.read(ReadDataStream(BytesIO(data[body:start]))))
+    return records
 
 
 def _read_header(path: Path) -> Header:
@@ -177,7 +224,7 @@ def _decode(kind: str, blank: dict[str, None], data: bytes) -> Any:
             Command(str(command["action"]), command["value"], str(command["origin"])) if command else None,
             fields.get("data"),
         )
-    if kind != "verdict" and not isinstance(fields["timestamp"], int | float):
+    if kind in ("sample", "truth") and not isinstance(fields["timestamp"], int | float):
         raise TypeError("no time")
     if kind == "sample" and not isinstance(fields["tick"], int):
         raise TypeError("no tick")

@@ -85,6 +85,9 @@ class Recorder:
     def add_verdict(self, verdict: dict[str, Any]) -> None:
         self._add("verdict", verdict, MOST_QUEUED + _ROOM_FOR_EVENTS)
 
+    def add_summary(self, summary: dict[str, Any]) -> None:
+        self._add("summary", summary, MOST_QUEUED + _ROOM_FOR_EVENTS)
+
     def status(self) -> dict[str, Any]:
         return {
             "file": self._newest.name,
@@ -148,7 +151,7 @@ class Recorder:
             self._problem = f"A {kind} could not be recorded ({error!r:.200}). Check what plug-ins put in it."
             self._unwritten += 1
             return
-        if kind in ("event", "verdict"):
+        if kind in ("event", "verdict", "summary"):
             self._held.append((kind, message))
         else:
             self._unwritten += 1

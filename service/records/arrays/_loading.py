@@ -1,0 +1,52 @@
+"""From a recording to a `Run`."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bench_config import InputError
+from service.loop.core import Event
+from service.records.arrays._columns import Columns, with_truth
+from service.records.arrays._run import Run, event_table
+from service.records.arrays._summary import summarise
+from service.records.mcap import TRUTH_KEYS, Recording
+
+
+def load(path: str | PathLike[str]) -> Run:
+    """A recording with its later parts. One that is cut short or damaged is read, with a warning."""
+    run = read_run(Recording(Path(path)))
+    for note in run.notes:
+        warnings.warn(note, stacklevel=2)
+    return run
+
+
+def read_run(recording: Recording) -> Run:
+    tables = {"truth": Columns(dict.fromkeys(("timestamp", *TRUTH_KEYS), "number"))}
+    events: list[Event] = []
+    last: dict[str, Any] = {}
+    for topic, data in recording.payloads():
+        if topic.kind == "sample" and "sample" not in tables:
+            tables["sample"] = Columns(topic.types)
+        try:
+            if table := tables.get(topic.kind):
+                table.add_json(data)
+            elif topic.kind == "event":
+                events.append(topic.decode(data))
+            else:
+                last[topic.kind] = topic.decode(data)
+        except ValueError:
+            recording.note_foreign_messages()
+    samples = tables["sample"].take() if "sample" in tables else {}
+    if not (samples.keys() >= {"timestamp", "state"} and len(samples["timestamp"])):
+        raise InputError(" ".join([f"{recording.path} holds no samples.", *recording.notes]))
+    samples = with_truth(samples, tables["truth"].take())
+    return Run(
+        source=recording.source,
+        summary=last.get("summary") or summarise(recording, samples, events),
+        samples=samples,
+        events=list(map(event_table, events)),
+        config=recording.config,
+        verdict=last.get("verdict"),
+        notes=recording.notes,
+    )
