@@ -1,6 +1,7 @@
 """Validation whose errors name the key, the value and the fix."""
 
 import difflib
+import json
 from collections.abc import Hashable, Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar, cast, get_args
@@ -52,6 +53,16 @@ def merge(table: Mapping[str, Any], patch: Mapping[str, Any]) -> dict[str, Any]:
         else:
             merged[key] = value
     return merged
+
+
+def with_defaults(given: Mapping[str, Any], checked: BaseModel) -> dict[str, Any]:
+    """`given`, and what its model filled in. A default that JSON cannot hold is given as text."""
+    try:
+        dumped = checked.model_dump(mode="json", by_alias=True, warnings=False)
+    except ValueError:
+        dumped = checked.model_dump(by_alias=True, warnings=False)
+    plain = json.loads(json.dumps(dumped, default=str, skipkeys=True), parse_constant=str)
+    return merge(plain, {key: value for key, value in given.items() if value is not None})
 
 
 @cache

@@ -4,7 +4,7 @@ from importlib.metadata import EntryPoint, entry_points
 from math import tau
 from typing import Any, cast
 
-from bench_config import InputError
+from bench_config import InputError, with_place
 from bench_config.models import Config, Device
 from bench_config.validation import validate
 from drivers.built_in import BUILT_IN, DriverEntry
@@ -44,7 +44,7 @@ def load_class(name: str, key: str) -> Any:
     try:
         return EntryPoint(name, name, "").load()
     except Exception as error:
-        raise InputError(f"{key}: {name} failed to load ({error!r}). Reinstall it.") from None
+        raise InputError(f"{key}: {name} failed to load ({with_place(error)}). Reinstall it.") from None
 
 
 def build_imu(config: Config) -> Imu:

@@ -15,7 +15,7 @@ from service.api.tuning.preflight import Preflight
 from service.loop.core import STATE_CODES
 from service.loop.process.client import TickClient
 from service.loop.telemetry import Sample
-from service.records.mcap import Recorder
+from service.records.mcap import Recorder, source_of
 
 _LIVE_SECONDS = 1.0
 
@@ -55,6 +55,7 @@ class RunningRig:
         self.actions = Actions(tick, self.tuning, (self.http_inlet, self.mqtt_inlet))
         self.mqtt = MqttState(embedded=config.mqtt.host is None, commands=config.mqtt.obeys_commands)
         self.stream = StreamState()
+        self._is_virtual = source_of(config) == "virtual"
         self._sampled_at = time.monotonic()
         self._redacted: tuple[object, dict[str, Any]] = (None, {})
 
@@ -72,6 +73,7 @@ class RunningRig:
             self._redacted = (status, redact(status))
         return self._redacted[1] | {
             "timestamp": newest["timestamp"] if newest else time.time(),
+            "virtual": self._is_virtual,
             "state_code": STATE_CODES[status["state"]],
             "parameters_etag": self.tuning.etag,
             "last_event": self.events.last,

@@ -4,6 +4,7 @@ from contextlib import suppress
 from math import exp, hypot
 from typing import Any
 
+from bench_config import with_place
 from bench_config.models import BUILT_IN_CONTROLLER, Config, Control
 from bench_config.validation import InvalidValuesError
 from service.control import paper
@@ -14,10 +15,11 @@ from service.control.estimators.interface import Estimator
 from service.control.funnel import RunningFunnel, to_degrees
 from service.control.gains import SensorRates, Tuning, derive_tuning, unmet_conditions
 from service.control.model import rig_model
-from service.control.plugins import CONTROLLER, ESTIMATOR, SLOTS, Slot, resolve_control
+from service.control.plugins import CONTROLLER, ESTIMATOR, SLOTS, Slot, in_full, resolve_control
 from service.control.sensing import Compensation, Screening
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.control.tunable import Tunable
+from service.control.unused import unused_keys
 from service.maths import (
     ZERO,
     Quaternion,
@@ -58,6 +60,7 @@ class Law:
         self._torque: Vector | None = None  # N·m, as last asked for
         self._offset: Vector | None = None  # N·m still to fade after a change of parameters
         self._started = self._retuned = self._gyro_was_used = self._warned_of_motors = False
+        self._unused: list[str] = []  # still to be told
         self._use(self._tuning)
 
     @property
@@ -112,13 +115,14 @@ class Law:
                 _retune(ESTIMATOR, estimator, tuning, self._tuning)
                 raise
         self._use(tuning)
+        self._unused = [text for text in unused_keys(control) if text not in unused_keys(previous)]
         self._retuned = self._retuned or control != previous
 
     def arm(self) -> None:
         controller = CONTROLLER.chosen(self.parameters)(CONTROLLER.options(self.parameters), self._model)
         controller.use_tuning(self._tuning)
         self._controller, self._error, self._torque, self._offset = controller, None, None, None
-        self._cancelled = ZERO
+        self._cancelled, self._unused = ZERO, unused_keys(self.parameters)
         self._screening.set_armed(True)
         self._estimator.set_armed(True)
         self._trim.restart()
@@ -182,6 +186,8 @@ class Law:
 
     def take_notices(self) -> list[Notice]:
         notices = self._estimator.take_notices()
+        if self._unused:
+            notices, self._unused = [*notices, Notice("no_effect", " ".join(self._unused))], []
         if not self._warned_of_motors and (warning := self._screening.motor_field_warning()):
             self._warned_of_motors = True
             return [*notices, warning]
@@ -195,7 +201,11 @@ class Law:
             **self._estimator.telemetry(),
         }
 
-    def describe(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
+        """All that is in force: the table with every option, and the gains that follow from it."""
+        return {"control": in_full(self.parameters), "gains": self._gains_in_effect()}
+
+    def _gains_in_effect(self) -> dict[str, Any]:
         tuning, gains = self._tuning, self._tuning.gains
         in_effect: dict[str, Any] = {
             "k_o": list(diagonal(gains.k_o)),
@@ -206,9 +216,12 @@ class Law:
         if tuning.control.controller == BUILT_IN_CONTROLLER:
             in_effect["control_bandwidth"] = tuning.control_bandwidth
             in_effect |= {name: list(diagonal(getattr(gains, name))) for name in ("k_w", "k_c", "k_beta")}
+        return in_effect
+
+    def describe(self) -> dict[str, Any]:
         return {
-            "gains": in_effect,
-            "conditions": unmet_conditions(tuning.control, gains) + self._caveats(),
+            "gains": self._gains_in_effect(),
+            "conditions": unmet_conditions(self.parameters, self._tuning.gains) + self._caveats(),
             **self._screening.describe(),
             "trim": self._trim.words(),
         }
@@ -222,11 +235,7 @@ class Law:
         return transform(self._inverse, torque)
 
     def _caveats(self) -> list[str]:
-        found = [
-            f"{name}.xi_inf has no effect while final_deg is set."
-            for name in ("observer_funnel", "tracking_funnel")
-            if (funnel := getattr(self.parameters, name)).xi_inf and funnel.final_deg
-        ]
+        found = unused_keys(self.parameters)
         if not self._has_compass:
             heading = "drifts" if self._estimator.gyro_in_use else "is not measured at all"
             found.append(f"With no compass, heading {heading}.")
@@ -250,7 +259,9 @@ class Law:
                 estimator = GuardedEstimator(estimator)
             estimator.use_tuning(tuning)
         except (Exception, SystemExit) as error:
-            raise InvalidValuesError({f"{prefix}estimator": f"it cannot start: {error!r:.200}"}) from None
+            raise InvalidValuesError(
+                {f"{prefix}estimator": f"it cannot start: {with_place(error)}"}
+            ) from None
         return estimator
 
     def _use(self, tuning: Tuning) -> None:
@@ -286,4 +297,6 @@ def _retune(slot: Slot[Any], plugin: Tunable, old: Tuning, new: Tuning) -> None:
             if after != before:
                 plugin.retune(before)
             plugin.use_tuning(old)
-        raise InvalidValuesError({slot.options_key: f"the {slot.key} refused them: {error!r:.200}"}) from None
+        raise InvalidValuesError(
+            {slot.options_key: f"the {slot.key} refused them: {with_place(error)}"}
+        ) from None

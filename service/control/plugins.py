@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -11,8 +12,9 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
+from bench_config import with_place
 from bench_config.models import Control
-from bench_config.validation import InvalidValuesError, validate
+from bench_config.validation import InvalidValuesError, validate, with_defaults
 from service.control.controllers import Controller, ExternalController, FunnelController, QuaternionPd
 from service.control.estimators.gyro import ObserverWithGyro
 from service.control.estimators.interface import Estimator
@@ -50,7 +52,9 @@ class Slot(Generic[T]):
         except InvalidValuesError:
             raise
         except Exception as error:
-            raise InvalidValuesError({key: f"the {self.key}'s own check raised {error!r:.200}"}) from None
+            raise InvalidValuesError(
+                {key: f"the {self.key}'s own check raised {with_place(error)}"}
+            ) from None
 
     def names(self) -> list[str]:
         return sorted({*self.built_in, *_installed(self.key)})
@@ -86,6 +90,15 @@ def resolve_control(control: Control, configured: Control | None = None) -> Cont
             raise InvalidValuesError({slot.key: problem})
         slot.options(control)
     return control
+
+
+def in_full(control: Control) -> dict[str, Any]:
+    """The table as JSON, with the options that were left to their defaults."""
+    table = control.model_dump(mode="json")
+    for slot in SLOTS:
+        with suppress(InvalidValuesError):  # such as a plug-in that is installed only on the rig's computer
+            table[slot.options_key] = with_defaults(table[slot.options_key], slot.options(control))
+    return table
 
 
 def control_schema(control: Control) -> dict[str, Any]:
@@ -127,7 +140,7 @@ def _load(slot: Slot[Any], name: str) -> Any:
     try:
         found = entry.load()
     except (Exception, SystemExit) as error:
-        problem = f"{entry.value} failed to load ({error!r:.200}). Install it, or start from its folder"
+        problem = f"{entry.value} failed to load ({with_place(error)}). Install it, or start from its folder"
         raise unusable(problem) from None
     if slot.interface not in getattr(found, "__mro__", ()):
         raise unusable(f"{entry.value} must be a subclass of service.control.{slot.interface.__name__}")

@@ -17,6 +17,7 @@ from bench_config.models import Config
 from bench_config.validation import validate
 from drivers.registry import build_driver, configured_devices
 from service.control.plugins import resolve_control
+from service.control.unused import unused_keys
 from service.lab.parallel import Workers, run_jobs
 from service.loop.core import Event
 from service.loop.telemetry import columns
@@ -56,10 +57,10 @@ def simulate(
     def keep(simulation: Simulation, news: list[Event]) -> None:
         samples.add(simulation.pipeline.sample())
         truth.add(simulation.truth())
-        events.extend(map(event_table, news))
+        events.extend(event_table(event) for event in news if not event.is_input)
 
     summary = fly(settings, duration, None if record is None else Path(record), problems.append, [keep])
-    for problem in [*problems, *fault_lines(summary)]:
+    for problem in [*problems, *unused_keys(settings.control), *fault_lines(summary)]:
         warnings.warn(problem, stacklevel=2)
     arrays = with_truth(samples.take(), truth.take())
     return Run(
@@ -87,12 +88,15 @@ def sweep(
     axes.append([None] if seeds is None else _listed("seeds", seeds))
     if prod(map(len, axes)) > MOST_RUNS:
         raise InputError(f"That is over the limit of {MOST_RUNS} runs. Split it into several sweeps.")
-    base, rows, jobs = _loaded(config), [], []
+    base, rows, jobs, unused = _loaded(config), [], [], []
     for *point, seed in product(*axes):
         chosen = dict(zip(values, point, strict=True))
         settings = _configured(base, {**(overrides or {}), **chosen}, seed)
+        unused += unused_keys(settings.control)
         rows.append(chosen | {"seed": settings.twin.seed})
         jobs.append((settings.model_dump(mode="json", exclude_unset=True), duration))
+    for warning in dict.fromkeys(unused):
+        warnings.warn(warning, stacklevel=2)
     summaries = list(run_jobs(_fly_table, jobs, executor))
     blank = dict.fromkeys(key for summary in summaries for key in summary)
     return [row | blank | row | summary for row, summary in zip(rows, summaries, strict=True)]

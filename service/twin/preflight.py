@@ -14,6 +14,7 @@ from bench_config import BenchError, InputError
 from bench_config.loading import amended
 from bench_config.models import EXTERNAL_CONTROLLER, Config, Control, Reference
 from service.control.references import MOST_RATE_SHARE, Envelope
+from service.control.unused import unused_keys
 from service.loop.core import Command, Pipeline
 from service.maths import ZERO, angle_between, relative, subtract, to_euler_deg, unrotate
 from service.twin.model import physical_truth, pinned_twin
@@ -58,7 +59,7 @@ def predict(config: Config, control: Control, reference: Reference | None) -> di
         reason = _objection(config, flight, yardstick)
         if reason and yardstick.fault:
             reason += " The config file's own parameters fail there too, so check [twin] and the limits."
-    return {"ok": reason is None, "reason": reason, **flight.figures}
+    return {"ok": reason is None, "reason": reason, "warnings": unused_keys(control), **flight.figures}
 
 
 def _spelt_out(config: Config, control: Control) -> str:

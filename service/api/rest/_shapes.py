@@ -77,6 +77,8 @@ class LeaseStatus(Shape):
 
 class Status(Shape):
     name: str
+    virtual: bool
+    """Whether any device is virtual, so that what it shows is not a real rig's."""
     timestamp: float
     """Unix time of the newest sample."""
     state: State
@@ -108,6 +110,8 @@ class Prediction(Shape):
 
     ok: bool
     reason: str | None
+    warnings: list[str] = []
+    """Keys that are set, and that the chosen controller or estimator does not use."""
     tracking_rms_deg: float | None = None
     peak_rate_deg_s: float | None = None
     peak_torque: float | None = None

@@ -10,7 +10,7 @@ import threading
 import time
 from typing import Any
 
-from bench_config import BenchError
+from bench_config import BenchError, with_place
 from bench_config.models import BUILT_IN_CONTROLLER, Config, Control
 from bench_config.validation import InvalidValuesError, validate
 from service.api.codec import encode
@@ -37,7 +37,7 @@ def _answer(config: Config, job: str, table: dict[str, Any], reference: object =
     except BenchError as error:
         return {"reason": str(error)}
     except Exception as error:
-        return {"reason": f"These values fail on the twin with {error!r:.300}. Try less extreme ones."}
+        return {"reason": f"These values fail on the twin with {with_place(error)}. Try less extreme ones."}
 
 
 def _slowness() -> int:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bench_config.models import Control
+from bench_config.patching import patched
 from bench_config.secrets import redact
-from bench_config.validation import merge, validate
+from bench_config.validation import validate
 from service.api import limits
 from service.api.codec import encode
 from service.api.refusals import RequestError
@@ -20,7 +21,6 @@ from service.loop.core import Command
 from service.loop.process.client import TickClient
 
 Json = dict[str, Any]
-_OPTIONS = {"controller": "options", "estimator": "estimator_options"}
 
 
 class Tuner:
@@ -30,7 +30,7 @@ class Tuner:
         self._turn = asyncio.Lock()
         self._in_line = 0
         self._shown: tuple[Json | None, Json, str] = (None, {}, "")
-        self._schemas: dict[tuple[str, ...], Json] = {}
+        self._schemas: dict[tuple[str, str], Json] = {}
 
     @property
     def table(self) -> Json:
@@ -42,16 +42,17 @@ class Tuner:
 
     async def schema(self) -> Json:
         table = self._tick.parameters
-        if (plugins := tuple(table[key] for key in _OPTIONS)) not in self._schemas:
-            self._schemas[plugins] = await self._preflight.schema(table)
-        return self._schemas[plugins]
+        law = (table["controller"], table["estimator"])
+        if law not in self._schemas:
+            self._schemas[law] = await self._preflight.schema(table)
+        return self._schemas[law]
 
     async def patch(self, patch: Json, origin: str, if_match: str | None, dry_run: bool) -> tuple[Json, Json]:
         """The new table, and the twin's prediction for it."""
         async with self._our_turn():
             self._require(if_match)
             based_on = self.etag
-            table = validate(Control, _patched(self._tick.parameters, patch)).model_dump(mode="json")
+            table = patched(self._tick.parameters, patch)
             prediction = await self._preflight.fly(table, self._tick.reference)
             if not prediction["ok"]:
                 reason = f"Refused. {prediction['reason']}"
@@ -127,17 +128,3 @@ class Tuner:
                 yield
         finally:
             self._in_line -= 1
-
-
-def _patched(table: Json, patch: Json) -> Json:
-    for key, options_key in _OPTIONS.items():
-        if (patch.get(key, table[key]) or Control.model_fields[key].default) != table[key]:
-            table = table | {options_key: {}}  # they belong to the old one
-    for name in ("observer_funnel", "tracking_funnel"):
-        if isinstance(patch.get(name), dict) and patch[name].get("xi_inf") is not None:
-            table = merge(table, {name: {"final_deg": None}})  # it would override the new width
-    merged = merge(table, patch)
-    for options_key in _OPTIONS.values():
-        if isinstance(options := merged.get(options_key), dict):
-            merged[options_key] = {key: value for key, value in options.items() if value is not None}
-    return merged

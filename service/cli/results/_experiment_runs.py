@@ -11,6 +11,7 @@ from service.cli.common import out, print_json, printable
 from service.cli.dialogue import progress_bar, warn
 from service.lab.backends.base import Backend, TwinBackend, recording
 from service.lab.experiment import (
+    PLACES,
     Experiment,
     ExperimentRun,
     Verdict,
@@ -42,7 +43,10 @@ def on_service(plan: Experiment, url: str, record: Path | None) -> Verdict:
         # The service's own folder is a path on another computer, and not for it to choose on this one.
         here = backend.config.model_copy(update={"recording": type(backend.config.recording)()})
         with recording(here, backend.source, record, warn) as backend.recorder:
-            return _run(plan, backend, None)
+            verdict = _run(plan, backend, None)
+        if backend.recorder and (why := backend.complete(backend.recorder.path)):
+            warn(f"The recording will not replay exactly: {why}.")
+        return verdict
 
 
 def on_many_twins(plan: Experiment, config: Config, seeds: range, executor: str | None) -> dict[str, Any]:
@@ -71,6 +75,8 @@ def check_junit_path(path: Path | None) -> None:
 
 def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
     many = "runs" in outcome
+    for warning in dict.fromkeys(text for run in outcome.get("runs", [outcome]) for text in run["warnings"]):
+        warn(warning)
     if as_json:
         print_json(outcome)
     else:
@@ -78,9 +84,14 @@ def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
         if outcome["reason"]:
             out.print(printable(outcome["reason"]), style="red")
         word, style = ("PASSED", "bold green") if outcome["passed"] else ("FAILED", "bold red")
-        out.print(printable(f"{word}: {outcome['name']}"), style=style)
+        place = PLACES["simulation" if many else outcome["source"]]
+        out.print(printable(f"{word}: {outcome['name']}, {place}"), style=style)
     if junit:
-        unfinished = [outcome | {"seed": None, "criteria": []}] if many and outcome["reason"] else []
+        unfinished = (
+            [outcome | {"seed": None, "criteria": [], "source": "simulation"}]
+            if many and outcome["reason"]
+            else []
+        )
         try:
             junit.write_bytes(junit_xml(outcome["runs"] + unfinished if many else [outcome]))
         except OSError as error:

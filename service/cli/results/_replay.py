@@ -60,7 +60,7 @@ def replay(
         raise InputError(f"--output {output}: name a file other than the input.")
     with csv_file(output, force) if output else nullcontext() as write_row:
         if is_ours:
-            recording = Recording(files[0])
+            recording = Recording(files[0], for_replay=True)
             if config or options != LogOptions():
                 raise InputError(
                     "A recording holds its own config and units. Change its settings with --set."

@@ -8,7 +8,7 @@ from typing import Any
 
 from bench_config import BenchError
 from bench_config.models import Config
-from bench_config.validation import merge
+from bench_config.patching import patched
 from service.lab.interruption import raise_if_interrupted
 from service.loop.core import Command, Event
 from service.loop.telemetry import Sample
@@ -29,6 +29,7 @@ class Backend(ABC):
         self.config, self.source = config, source
         self.recorder: Recorder | None = None
         self.faults: list[Event] = []
+        self.unused_keys: dict[str, None] = {}  # each warning of keys that have no effect, once
         self.objection: str | None = None  # set once somebody else has sent Stop or Disarm
 
     @abstractmethod
@@ -70,6 +71,8 @@ class Backend(ABC):
     def take_event(self, event: Event) -> None:
         if event.kind == "fault":
             self.faults.append(event)
+        elif event.kind == "no_effect":
+            self.unused_keys[event.message] = None
         if self.recorder:
             self.recorder.add_event(event)
 
@@ -85,7 +88,7 @@ class TwinBackend(Backend):
 
     def command(self, action: str, value: Any = None) -> None:
         if action == "set_parameters":
-            value = merge(self._pipeline.parameters.model_dump(mode="json"), value)
+            value = patched(self._pipeline.parameters.model_dump(mode="json"), value)
         self._pipeline.apply(Command(action, value, ORIGIN))
         self.catch_up()
 

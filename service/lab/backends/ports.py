@@ -9,12 +9,12 @@ from typing import Any
 
 from bench_config import BenchError
 from bench_config.models import Config
-from bench_config.validation import merge
+from bench_config.patching import patched
 from service.lab.backends.base import ORIGIN, READY_SECONDS, Backend
 from service.loop.core import Command
 from service.loop.process.client import TickClient
 from service.loop.telemetry import Sample
-from service.records.mcap import Recorder
+from service.records.mcap import Recorder, source_of
 from service.twin.virtual.rig import virtual_devices
 
 _LISTEN_SECONDS = 0.02
@@ -23,14 +23,14 @@ _SILENCE_SECONDS = 3.0
 
 class PortBackend(Backend):
     def __init__(self, config: Config, tick: TickClient, runner: asyncio.Runner) -> None:
-        super().__init__(config, "live")
+        super().__init__(config, source_of(config))
         self._tick, self._runner = tick, runner
         self._samples: deque[Sample] = deque()
         tick.subscribe(self._take_sample, self.take_event)
 
     def command(self, action: str, value: Any = None) -> None:
         if action == "set_parameters":
-            value = merge(self._tick.parameters, value)
+            value = patched(self._tick.parameters, value)
         self._runner.run(self._tick.command(Command(action, value, ORIGIN)))
 
     def _take_sample(self, sample: Sample) -> None:

@@ -1,22 +1,30 @@
 """A run on a service that is already going, over REST and the stream."""
 
+import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
+from bench_config.patching import undoing
 from bench_config.validation import validate
 from service.lab.backends._renewal import Renewal
 from service.lab.backends.base import Backend
 from service.lab.backends.client import Connection
 from service.loop.core import ACTIONS, URGENT, Event
 from service.loop.telemetry import Sample
+from service.records.mcap import add_lead_in, source_of
 
 _EVENT_FIELDS = ("tick", "timestamp", "kind", "level", "message", "origin", "data")
 _LEASE_SECONDS = 2.0
 _DISARM_ATTEMPTS = 3
 _MOST_DROPPED_SHARE = 0.05
+# About ten minutes at 200 Hz, and a few seconds of copying.
+_MOST_LEAD_IN_BYTES = 50_000_000
+_FLUSH_SECONDS, _FLUSH_ATTEMPTS = 0.6, 3
 
 
 class ServiceBackend(Backend):
@@ -35,7 +43,7 @@ class ServiceBackend(Backend):
             raise InputError(str(error)) from None
         if self._state == "armed":
             raise BenchError(f"The rig at {url} is armed, so somebody may be using it. Disarm it first.")
-        super().__init__(config, "live")
+        super().__init__(config, "virtual" if status.get("virtual") else source_of(config))
         self._stream = connection.samples()
         self._tuned: set[str] = set()
         self._injected = False
@@ -84,8 +92,27 @@ class ServiceBackend(Backend):
             self._ask("POST", "inject", {"fault": "none"})
         if self._tuned:
             self.command(
-                "set_parameters", _undoing(self._ask("GET", "parameters"), self._parameters, self._tuned)
+                "set_parameters", undoing(self._ask("GET", "parameters"), self._parameters, self._tuned)
             )
+
+    def complete(self, path: Path) -> str | None:
+        """Puts the service's own record into the closed recording at `path`, or says why it could not."""
+        try:
+            if not (recording := self._ask("GET", "status")["recording"]):
+                return "the service does not record"
+            name = recording["file"]
+            sizes = {each["name"]: each["bytes"] for each in self._ask("GET", "recordings")["recordings"]}
+            if sizes.get(name, 0) > _MOST_LEAD_IN_BYTES or ".part0" in name:
+                return f"the service has run for too long to copy. Its own recording, {name}, does"
+            for _ in range(_FLUSH_ATTEMPTS):
+                time.sleep(_FLUSH_SECONDS)
+                with tempfile.TemporaryDirectory() as folder:
+                    self._connection.download(name, copy := Path(folder, "service.mcap"))
+                    if add_lead_in(path, copy):
+                        return None
+        except (BenchError, OSError) as error:
+            return f"the service's recording could not be copied: {error}"
+        return f"the service's recording, {name}, does not cover it"
 
     def _halt(self, route: str) -> None:
         self._unheard_halts += 1
@@ -121,14 +148,3 @@ class ServiceBackend(Backend):
 def service_backend(url: str) -> Iterator[ServiceBackend]:
     with closing(Connection(url)) as connection:
         yield ServiceBackend(connection)
-
-
-def _undoing(now: dict[str, Any], before: dict[str, Any], keys: set[str]) -> dict[str, Any]:
-    """The merge patch that takes `keys` back to what they were."""
-    patch = {}
-    for key in keys:
-        new, old = now.get(key), before.get(key)
-        if new != old:
-            nested = isinstance(new, dict) and isinstance(old, dict)
-            patch[key] = _undoing(now[key], before[key], {*now[key], *before[key]}) if nested else old
-    return patch

@@ -15,8 +15,9 @@ from bench_config.loading import (
     profile_names,
     read_toml,
 )
-from bench_config.models import Config, Control, NonNegative, Number, Positive, Table, Whole
-from bench_config.validation import InvalidValuesError, merge, validate
+from bench_config.models import Config, NonNegative, Number, Positive, Table, Whole
+from bench_config.patching import patched
+from bench_config.validation import InvalidValuesError, validate
 from service.control.references import check_reference, parse_reference
 from service.loop.core import OPERATOR_ACTIONS
 from service.loop.core.inputs import Injection
@@ -160,7 +161,7 @@ def check_steps(experiment: Experiment, config: Config) -> None:
             elif step.action == "inject":
                 validate(Injection, step.value)
             elif step.action == "set_parameters":
-                control = validate(Control, merge(control, step.value or {})).model_dump(mode="json")
+                control = patched(control, step.value or {})
         except InputError as error:
             problems = error.problems if isinstance(error, InvalidValuesError) else {"": str(error)}
             keyed = {f"steps.{index}.value.{key}".rstrip("."): text for key, text in problems.items()}

@@ -8,6 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+PLACES = {"live": "on the real rig", "virtual": "on a virtual rig", "simulation": "on the twin"}
 
 
 def junit_xml(verdicts: Sequence[dict[str, Any]]) -> bytes:
@@ -38,12 +39,13 @@ def describe(criterion: dict[str, Any]) -> str:
 def _suite(verdict: dict[str, Any]) -> Element:
     name = verdict["name"] if verdict["seed"] is None else f"{verdict['name']} (seed {verdict['seed']})"
     suite = Element("testsuite", name=name)
+    SubElement(SubElement(suite, "properties"), "property", name="source", value=verdict["source"])
     whole = SubElement(suite, "testcase", classname=name, name="runs as written")
     if verdict["reason"]:
         SubElement(whole, "error", message=verdict["reason"])
     for criterion in verdict["criteria"]:
         case = SubElement(suite, "testcase", classname=name, name=criterion["name"])
-        words = f"{describe(criterion)}, against the {verdict['against']}"
+        words = f"{describe(criterion)}, against the {verdict['against']}, {PLACES[verdict['source']]}"
         if criterion["passed"]:
             SubElement(case, "system-out").text = words
         else:

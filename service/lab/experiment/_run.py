@@ -113,6 +113,8 @@ class ExperimentRun:
             "name": experiment.name,
             "passed": reason is None and all(each["passed"] for each in criteria),
             "against": "truth" if self._against_truth else "estimate",
+            "source": self._backend.source,
+            "warnings": list(self._backend.unused_keys),
             "criteria": criteria,
             "reason": reason,
             "seed": self._seed,

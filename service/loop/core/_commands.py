@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from bench_config import BenchError, InputError
+from bench_config import BenchError, InputError, with_place
 from bench_config.models import EXTERNAL_CONTROLLER, Config, Control, Number
 from bench_config.validation import InvalidValuesError, validate
 from drivers import DeviceInfo
@@ -49,7 +49,9 @@ class Commands:
             raise InputError(f"There is no action {command.action!r}.")
         self._last, place = last, len(self._journal)
         if record := handler(command.value):
-            self._journal.record(place, command, *record)
+            # Derived gains and default options may change between releases, so a recording holds them.
+            settings = self._law.settings() if record[0] in ("arm", "parameters") else None
+            self._journal.record(place, command, *record, settings)
 
     def checks(self, last: TickResult) -> list[Check]:
         """The conditions for arming."""
@@ -85,7 +87,7 @@ class Commands:
             self._start_tracking(estimate)
         except Exception as error:
             self._law.disarm()
-            raise _refusal("controller", f"The controller cannot start: {error}") from None
+            raise _refusal("controller", f"The controller cannot start: {with_place(error)}") from None
         self._enter(self._track, estimate)
         return "arm", "info", record
 

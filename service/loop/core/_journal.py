@@ -29,9 +29,11 @@ class Journal:
             Event(self._number, self.epoch + self.time, kind, level, message, origin, None, data)
         )
 
-    def record(self, place: int, command: Command, kind: str, level: Level, message: str) -> None:
+    def record(self, place: int, command: Command, kind: str, level: Level, message: str, data: Any) -> None:
         """A command goes in at the `place` where it began, before the events that it caused."""
-        event = Event(self._number, self.epoch + self.time, kind, level, message, command.origin, command)
+        event = Event(
+            self._number, self.epoch + self.time, kind, level, message, command.origin, command, data
+        )
         self._events.insert(place, event)
 
     def take(self) -> list[Event]:

@@ -7,6 +7,7 @@ same inputs and commands always give the same torques.
 from math import isfinite
 from typing import Any
 
+from bench_config import with_place
 from bench_config.models import Config, Control, Reference
 from drivers import ImuSample, MotorFeedback
 from drivers.interfaces import Answer
@@ -209,7 +210,7 @@ class Pipeline:
         except (Exception, SystemExit) as error:
             if "estimator" in self._law.plugins:
                 self._safety.latch(
-                    Notice("estimator_failed", f"The estimator raised {error!r:.300}. Correct it.")
+                    Notice("estimator_failed", f"The estimator raised {with_place(error)}. Correct it.")
                 )
             else:
                 self._safety.latch(
@@ -264,7 +265,7 @@ class Pipeline:
             )
         except (Exception, SystemExit) as error:
             self._safety.latch(
-                Notice("controller_failed", f"The controller raised {error!r:.300}. Correct it.")
+                Notice("controller_failed", f"The controller raised {with_place(error)}. Correct it.")
             )
         else:
             if isinstance(outcome, Demand):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Generic, TypeVar
 
-from bench_config import BenchError
+from bench_config import BenchError, with_place
 from bench_config.secrets import redact_text
 from drivers import DeviceInfo
 from drivers.interfaces import Driver
@@ -19,7 +19,7 @@ _RETRY_SECONDS = 0.3
 def describe_failure(role: str, error: Exception) -> str:
     if isinstance(error, BenchError):
         return redact_text(str(error))
-    return redact_text(f"{role}: the driver raised {error!r:.300}. Report it to the driver's author.")
+    return redact_text(f"{role}: the driver raised {with_place(error)}. Report it to the driver's author.")
 
 
 class Connection(Generic[D]):

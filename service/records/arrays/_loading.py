@@ -45,7 +45,7 @@ def read_run(recording: Recording) -> Run:
         source=recording.source,
         summary=last.get("summary") or summarise(recording, samples, events),
         samples=samples,
-        events=list(map(event_table, events)),
+        events=[event_table(event) for event in events if not event.is_input],
         config=recording.config,
         verdict=last.get("verdict"),
         notes=recording.notes,

@@ -12,6 +12,7 @@ import numpy as np
 
 from service.records.logs._clocks import GAP_STEPS, Clock, Clocks
 from service.records.logs._columns import Signal
+from service.records.logs._names import doubt
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import Array, Motion, fit_turning, length_and_spread
 from service.records.logs._sensors import Sensors
@@ -20,6 +21,7 @@ from service.records.logs._units import accel_scale, gyro_scale, mag_scale, stat
 _BLOCK_ROWS = 15_000
 _STRAY = "no times in common with the accelerometer. If there are as many rows, --rate pairs them in order."
 _TRUTH = "taken as the true attitude: w, x, y, z, from the body to East-North-Up"
+_UNVOUCHED = ". If that is the device's own estimate, the error against it shows only how the two agree"
 Values = tuple[float, ...]
 
 
@@ -128,6 +130,8 @@ class Log:
         if "mag" in chosen:
             self.scales["mag"] = mag_scale(chosen["mag"], options)
         units = {name: scale.words for name, scale in self.scales.items()} | {"truth": _TRUTH}
+        if "truth" in chosen and doubt(chosen["truth"].words) >= 0 and not chosen["truth"].flagged:
+            units["truth"] += _UNVOUCHED
         self.notes: list[str] = []
         for source in self._sources:
             self.notes += [*source.describe(), *(sensors.describe(it, units[it]) for it in source.signals)]

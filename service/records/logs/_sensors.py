@@ -46,6 +46,9 @@ class Sensors:
             raise InputError(f"--columns fits no file in {self._log}. Name one, as in FILE:t,ax,ay,az.")
         usable = [signal for signal in self.signals if signal.readings.any()]
         self.notes += [f"Left out {it}: always 0 or incomplete." for it in self.signals if it not in usable]
+        if own := [it for it in usable if _is_our_estimate(it)]:
+            usable = [signal for signal in usable if signal not in own]
+            self.notes.append(f"Left out {own[0]}: that is the rig's own estimate, and no truth.")
         # Linear acceleration is no candidate, unless there is no other and a flag vouches for it.
         linear = [it for it in usable if it.sensor == "accel" and not gravity_scale(it, options)]
         if not options.accel_unit or len(linear) < sum(it.sensor == "accel" for it in usable):
@@ -99,6 +102,13 @@ class Sensors:
         hint = " A compass alone is for `attbench calibrate mag --from`." * (self._needed == "accel")
         seen = f"{self._log}: neither names nor values show which columns are {self._needed}"
         return InputError("\n".join([f"{seen}. If it is there, {_HOW}.{hint}", *self.notes[:5]]))
+
+
+def _is_our_estimate(signal: Signal) -> bool:
+    """`attbench export` writes it as q_w to q_z, beside these columns."""
+    names = signal.sheet.names
+    is_export = not {"state_code", "tracking_error_deg", "imu_age", "disturbance_x"}.isdisjoint(names)
+    return is_export and not signal.flagged and names[signal.columns[0]] == "q_w"
 
 
 def _weigh(signal: Signal, sensor: str, rivals: list[Signal], chosen: dict[str, Signal]) -> Evidence:

@@ -5,11 +5,17 @@ Some Foxglove releases refuse a list of types, so a value that is not known is l
 
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
+from bench_config import BenchError
 from bench_config.models import Config
+from bench_config.validation import with_defaults
+from drivers.registry import build_driver, configured_devices
+from service.control.plugins import in_full
 from service.loop.telemetry import columns
+from service.twin.virtual.wiring import is_virtual, ports_of
 
 FORMAT_VERSION = 1
 MAGIC = b"\x89MCAP0\r\n"
@@ -39,7 +45,23 @@ class Header(NamedTuple):
     noise_free: str  # "1" if the pipeline took a repeated reading for a new one
     run: str  # the same in all parts of one run
     part: str
-    config: str  # JSON, with every default filled in
+    config: str  # JSON, with every default filled in, also those of drivers and plug-ins
+    first_config: str = ""  # JSON: just what the pipeline was made from, which replay needs
+    lead_in: str = ""  # Unix nanoseconds; messages before this are there only for replay
+
+
+def source_of(config: Config) -> str:
+    """The header's `source` for a run on this config's devices."""
+    ports = (port for device in configured_devices(config).values() for port in ports_of(device))
+    return "virtual" if any(map(is_virtual, ports)) else "live"
+
+
+def config_in_full(config: Config) -> dict[str, Any]:
+    table = config.model_dump(mode="json", by_alias=True) | {"control": in_full(config.control)}
+    for role in configured_devices(config):
+        with suppress(BenchError):  # such as a driver that is installed only on the rig's computer
+            table[role] = with_defaults(table[role], build_driver(role, config).options)
+    return table
 
 
 def this_build() -> tuple[str, str]:

@@ -23,18 +23,18 @@ from bench_config.models import Config
 from bench_config.validation import validate
 from service.loop.core import Command, Event
 from service.records.mcap._folder import later_parts
-from service.records.mcap._format import FORMAT_VERSION, MAGIC, METADATA_NAME, TOPICS, Header
+from service.records.mcap._format import FORMAT_VERSION, MAGIC, METADATA_NAME, TOPICS, Header, source_of
 
 MOST_RECORD_BYTES = 16 << 20
 _KINDS = {topic: kind for kind, topic in TOPICS.items()}
 _DAMAGE = (McapError, EOFError, ValueError, OverflowError, struct.error, zstandard.ZstdError)
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
 _RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
-_MESSAGE_HEAD = struct.Struct("<H20x")  # channel; then a sequence number and two times
+_MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, sequence number, log time, publish time
 _MESSAGE = int(Opcode.MESSAGE)
 _DEFINITIONS: dict[int, type[Schema | Channel]] = {Opcode.SCHEMA: Schema, Opcode.CHANNEL: Channel}
 
-Payload = tuple[int, bytes]  # a message's channel and JSON
+Payload = tuple[int, int, bytes]  # a message's channel, time and JSON
 
 
 class Topic:
@@ -62,12 +62,18 @@ def is_mcap(path: Path) -> bool:
 
 
 class Recording:
-    """The run from the part at `path` to its last part. `notes` says what reading has found amiss."""
+    """The run from the part at `path` to its last part. `notes` says what reading has found amiss.
 
-    def __init__(self, path: str | Path) -> None:
+    `for_replay` gives the config as the pipeline got it, and any lead-in before the run.
+    """
+
+    def __init__(self, path: str | Path, for_replay: bool = False) -> None:
         self.path = Path(path)
         self.header = _read_header(self.path)
-        self.source, self.version = self.header.source, self.header.version
+        self.version = self.header.version
+        self._config = (for_replay and self.header.first_config) or self.header.config
+        has_lead_in = re.fullmatch("[0-9]{1,20}", self.header.lead_in)
+        self._start = int(self.header.lead_in) if has_lead_in and not for_replay else 0
         self.notes: list[str] = []
         self.paths = [self.path]
         number = int(self.header.part)
@@ -86,9 +92,17 @@ class Recording:
                 self.paths.append(candidate)
 
     @cached_property
+    def source(self) -> str:
+        # Release 0.1, which wrote no `first_config`, called every experiment on a service live.
+        if self.header.source == "live" and not self.header.first_config:
+            with suppress(InputError):
+                return source_of(self.config)
+        return self.header.source
+
+    @cached_property
     def config(self) -> Config:
         try:
-            return validate(Config, from_json(self.header.config))
+            return validate(Config, from_json(self._config))
         except (InputError, ValueError) as error:
             raise InputError(
                 f"{self.path} holds a config that this attbench cannot use. "
@@ -111,8 +125,8 @@ class Recording:
             for record in self._unpacked(path):
                 try:
                     if isinstance(record, tuple):
-                        if topic := topics.get(record[0]):
-                            yield topic, record[1]
+                        if (topic := topics.get(record[0])) and record[1] >= self._start:
+                            yield topic, record[2]
                     elif isinstance(record, Schema) and record.name == "attbench.Sample":
                         schemas = {record.id: record.data}
                     elif isinstance(record, Channel) and (kind := _KINDS.get(record.topic)):
@@ -128,7 +142,11 @@ class Recording:
         try:
             for record in _records(path):
                 if not isinstance(record, Chunk):
-                    yield (record.channel_id, record.data) if isinstance(record, Message) else record
+                    yield (
+                        (record.channel_id, record.log_time, record.data)
+                        if isinstance(record, Message)
+                        else record
+                    )
                     continue
                 try:
                     yield from _contents(record)
@@ -180,8 +198,8 @@ def _contents(chunk: Chunk) -> list[McapRecord | Payload]:
         if start > size:
             raise EOFError
         if opcode == _MESSAGE:
-            (channel,) = _MESSAGE_HEAD.unpack_from(data, body)
-            records.append((channel, data[body + _MESSAGE_HEAD.size : start]))
+            channel, time = _MESSAGE_HEAD.unpack_from(data, body)
+            records.append((channel, time, data[body + _MESSAGE_HEAD.size : start]))
         elif kind := _DEFINITIONS.get(opcode):
             records.append(kind.read(ReadDataStream(BytesIO(data[body:start]))))
     return records

@@ -21,7 +21,7 @@ from bench_config.secrets import redact
 from service.loop.core import Event
 from service.loop.telemetry import Sample
 from service.records.mcap._folder import SUFFIX, part_path
-from service.records.mcap._format import FORMAT_VERSION, Header, schemas, this_build
+from service.records.mcap._format import FORMAT_VERSION, Header, config_in_full, schemas, this_build
 from service.records.mcap._part import Part
 
 # Short batches keep each hold on the interpreter well under a millisecond.
@@ -208,9 +208,10 @@ def _header(config: Config, source: str) -> Header:
         from service.twin.model import Plant, Sensors
 
         noise_free = Sensors(config, Plant(config)).noise_free
-    stored = to_json(redact(config.model_dump(mode="json", by_alias=True))).decode()
+    tables = (config_in_full(config), config.model_dump(mode="json", by_alias=True))
+    stored = [to_json(redact(table)).decode() for table in tables]
     return Header(
-        str(FORMAT_VERSION), *this_build(), source, str(int(noise_free)), uuid.uuid4().hex, "", stored
+        str(FORMAT_VERSION), *this_build(), source, str(int(noise_free)), uuid.uuid4().hex, "", *stored
     )
 
 

@@ -73,7 +73,13 @@ class _Replay:
             verdict = f"Not exact: {self._parted}. From there on, the recorded torques were used."
         else:
             verdict = "Exact: every estimate, torque and state is as recorded."
-        notes = [*self._recording.notes, verdict, *(excuses or self._gap_note())]
+        lead_in = ["The replay includes what the service did before the experiment."]
+        notes = [
+            *self._recording.notes,
+            *lead_in * bool(self._recording.header.lead_in),
+            verdict,
+            *(excuses or self._gap_note()),
+        ]
         if self._parted and not excuses:
             notes.append(
                 "No cause is known. A plug-in controller or estimator may have changed, "

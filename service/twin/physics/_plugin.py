@@ -1,12 +1,10 @@
 """Somebody else's simulator: finding it, and checking what it returns."""
 
-import os
 from collections.abc import Sequence
 from math import hypot, inf, isfinite
-from traceback import extract_tb
 from typing import Any
 
-from bench_config import BenchError, InputError
+from bench_config import BenchError, InputError, with_place
 from bench_config.models import Config
 from drivers import ImuSample, MotorFeedback
 from service.control.plugins import class_entry
@@ -63,9 +61,7 @@ class PlugIn(Physics):
         if isinstance(error, BenchError):
             kind = InputError if isinstance(error, InputError) else BenchError
             return kind(f"twin.physics: {self._name}.{method}: {error}")
-        place = extract_tb(error.__traceback__)[-1]
-        where = f"{os.path.basename(place.filename)}, line {place.lineno}"
-        return BenchError(f"twin.physics: {self._name}.{method} raised {error!r:.300} in {where}.")
+        return BenchError(f"twin.physics: {self._name}.{method} raised {with_place(error)}.")
 
 
 def build_physics(config: Config, seed: int | None = None) -> BuiltIn | PlugIn:
@@ -84,7 +80,8 @@ def _load(name: str) -> type[Physics]:
         found = entry.load()
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"twin.physics: {name} failed to load ({error!r:.200}). Install it, or start from its folder."
+            f"twin.physics: {name} failed to load ({with_place(error)}). "
+            "Install it, or start from its folder."
         ) from None
     if not (isinstance(found, type) and issubclass(found, Physics)):
         raise InputError(f"twin.physics: {name} must be a subclass of attbench.Physics.")

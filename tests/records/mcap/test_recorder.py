@@ -57,7 +57,7 @@ def test_what_goes_in_comes_out_in_order(config):
     recorder.add_event(event)
     recorder.add_verdict({"name": "slew", "passed": True})
     recorder.close()
-    recording = Recording(recorder.path)
+    recording = Recording(recorder.path, for_replay=True)
     (_, first), *rest = recording.messages()
     assert (first["q_x"], first["q_y"], first["rate_x"], first["rate_y"]) == (
         sample(0)["q_x"],
