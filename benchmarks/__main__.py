@@ -17,6 +17,7 @@ LONG = (
     "twin",
     "real_rigs",
     "turntable",
+    "truth",
     "records",
     "loading",
     "supervision",

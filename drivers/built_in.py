@@ -83,4 +83,9 @@ BUILT_IN = {
             motors_comment="EDIT: each letter as in the sketch, and N·m per ampere (8.27 / KV)",
         ),
     },
+    "truth": {
+        "udp": DriverEntry(driver="drivers.network.truth:UdpTruth"),
+        "motioncapture": DriverEntry(driver="drivers.network.truth:MotionCapture"),
+        "encoders": DriverEntry(driver="drivers.network.truth:Encoders"),
+    },
 }

@@ -1,4 +1,4 @@
-"""The two device interfaces.
+"""The device interfaces.
 
 `open` and `close` may wait, and never run on the tick. `poll` and `write` run on every tick and must
 return at once. Any of them but `close` raises `DeviceError` when the device is gone; the loop then closes
@@ -75,9 +75,16 @@ class Answer(NamedTuple):
     torque: Vector  # N·m on the body, in body axes
 
 
+class TruthFrame(NamedTuple):
+    """An attitude in the instrument's own axes."""
+
+    q: tuple[float, float, float, float]  # scalar first, from the tracked body to the instrument's world
+    age: float = 0.0  # seconds from the measurement to the `now` of this poll
+
+
 class Driver(ABC):
     Options: ClassVar[type[BaseModel]]
-    """Model of this driver's keys in `[imu]` or `[actuator]`."""
+    """Model of this driver's keys in `[imu]`, `[actuator]` or `[truth]`."""
 
     def __init__(self, options: Any, bench: Bench) -> None:
         self.options = options
@@ -100,6 +107,12 @@ class Imu(Driver):
     @abstractmethod
     def poll(self, now: float) -> ImuSample | None:
         """The newest reading since the last poll, if any. `now` is `time.monotonic()`."""
+
+
+class TruthSource(Driver):
+    @abstractmethod
+    def poll(self, now: float) -> TruthFrame | None:
+        """The newest frame since the last poll, if any. There are none while the markers are lost."""
 
 
 class Actuator(Driver):

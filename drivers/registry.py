@@ -8,10 +8,10 @@ from bench_config import InputError, with_place
 from bench_config.models import Config, Device
 from bench_config.validation import validate
 from drivers.built_in import BUILT_IN, DriverEntry
-from drivers.interfaces import Actuator, Bench, Driver, Imu
+from drivers.interfaces import Actuator, Bench, Driver, Imu, TruthSource
 
 # What a device can be for. Each role is a table of the config, and the entry-point group `attbench.<role>`.
-ROLES: dict[str, Any] = {"imu": Imu, "actuator": Actuator}
+ROLES: dict[str, Any] = {"imu": Imu, "actuator": Actuator, "truth": TruthSource}
 
 
 def driver_table(role: str) -> dict[str, DriverEntry]:

@@ -5,7 +5,7 @@ from bench_config.models._config import Config, Loop
 from bench_config.models._control import BUILT_IN_CONTROLLER, EXTERNAL_CONTROLLER, Control, Funnel, Gain
 from bench_config.models._devices import Calibration, Device, MagneticField
 from bench_config.models._network import Mqtt
-from bench_config.models._outside import External
+from bench_config.models._outside import Camera, External, Truth, UdpPort
 from bench_config.models._reference import Aim, Hold, Reference, Sinusoid, Slew, Spin, Stream, Waypoints
 from bench_config.models._rig import Direct, Gimbal, Wheels, wiring_problem
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Table, Whole
@@ -17,6 +17,7 @@ __all__ = [
     "Aim",
     "Body",
     "Calibration",
+    "Camera",
     "Config",
     "Control",
     "Device",
@@ -39,7 +40,9 @@ __all__ = [
     "Spin",
     "Stream",
     "Table",
+    "Truth",
     "Twin",
+    "UdpPort",
     "Waypoints",
     "Wheels",
     "Whole",

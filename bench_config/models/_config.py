@@ -9,7 +9,7 @@ from bench_config.models._body import Body, Limits
 from bench_config.models._control import EXTERNAL_CONTROLLER, Control
 from bench_config.models._devices import Calibration, Device, ImuDevice, MagneticField
 from bench_config.models._network import Http, Mqtt
-from bench_config.models._outside import External
+from bench_config.models._outside import External, Truth
 from bench_config.models._recording import Recording
 from bench_config.models._reference import Reference
 from bench_config.models._rig import Rig, count_problem
@@ -43,6 +43,7 @@ class Config(Table):
     loop: Loop = Field(default_factory=Loop)
     control: Control = Field(default_factory=Control)
     external: External | None = None
+    truth: Truth | None = None
     reference: Reference | None = None
     """What to follow on the first arming. Left out, the present attitude is held."""
     http: Http = Field(default_factory=Http)
@@ -61,6 +62,10 @@ class Config(Table):
             return self.body.matrix
         moment = self.body.matrix[axis.index(1.0)][axis.index(1.0)]
         return ((moment, 0.0, 0.0), (0.0, moment, 0.0), (0.0, 0.0, moment))
+
+    @property
+    def truth_replaces_compass(self) -> bool:
+        return self.truth is not None and self.truth.replaces_compass
 
     @field_validator("version")
     @classmethod
@@ -85,6 +90,12 @@ class Config(Table):
         if reference and reference.kind == "stream":
             raise ValueError("a stream cannot wait for the arming; send it to the armed rig")
         return reference
+
+    @model_validator(mode="after")
+    def _has_the_encoders_that_it_names(self) -> Self:
+        if self.truth and self.truth.driver == "encoders" and self.rig.kind != "gimbal":
+            raise ValueError("truth.driver: only a gimbal's encoders give the attitude")
+        return self
 
     @model_validator(mode="after")
     def _knows_where_its_controller_is(self) -> Self:

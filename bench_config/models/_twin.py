@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from bench_config.models._body import Body
 from bench_config.models._devices import Calibration, MagneticField
+from bench_config.models._outside import Camera
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Rows, Table, Triple, Whole
 
 Share = Annotated[Number, Field(ge=-0.9, le=0.9)]
@@ -136,6 +137,7 @@ class Twin(Table):
     """Largest change of the room's field over a metre; or its matrix of derivatives in world axes."""
     motor_field_ut: Triple = (0.0, 0.0, 0.0)
     """Field that each motor adds at the compass at full torque of either sign, in sensor axes."""
+    camera: Camera = Field(default_factory=Camera)
     recording: str | None = None
     """CSV file (t, ax…, mx…, gx…) that the virtual IMU plays in place of the simulated sensors."""
     simplefoc_watchdog: Flag = False

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import sys
 import threading
@@ -11,7 +12,7 @@ from contextlib import suppress
 from struct import Struct
 
 from drivers.network._mailbox import Mailbox
-from protocols.datagrams import MOST_BYTES, parse_answer
+from protocols.datagrams import MOST_BYTES, parse_answer, parse_attitude, unit_quaternion
 
 # Linux's numbers, which Python does not name.
 _SO_TIMESTAMP, _SO_RXQ_OVFL = 29, 40
@@ -19,6 +20,10 @@ _TIMEVAL, _DROPS = Struct("@ll"), Struct("@I")
 
 # Taking over this share of a core, on average over so many datagrams, is a flood.
 _FLOOD_SHARE, _FLOOD_COUNT = 0.1, 50
+# A smaller timestamp is on some clock of the sender's own. This is the year 2001.
+_UNIX_TIMES = 1e9
+_EARLIEST, _LATEST = -0.02, 0.5  # seconds from a frame's timestamp to its arrival
+_TIMEOUT_SECONDS = 10
 
 
 def answers(mailbox: Mailbox, descriptor: int, peer: str, urgent: bool, packed: bool) -> None:
@@ -27,6 +32,44 @@ def answers(mailbox: Mailbox, descriptor: int, peer: str, urgent: bool, packed: 
             mailbox.post(0.0, parse_answer(data, packed))
         except ValueError:
             mailbox.count("malformed")
+
+
+def attitudes(mailbox: Mailbox, descriptor: int, peer: str | None, urgent: bool) -> None:
+    for data, arrived in _datagrams(mailbox, descriptor, peer, urgent):
+        try:
+            q, stamp = parse_attitude(data)
+        except ValueError:
+            mailbox.count("malformed")
+            continue
+        stamp = stamp if stamp and stamp > _UNIX_TIMES else arrived
+        if q is None:
+            mailbox.count("unseen")
+        elif not _EARLIEST < arrived - stamp < _LATEST:
+            mailbox.count("mistimed")
+        else:
+            mailbox.post(stamp - time.time() + time.monotonic(), q)
+
+
+def frames(mailbox: Mailbox, system: str, settings: dict[str, str], body: str) -> None:
+    """The package may wait for ever, and holds the GIL while it connects. So an alarm ends this process."""
+    import motioncapture
+
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_TIMEOUT_SECONDS)
+    while True:
+        with suppress(RuntimeError):
+            capture = motioncapture.connect(system, settings)
+            while True:
+                capture.waitForNextFrame()
+                arrived = time.monotonic()
+                signal.alarm(_TIMEOUT_SECONDS)
+                # It leaves out a body whose markers are lost.
+                seen = getattr(capture.rigidBodies.get(body), "rotation", None)
+                if q := seen and unit_quaternion((seen.w, seen.x, seen.y, seen.z)):
+                    mailbox.post(arrived, q)
+                else:
+                    mailbox.count("unseen")
+        time.sleep(1.0)
 
 
 def _datagrams(
@@ -66,7 +109,7 @@ def _turns(urgent: bool) -> Iterator[None]:
         calm = time.thread_time() - used < _FLOOD_SHARE * (time.monotonic() - began)
 
 
-_JOBS: dict[str, Callable[..., None]] = {"answers": answers}
+_JOBS: dict[str, Callable[..., None]] = {"answers": answers, "attitudes": attitudes, "frames": frames}
 
 
 def _end_with_parent() -> None:

@@ -28,6 +28,7 @@ class SensorRates(NamedTuple):
     accel: float
     mag: float | None
     gyro: float | None
+    tracked: bool = False  # an outside instrument stands in, and sees heading as well as tilt
 
 
 class Tuning(NamedTuple):
@@ -52,7 +53,7 @@ def derive_tuning(control: Control, model: RigModel, rates: SensorRates) -> Tuni
     # Noise in heading goes with bandwidth over rate, so a faster compass buys a little speed.
     compass = rates.mag or rates.accel
     heading = _HEADING_BANDWIDTH_AT_30_HZ * (compass / 30.0) ** (1 / 3)
-    heading = min(heading, compass / _SAMPLES_PER_RADIAN)
+    heading = min(tilt if rates.tracked else heading, compass / _SAMPLES_PER_RADIAN)
     moments = diagonal(model.inertia)
     speeds = _per_axis(control.control_bandwidth or default_control_bandwidth(model, control.delay))
     if control.k_w is not None:

@@ -48,7 +48,9 @@ class Law:
                 {f"control.{key}": text for key, text in error.problems.items()}
             ) from None
         self._configured, self._model, self._rate_hz = control, rig_model(config), config.loop.rate_hz
-        self._tuning = derive_tuning(control, self._model, SensorRates(*[self._rate_hz] * 3))
+        self._tuning = derive_tuning(
+            control, self._model, SensorRates(self._rate_hz, self._rate_hz, self._rate_hz)
+        )
         self._compensation, self._screening = Compensation(config), Screening(config, self._tuning)
         self._config, self._inverse = config, self._model.mobility
         self._last: Estimate | None = None
@@ -86,9 +88,13 @@ class Law:
         self._estimator, self._last = self._new_estimator(self._tuning), None
 
     def set_sensor_rates(self, accel_hz: float, mag_hz: float | None, gyro_hz: float | None) -> None:
+        if (truth := self._config.truth) and truth.replaces_compass:
+            accel_hz = mag_hz = truth.rate_hz
         mag, gyro = (min(hz, self._rate_hz) if hz else None for hz in (mag_hz, gyro_hz))
         tuning = derive_tuning(
-            self.parameters, self._model, SensorRates(min(accel_hz, self._rate_hz), mag, gyro)
+            self.parameters,
+            self._model,
+            SensorRates(min(accel_hz, self._rate_hz), mag, gyro, self._config.truth_replaces_compass),
         )
         self._use(tuning)
         for stage in (self._estimator, self._controller):

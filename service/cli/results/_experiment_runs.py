@@ -108,7 +108,11 @@ def _show_criteria(verdict: Verdict) -> None:
     for criterion in verdict["criteria"]:
         mark, style = ("ok  ", "") if criterion["passed"] else ("FAIL", "red")
         out.print(printable(f"{mark}  {criterion['name']}: {describe(criterion)}"), style=style)
-    against = "the twin's truth" if verdict["against"] == "truth" else "the rig's own estimate"
+    against = (
+        verdict.get("truth", "the twin's truth")
+        if verdict["against"] == "truth"
+        else "the rig's own estimate"
+    )
     out.print(f"Errors are against {against}.")
     if verdict["recording"]:
         out.print(printable(f"See the run with: attbench report {verdict['recording']}"))

@@ -26,6 +26,12 @@ def replay(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="CSV", help="Write every estimate to a new file.")
     ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(
+            "--truth", metavar="CSV", help="Score against these attitudes; they are lined up first."
+        ),
+    ] = None,
     columns: flags.ColumnsOption = None,
     sensor: flags.SensorOption = None,
     rate: flags.RateOption = None,
@@ -43,6 +49,7 @@ def replay(
     from service.records.replay.log import replay_log
     from service.records.replay.recording import replay_recording
     from service.records.spreadsheet import STDOUT, csv_file
+    from service.records.truth import align_recording
 
     options = LogOptions(
         columns=tuple(columns or ()),
@@ -56,7 +63,11 @@ def replay(
     if any(file.suffix == ".toml" for file in files):
         raise InputError("Name a recording or a log to replay. A config goes after --config.")
     is_ours = sum(map(is_mcap, files)) == len(files)
-    if output == STDOUT or (output and output.exists() and any(output.samefile(file) for file in files)):
+    if output == STDOUT or (
+        output
+        and output.exists()
+        and any(output.samefile(file) for file in [*files, truth] if file and file.exists())
+    ):
         raise InputError(f"--output {output}: name a file other than the input.")
     with csv_file(output, force) if output else nullcontext() as write_row:
         if is_ours:
@@ -67,10 +78,11 @@ def replay(
                 )
             if not set(files) <= set(recording.paths):
                 raise InputError("Replay one run at a time. Its first file brings the later parts along.")
-            result = replay_recording(recording, overrides or (), write_row)
+            aligned = {"truth": align_recording(recording, truth).summary} if truth else {}
+            result = replay_recording(recording, overrides or (), write_row) | aligned
         else:
             settings = load_config(config or DEFAULT_PROFILE)
-            result = replay_log(Log(files, options), settings, overrides or (), write_row)
+            result = replay_log(Log(files, options), settings, overrides or (), write_row, truth)
     if as_json:
         print_json(result)
     else:

@@ -1,10 +1,12 @@
 """`attbench report`."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from bench_config import InputError
 from service.cli.common import JsonOption, err, out, print_json, printable
 
 
@@ -16,6 +18,14 @@ def report(
             "--output", "-o", metavar="HTML", help="Where to write. Default: beside the first FILE."
         ),
     ] = None,
+    truths: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--truth",
+            metavar="CSV",
+            help="Judge against these attitudes. Give one for all runs, or one for each.",
+        ),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a report that exists.")] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -24,6 +34,14 @@ def report(
     from service.records.report import Run, open_runs, page
 
     recordings = open_runs(files)
+    fitted = {}
+    if truths:
+        from service.records.truth import align_recording
+
+        if len(truths) not in (1, len(recordings)):
+            raise InputError(f"Give --truth once, or once for each of the {len(recordings)} runs.")
+        pairs = zip(recordings, cycle(truths), strict=False)
+        fitted = {"truth": [align_recording(recording, truth).summary for recording, truth in pairs]}
     first, others = recordings[0].path, len(recordings) - 1
     path = output or first.with_name(first.stem + (f"-and-{others}-more.html" if others else ".html"))
     with whole_file(path, force) as file:
@@ -31,7 +49,7 @@ def report(
         file.write(page([Run(recording) for recording in recordings]).encode(errors="replace").decode())
     notes = [note for recording in recordings for note in recording.notes]
     if as_json:
-        print_json({"file": str(path), "runs": len(recordings), "notes": notes})
+        print_json({"file": str(path), "runs": len(recordings), "notes": notes} | fitted)
         return
     for note in notes:
         err.print(printable(note), style="yellow")

@@ -2,7 +2,13 @@
 
 from service.control.sensing._calibration import Calibrator
 from service.control.sensing._compensation import Compensation
-from service.control.sensing._geometry import field_direction, heading_error, level_first, tilt_error
+from service.control.sensing._geometry import (
+    field_direction,
+    heading_error,
+    level_first,
+    tilt_error,
+    truth_frames,
+)
 from service.control.sensing._screening import Screening
 
 __all__ = [
@@ -13,4 +19,5 @@ __all__ = [
     "heading_error",
     "level_first",
     "tilt_error",
+    "truth_frames",
 ]

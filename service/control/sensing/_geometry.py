@@ -2,7 +2,16 @@
 
 from math import atan2, cos, hypot, remainder, sin, tau
 
-from service.maths import Quaternion, Vector, from_rotation_vector, multiply, rotate
+from bench_config.models import Truth
+from service.maths import (
+    Quaternion,
+    Vector,
+    conjugate,
+    from_euler_deg,
+    from_rotation_vector,
+    multiply,
+    rotate,
+)
 
 
 def field_direction(dip: float, declination: float) -> Vector:
@@ -33,3 +42,10 @@ def tilt_error(up: Vector, accel: Vector) -> Vector:
 def heading_error(field: Vector, declination: float) -> float:
     """The turn about the vertical that puts `field`, a reading turned into the world, where it belongs."""
     return remainder(atan2(field[0], field[1]) - declination, tau)
+
+
+def truth_frames(truth: Truth) -> tuple[Quaternion, Quaternion]:
+    """The body's attitude is the first, times what the instrument measures, times the second."""
+    upright = from_euler_deg((90.0 if truth.up == "y" else 0.0, 0.0, 0.0))
+    world, mounting = from_euler_deg((0.0, 0.0, truth.heading_deg)), from_euler_deg(truth.mounting_deg)
+    return multiply(world, upright), conjugate(multiply(mounting, upright))

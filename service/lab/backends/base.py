@@ -103,7 +103,7 @@ class TwinBackend(Backend):
         if self.recorder:
             self.recorder.add_sample(sample)
             self.recorder.add_truth(truth)
-        return truth | sample
+        return sample | truth
 
 
 @contextmanager

@@ -38,6 +38,8 @@ _ERRORS = ("settling_time", "rms_error_deg", "peak_error_deg", "overshoot_deg")
 _ARMING_SECONDS = 1.0
 # Under this, a move has no direction to overshoot in, and any error counts.
 _LEAST_MOVE_DEG = 0.5
+# The share of a window in which an outside instrument must have seen the body.
+_LEAST_SEEN = 0.8
 
 
 class Trace:
@@ -63,7 +65,9 @@ class Trace:
         return np.frombuffer(self._values, _ROW)
 
 
-def judge(criterion: Criterion, rows: NDArray[np.void], duration: float, reached: float) -> dict[str, Any]:
+def judge(
+    criterion: Criterion, rows: NDArray[np.void], duration: float, reached: float, may_have_gaps: bool = False
+) -> dict[str, Any]:
     """A criterion that the run, which `reached` that time, did not see through has no value, and fails."""
     end = criterion.end or duration
     first, last = np.searchsorted(rows["time"], [criterion.start - 1e-9, end - 1e-9])
@@ -74,6 +78,9 @@ def judge(criterion: Criterion, rows: NDArray[np.void], duration: float, reached
         armed_from = np.argmax(~np.isnan(window["setpoint"][:, 0]))
         if window["time"][armed_from] - criterion.start <= _ARMING_SECONDS:
             window = window[armed_from:]
+    if may_have_gaps and criterion.metric in (*_ERRORS, "peak_rate_deg_s"):
+        seen = window[~np.isnan(window["q"][:, 0])]
+        window = seen if len(seen) >= _LEAST_SEEN * len(window) else seen[:0]
     value = _measure(criterion, window) if len(window) and reached >= end - 1e-9 else nan
     return {
         "name": criterion.name or f"{criterion.metric}, {criterion.start:g} to {end:g} s",

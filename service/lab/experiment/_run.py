@@ -18,7 +18,8 @@ Verdict = dict[str, Any]
 class ExperimentRun:
     def __init__(self, experiment: Experiment, backend: Backend, seed: int | None = None) -> None:
         self._experiment, self._backend, self._seed = experiment, backend, seed
-        self._against_truth = backend.source == "simulation"
+        self._outside = backend.config.truth if backend.source != "simulation" else None
+        self._against_truth = backend.source == "simulation" or self._outside is not None
         self._trace = Trace(backend.config, self._against_truth)
         self._target: Quaternion | None = None
         self._may_latch = set(experiment.expected_faults) - {"stop"}
@@ -108,13 +109,15 @@ class ExperimentRun:
 
     def _verdict(self, reason: str | None) -> Verdict:
         experiment, rows = self._experiment, self._trace.rows()
-        criteria = [judge(each, rows, experiment.duration, self._time) for each in experiment.criteria]
+        gaps = self._outside is not None
+        criteria = [judge(each, rows, experiment.duration, self._time, gaps) for each in experiment.criteria]
         return {
             "name": experiment.name,
             "passed": reason is None and all(each["passed"] for each in criteria),
             "against": "truth" if self._against_truth else "estimate",
             "source": self._backend.source,
             "warnings": list(self._backend.unused_keys),
+            **({"truth": self._outside.words} if self._outside else {}),
             "criteria": criteria,
             "reason": reason,
             "seed": self._seed,

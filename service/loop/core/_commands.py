@@ -89,6 +89,8 @@ class Commands:
             self._law.disarm()
             raise _refusal("controller", f"The controller cannot start: {with_place(error)}") from None
         self._enter(self._track, estimate)
+        if (truth := self._config.truth) and truth.replaces_compass:
+            self._journal.announce("truth_in_use", "warning", truth.caution)
         return "arm", "info", record
 
     def _on_spin_down(self, _: None) -> Record:

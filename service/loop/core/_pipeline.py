@@ -9,7 +9,7 @@ from typing import Any
 
 from bench_config import with_place
 from bench_config.models import Config, Control, Reference
-from drivers import ImuSample, MotorFeedback
+from drivers import ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
 from service.control.allocation import PerMotor, Stance, build_rig
 from service.control.law import Law
@@ -24,7 +24,7 @@ from service.loop.core._modes import Demand, Done, Pulse, Replay, RideThrough, T
 from service.loop.core._safety import Safety
 from service.loop.core._states import STATE_CODES, State, Trigger
 from service.loop.core.faults import policy
-from service.loop.core.inputs import Inputs
+from service.loop.core.inputs import Inputs, as_the_law_sees_it
 from service.loop.core.supervision import Supervisor
 from service.loop.telemetry import Sample, SampleWriter
 from service.maths import ZERO
@@ -44,7 +44,7 @@ class Pipeline:
         self._longest_step = max(0.1, 5 * period)
         self._inputs = inputs = Inputs(config, noise_free)
         self._calibrator = Calibrator(config)
-        self._law, self._rig = law, rig = Law(config), build_rig(config)
+        self._law, self._rig = law, rig = Law(as_the_law_sees_it(config)), build_rig(config)
         self._guidance, self._guard = guidance, guard = Guidance(config, rig), PluginGuard()
         self._track = Track(law, guidance, guard)
         self._supervisor = Supervisor(config, inputs, rig, law)
@@ -90,6 +90,7 @@ class Pipeline:
         imu: ImuSample | None,
         feedback: MotorFeedback | None,
         answer: Answer | None = None,
+        frame: TruthFrame | None = None,
     ) -> TickResult:
         """The tick that was due at `time`."""
         last = self.last
@@ -98,6 +99,9 @@ class Pipeline:
 
         reading, drive = self._read(time, dt, imu, feedback)
         measurement = self._calibrator.apply(reading)
+        if truth := self._inputs.truth:
+            truth.take(time, frame, None if drive.age else drive.joint_attitude, measurement.accel)
+            measurement = truth.stand_in(measurement)
         estimate = self._estimate(dt, measurement, drive)
         if answers := self._inputs.answers:
             self._law.take_answer(answers.take(number, answer, last.setpoint is not None))
@@ -149,6 +153,8 @@ class Pipeline:
         writer.put_inputs(sample, *self._inputs.given)
         if answers := self._inputs.answers:
             writer.put_external(sample, last.estimate, last.setpoint, answers.given)
+        if truth := self._inputs.truth:
+            writer.put_truth(sample, truth.now, last.setpoint, truth.given)
         return sample
 
     def stance(self) -> Stance | None:

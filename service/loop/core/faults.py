@@ -46,6 +46,9 @@ FAULTS = {
     "heading_unseen": Fault(
         "There is neither a compass nor a working gyro, and `use_compass` or `use_gyro` asks for one"
     ),
+    # An outside truth, while it stands in for the compass.
+    "truth_silent": Fault("With `truth.replaces_compass`, no new attitude for 0.5 s", Stop.BRAKE_ON_GYRO),
+    "truth_implausible": Fault("With that key, its vertical is over 10° from the accelerometer's"),
     # The motors.
     "actuator_lost": Fault("A motor's port failed, or its controller restarted"),
     "actuator_silent": Fault("No report from the motors for too long, or none with their speeds", gap=True),

@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 from bench_config.models import Config
-from drivers import DeviceInfo, Imu, ImuSample, MotorFeedback
+from drivers import DeviceInfo, Imu, ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
 from drivers.network import ExternalProgram
 from drivers.registry import bench_of, build_driver, configured_devices
+from protocols.datagrams import unit_quaternion
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
 from service.loop.process._early_poll import EarlyPoll
@@ -16,6 +17,7 @@ from service.loop.process._schedule import Schedule
 
 # A port can stay open while the device behind it has hung or restarted; opening it anew sets it up again.
 _REOPEN_AFTER_SECONDS = 1.0
+_OLDEST_FRAME = 0.5  # s
 
 
 class Devices:
@@ -42,7 +44,9 @@ class Devices:
         for connection in self._connections.values():
             connection.start()
 
-    def read(self, now: float) -> tuple[ImuSample | None, MotorFeedback | None, Answer | None]:
+    def read(
+        self, now: float
+    ) -> tuple[ImuSample | None, MotorFeedback | None, Answer | None, TruthFrame | None]:
         for role, connection in self._connections.items():
             while connection.news:
                 self._take_news(role, connection.take_news())
@@ -53,7 +57,12 @@ class Devices:
         if feedback is not None and feedback.fault != self._motor_fault:
             self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
-        return reading, feedback, self._poll("external", now, Answer._make)
+        return (
+            reading,
+            feedback,
+            self._poll("external", now, Answer._make),
+            self._poll("truth", now, _plain_frame),
+        )
 
     def poll_early(self, schedule: Schedule) -> None:
         """Between two ticks, so that the IMU's reply lands just before the next."""
@@ -133,6 +142,11 @@ def _plain_sample(reading: ImuSample) -> ImuSample:
 def _plain_feedback(count: int, feedback: MotorFeedback) -> MotorFeedback:
     torques, speeds, positions, fault = feedback
     return MotorFeedback(_floats(torques, count), _floats(speeds, count), _floats(positions, count), fault)
+
+
+def _plain_frame(frame: TruthFrame) -> TruthFrame | None:
+    q, age = unit_quaternion(_floats(frame[0], 4)), float(frame[1])
+    return TruthFrame(q, age) if q and abs(age) < _OLDEST_FRAME else None
 
 
 def _floats(values: Sequence[float] | None, count: int) -> Any:

@@ -79,6 +79,15 @@ def groups(motor_count: int) -> list[Group]:
         Group("busy_us", _ONE, "µs", "From waking to the torque being written; live runs only"),
         Group("missed", _ONE, "", "Ticks skipped so far", "integer"),
         *_with(
+            "truth",
+            Group("true_q_{}", _WXYZ, "", "the body's attitude by that instrument; null in a gap"),
+            Group("true_{}_deg", _EULER, "°", "the same as Euler angles"),
+            Group("true_rate_{}", _XYZ, "rad/s", "the body's rate, from its frames"),
+            Group("true_error_deg", _ONE, "°", "the angle from that attitude to the reference"),
+            Group("frame_q_{}", _WXYZ, "", "the frame as it came, on ticks that got one"),
+            Group("frame_age", _ONE, "s", "the age of that frame"),
+        ),
+        *_with(
             "external",
             Group("desired_acceleration_{}", _XYZ, "rad/s²", "the reference's acceleration, while armed"),
             Group("wheel_momentum_{}", _XYZ, "N·m·s", "the wheels' momentum, in body axes"),

@@ -4,11 +4,11 @@ from math import degrees, tau
 from typing import Any
 
 from bench_config.models import Config
-from drivers import ImuSample, MotorFeedback
+from drivers import ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
 from service.control.signals import Estimate, Setpoint
 from service.loop.telemetry._columns import Sample, columns, keys
-from service.maths import angle_between, to_euler_deg
+from service.maths import Quaternion, Vector, angle_between, to_euler_deg
 
 _RPM = 60 / tau
 _ACCEL, _MAG, _GYRO = keys("accel_{}"), keys("mag_{}_ut"), keys("gyro_{}")
@@ -17,7 +17,8 @@ _SETPOINT = keys("desired_q_{}") + keys("desired_{}_deg") + keys("desired_rate_{
 _TORQUES = keys("torque_{}") + keys("applied_torque_{}")
 _REPORTS = ("motor_{}_applied", "motor_{}_speed", "motor_{}_position")
 _ACCELERATION, _MOMENTUM = keys("desired_acceleration_{}"), keys("wheel_momentum_{}")
-_ANSWER = keys("answer_torque_{}")
+_ANSWER, _FRAME = keys("answer_torque_{}"), keys("frame_q_{}")
+_TRUTH = keys("true_q_{}") + keys("true_{}_deg") + keys("true_rate_{}")
 
 Values = tuple[float, ...]
 
@@ -68,6 +69,21 @@ class SampleWriter:
             for names, values in zip(self._reports, feedback[:3], strict=True):
                 _put(sample, names, values)
 
+    def put_truth(
+        self,
+        sample: Sample,
+        truth: tuple[Quaternion, Vector] | None,
+        setpoint: Setpoint | None,
+        frame: TruthFrame | None,
+    ) -> None:
+        if truth is not None:
+            q, rate = truth
+            _put(sample, _TRUTH, q + to_euler_deg(q) + rate)
+            sample["true_error_deg"] = setpoint and degrees(angle_between(setpoint.q, q))
+        if frame is not None:
+            _put(sample, _FRAME, frame.q)
+            sample["frame_age"] = frame.age
+
     def put_external(
         self, sample: Sample, estimate: Estimate | None, setpoint: Setpoint | None, answer: Answer | None
     ) -> None:
@@ -87,10 +103,10 @@ def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None,
     return imu, feedback
 
 
-def recorded_outside(sample: Sample) -> tuple[Answer | None]:
+def recorded_outside(sample: Sample) -> tuple[Answer | None, TruthFrame | None]:
     """The rest of that tick's inputs, which came from other programs."""
-    torque = _get(sample, _ANSWER)
-    return (torque and Answer(sample["answer_tick"], torque),)
+    torque, q = _get(sample, _ANSWER), _get(sample, _FRAME)
+    return torque and Answer(sample["answer_tick"], torque), q and TruthFrame(q, sample["frame_age"])
 
 
 def _put(sample: Sample, names: tuple[str, ...], values: Values | list[float] | None) -> None:

@@ -3,12 +3,12 @@
 import re
 import stat
 import struct
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from functools import cached_property
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, NamedTuple, cast
 
 import zstandard
 from mcap.data_stream import ReadDataStream
@@ -61,6 +61,13 @@ def is_mcap(path: Path) -> bool:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
 
 
+class AddedTruth(NamedTuple):
+    """It takes the place of any truth that the recording holds."""
+
+    words: str
+    of_sample: Callable[[dict[str, Any]], dict[str, Any] | None]
+
+
 class Recording:
     """The run from the part at `path` to its last part. `notes` says what reading has found amiss.
 
@@ -76,6 +83,7 @@ class Recording:
         self._start = int(self.header.lead_in) if has_lead_in and not for_replay else 0
         self.notes: list[str] = []
         self.paths = [self.path]
+        self.added_truth: AddedTruth | None = None
         number = int(self.header.part)
         if number > 1:
             self._note(f"{self.path.name} is part {number} of a run; its first file gives the whole run.")
@@ -108,6 +116,21 @@ class Recording:
                 f"{self.path} holds a config that this attbench cannot use. "
                 f"Open it with attbench {self.version!r:.40}, which recorded it.\n{error}"
             ) from None
+
+    @property
+    def outside_truth(self) -> str | None:
+        """In words, if errors are against an instrument rather than the twin."""
+        truth = self.config.truth if self.source != "simulation" else None
+        words = self.added_truth.words if self.added_truth else truth.words if truth else None
+        if self.added_truth and self.config.truth_replaces_compass:
+            return f"{words}; an instrument stood in for the compass, and its own file is not independent"
+        return words
+
+    def use_truth(
+        self, of_sample: Callable[[dict[str, Any]], dict[str, Any] | None], words: str, notes: list[str]
+    ) -> None:
+        self.added_truth = AddedTruth(words, of_sample)
+        self.notes += notes
 
     def messages(self) -> Iterator[tuple[str, Any]]:
         """("sample", Sample), ("event", Event), and a dict for each other kind, as written."""

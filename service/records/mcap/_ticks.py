@@ -33,6 +33,10 @@ def ticks(recording: Recording) -> Iterator[Tick]:
         while truths and truths[0]["timestamp"] <= sample["timestamp"] + min(half_step, 0.025):
             candidate = truths.popleft()
             truth = candidate if candidate["timestamp"] > sample["timestamp"] - 0.025 else None
+        if recording.added_truth:
+            truth = recording.added_truth.of_sample(sample)
+        elif "true_q_w" in sample and recording.source != "simulation":
+            truth = None if sample["true_q_w"] is None else sample
         return Tick(sample, before, truth)
 
     for kind, message in recording.messages():

@@ -3,16 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.loading import amended, apply_overrides
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample
+from service.control.sensing import Calibrator
+from service.control.signals import Estimate
 from service.loop.core import Pipeline, connected
 from service.records.logs import Log
 from service.records.replay._outcome import Outcome
 from service.records.spreadsheet import WriteRow
+from service.records.truth import AlignedTruth, Trace
 
 # The loop runs faster than a slow sensor on a real rig too, with no reading on most ticks.
 _SLOWEST_LOOP_HZ, _FASTEST_LOOP_HZ = 90.0, 2000.0
@@ -23,7 +27,11 @@ _ARMED_ONLY = ("k_o", "gamma_o", "observer_bandwidth", "heading_bandwidth")
 
 
 def replay_log(
-    log: Log, config: Config, overrides: Sequence[str] = (), write_row: WriteRow | None = None
+    log: Log,
+    config: Config,
+    overrides: Sequence[str] = (),
+    write_row: WriteRow | None = None,
+    truth_file: Path | None = None,
 ) -> dict[str, Any]:
     loop_hz = min(log.rate_hz * ceil(_SLOWEST_LOOP_HZ / log.rate_hz), _FASTEST_LOOP_HZ)
     config = amended(config, apply_overrides({"loop": {"rate_hz": loop_hz}}, overrides))
@@ -36,6 +44,8 @@ def replay_log(
     outcome, period = Outcome(write_row), 1 / config.loop.rate_hz
     heard: Counter[str] = Counter()
     firsts: dict[str, str] = {}
+    calibrator = Calibrator(config)
+    trace, waiting = Trace(), list[tuple[float, Estimate | None]]()  # until `truth_file` is lined up
     for time, vectors in log.rows():
         previous = pipeline.last.time
         if pipeline.last.number >= 0 and time - previous <= _LONGEST_COAST_SECONDS:
@@ -44,15 +54,28 @@ def replay_log(
                 pipeline.tick(
                     pipeline.last.number + 1, previous + (time - previous) * step / steps, None, None
                 )
+        reading: Any = vectors.get
+        imu = ImuSample(reading("accel"), reading("mag"), reading("gyro"))
         if time > pipeline.last.time:
-            reading: Any = vectors.get
-            imu = ImuSample(reading("accel"), reading("mag"), reading("gyro"))
             pipeline.tick(pipeline.last.number + 1, time, imu, None)
-        outcome.add(time, pipeline.last.estimate, vectors.get("truth"))  # type: ignore[arg-type]
+        estimate = pipeline.last.estimate
+        if truth_file:
+            trace.add(time, estimate and estimate.q, imu.gyro)
+            trace.add_vectors(time, calibrator.apply(imu))
+            waiting.append((time, estimate))
+        else:
+            outcome.add(time, estimate, vectors.get("truth"))  # type: ignore[arg-type]
         for event in pipeline.take_events():
             if event.level != "info" and (event.kind in heard or len(heard) < _MOST_EVENT_KINDS):
                 heard[event.kind] += 1
                 firsts.setdefault(event.kind, f"At {time:.1f} s: {event.message}")
+    aligned: dict[str, Any] = {}
+    if truth_file and pipeline.last.estimate:
+        truth = AlignedTruth(truth_file, trace, declination_deg=config.field.declination_deg)
+        for time, estimate in waiting:
+            outcome.add(time, estimate, truth.at(time))
+        aligned = {"truth": truth.summary}
+        log.notes += truth.notes
     if outcome.estimate is None:
         reason = next(check.message for check in pipeline.checks() if check.name == "estimate")
         raise BenchError("\n".join([*log.notes, f"The log gave no attitude. {reason}"]))
@@ -61,9 +84,11 @@ def replay_log(
         events.append(
             "A log is replayed disarmed, where only control.disarmed_bandwidth sets the observer's speed."
         )
-    return outcome.summary() | {
-        "notes": [*log.notes, *_field_notes(log, pipeline), *events, *outcome.truth_notes()]
-    }
+    return (
+        outcome.summary()
+        | aligned
+        | {"notes": [*log.notes, *_field_notes(log, pipeline), *events, *outcome.truth_notes()]}
+    )
 
 
 def _check_needs(log: Log, config: Config) -> None:

@@ -80,6 +80,8 @@ class _Replay:
             verdict,
             *(excuses or self._gap_note()),
         ]
+        if words := self._recording.outside_truth:
+            notes.append(f"Any error is against {words}.")
         if self._parted and not excuses:
             notes.append(
                 "No cause is known. A plug-in controller or estimator may have changed, "

@@ -91,7 +91,11 @@ def _columns(run: Run) -> dict[str, list[float | None]]:
     table: dict[str, list[float | None]] = {"time": (rows[:, 0] - run.zero).round(5).tolist()}
     for key, column in zip(run.keys[1:], rows.T[1:], strict=True):
         if np.isfinite(column).any():
-            shown = _bridged(rows[:, 0], column) if key.startswith("true_") else column
+            shown = (
+                _bridged(rows[:, 0], column)
+                if key.startswith("true_") and not run.recording.outside_truth
+                else column
+            )
             table[key] = [float(f"{value:.6g}") if isfinite(value) else None for value in shown.tolist()]
     return table
 

@@ -10,21 +10,21 @@ class Spread:
     """RMS and peak of the sizes of the known values."""
 
     def __init__(self) -> None:
-        self._squares, self._count, self._peak = 0.0, 0, 0.0
+        self._squares, self.count, self._peak = 0.0, 0, 0.0
 
     def add(self, value: float | None) -> None:
         if value is not None:
             self._squares += value * value
-            self._count += 1
+            self.count += 1
             self._peak = max(self._peak, abs(value))
 
     @property
     def rms(self) -> float | None:
-        return sqrt(self._squares / self._count) if self._count else None
+        return sqrt(self._squares / self.count) if self.count else None
 
     @property
     def peak(self) -> float | None:
-        return self._peak if self._count else None
+        return self._peak if self.count else None
 
 
 class Histogram:

@@ -17,7 +17,7 @@ _FAULTS_ON_A_CARD = 3
 
 
 def _against(run: Run) -> str:
-    return _TRUTH if run.has_truth else _ESTIMATE
+    return (run.recording.outside_truth or _TRUTH) if run.has_truth else _ESTIMATE
 
 
 def card(index: int, run: Run) -> Markup:
@@ -73,6 +73,9 @@ def _figures(run: Run) -> dict[str, str]:
         "Armed": f"{armed / run.config.loop.rate_hz:.1f} s",
         "Tracking error while armed, RMS": _number(run.error.rms, "°"),
         "Tracking error while armed, peak": _number(run.error.peak, "°"),
+        "Share of armed time with outside truth": _number(
+            100 * run.true_error.count / armed if armed and run.recording.outside_truth else None, "%"
+        ),
         "Estimate against truth, RMS": _number(run.estimate_error.rms, "°"),
         "Funnel breaches, by the rig's own estimate": _number(run.breaches.total),
         "Estimated rate, peak": _number(run.rate.peak, "°/s"),
@@ -94,7 +97,7 @@ def _verdict(verdict: dict[str, Any] | None) -> list[Markup]:
             tag("p", "No verdict: this was not an experiment, or it did not reach its end.", kind="verdict")
         ]
     word = "Passed" if verdict.get("passed") is True else "Failed"
-    judge = _TRUTH if verdict.get("against") == "truth" else _ESTIMATE
+    judge = (verdict.get("truth") or _TRUTH) if verdict.get("against") == "truth" else _ESTIMATE
     criteria = verdict.get("criteria")
     rows = (
         [_criterion(each) for each in criteria if isinstance(each, dict)]

@@ -1,5 +1,6 @@
 """The simulated rig's mechanics and sensors."""
 
+from service.twin.model._camera import CameraModel
 from service.twin.model._flaws import typical_flaws
 from service.twin.model._plant import Plant
 from service.twin.model._sensors import Sensors
@@ -23,6 +24,7 @@ __all__ = [
     "SPEED_FILTER_SECONDS",
     "STRIBECK_SPEED",
     "WHEEL_ARM",
+    "CameraModel",
     "Plant",
     "Sensors",
     "Truth",

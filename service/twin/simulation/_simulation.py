@@ -5,12 +5,12 @@ from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.models import EXTERNAL_CONTROLLER, Config
-from drivers import DeviceInfo
+from drivers import DeviceInfo, TruthFrame
 from drivers.interfaces import Answer
 from drivers.network import Lockstep
 from service.loop.core import Pipeline, TickResult, connected
 from service.maths import IDENTITY, ZERO
-from service.twin.model import Plant, Sensors
+from service.twin.model import CameraModel, Plant, Sensors
 from service.twin.physics import BuiltIn, Readings, build_physics
 
 _TRUTH_KEYS = (*(f"true_q_{part}" for part in "wxyz"), *(f"true_rate_{part}" for part in "xyz"))
@@ -31,6 +31,11 @@ class Simulation:
         self.pipeline.apply(
             connected("actuator", DeviceInfo(identity="the twin's motors", has_watchdog=True))
         )
+        self._camera = None
+        if config.truth and config.truth.driver != "encoders":
+            self._camera = CameraModel(
+                config.twin.camera, config.truth, config.twin.seed if seed is None else seed
+            )
         self._program: Lockstep | None = None
         self._torques: tuple[float, ...] | None = None
         self.time = 0.0
@@ -58,7 +63,9 @@ class Simulation:
         dt = self.time - physics.plant.time if isinstance(physics, BuiltIn) else 1.0 / self._rate_hz
         self.readings = imu, feedback = physics.step(dt, self._torques)
         self.q, self.rate = physics.truth()
-        result = self.pipeline.tick(number, self.time, imu, feedback, self._answer())
+        seen = self._camera and self._camera.watch(self.time, self.q)
+        frame = TruthFrame(seen[1], self.time - seen[0]) if seen else None
+        result = self.pipeline.tick(number, self.time, imu, feedback, self._answer(), frame)
         self._torques, self._number = result.motor_torques, number + 1
         return result
 

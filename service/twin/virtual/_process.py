@@ -19,11 +19,12 @@ from bench_config.models import Config
 from bench_config.validation import validate
 from service.twin.devices import World
 from service.twin.virtual._cable import Cable
+from service.twin.virtual._camera import VirtualCamera
 from service.twin.virtual._ends import open_end
 from service.twin.virtual._line import Line
 from service.twin.virtual._log import RingLog
 from service.twin.virtual.playback import Playback
-from service.twin.virtual.wiring import wire_up
+from service.twin.virtual.wiring import has_virtual_camera, wire_up
 
 # Long enough to see the last stop command arrive, or a watchdog trip.
 _OUTLIVES_OWNER_SECONDS = 0.5
@@ -46,6 +47,10 @@ class RigProcess:
             line = Line(device, baud, config.twin.seed + number, world.plant.truth.usb_delay)
             self._cables.append(Cable(roles, line, end))
             self.urls |= {(role, port): device.scheme + end.url for role in roles}
+        self._camera = None
+        if config.truth and has_virtual_camera(config):
+            self._camera = VirtualCamera(config.twin, config.truth)
+            self.urls["truth", "virtual"] = str(self._camera.port)
         self._torques, self._replies = RingLog(1 + config.rig.motor_count), RingLog(1)
         self._time = self._poll_due = time.monotonic()
         self._ends_at = inf
@@ -118,6 +123,8 @@ class RigProcess:
             self._advance(now)
             for cable in self._cables:
                 cable.poll(now)
+            if self._camera:
+                self._camera.watch(now, self._playback.truth()[0] if self._playback else self._world.plant.q)
             self._log_torques()
 
     def _advance(self, until: float) -> None:

@@ -10,10 +10,16 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from bench_config import BenchError, InputError
-from bench_config.models import Config
-from drivers.registry import configured_devices
+from bench_config.models import Config, Truth
 from service.loop.process.children import reap, spawn
-from service.twin.virtual.wiring import is_virtual, ports_of, with_default_ports, with_ports
+from service.twin.virtual.wiring import (
+    has_virtual_camera,
+    is_virtual,
+    ports_of,
+    wired_devices,
+    with_default_ports,
+    with_ports,
+)
 
 _TIMEOUT_SECONDS = 60.0
 
@@ -110,13 +116,16 @@ class VirtualRig:
 def with_virtual_ports(config: Config) -> Config:
     """`config` with every port made virtual. Ports that were equal stay equal."""
     config = with_default_ports(config)
-    for role, device in configured_devices(config).items():
+    if (truth := config.truth) and truth.driver != "encoders":
+        camera = truth.model_dump(exclude=set(truth.options)) | {"driver": "udp", "port": "virtual"}
+        config = config.model_copy(update={"truth": Truth(**camera)})
+    for role, device in wired_devices(config).items():
         if not ports_of(device):
             raise InputError(
                 f"{role}: no key of the driver {device.driver!r} names a port, so its real device would "
                 'be used. Give the key that holds its address the value "virtual".'
             )
-    ports = dict.fromkeys(port for device in configured_devices(config).values() for port in ports_of(device))
+    ports = dict.fromkeys(port for device in wired_devices(config).values() for port in ports_of(device))
     labels = {port: f"virtual:{number}" for number, port in enumerate(ports)}
     return with_ports(config, lambda _role, port: labels[port])
 
@@ -136,6 +145,9 @@ def virtual_devices(config: Config) -> Iterator[tuple[Config, VirtualRig | None]
     with tempfile.TemporaryDirectory(prefix="attbench-", ignore_cleanup_errors=True) as folder:
         rig = VirtualRig(config, folder)
         try:
+            if config.truth and has_virtual_camera(config):
+                camera = config.truth.model_copy(update={"port": int(rig.urls["truth", "virtual"])})
+                config = config.model_copy(update={"truth": camera})
             yield with_ports(config, lambda role, port: rig.urls.get((role, port), port)), rig
         finally:
             rig.close()

@@ -26,6 +26,15 @@ class Socket(NamedTuple):
     baud: float
 
 
+def wired_devices(config: Config) -> dict[str, Device]:
+    """Those that a cable leads to. A camera has none."""
+    return {role: device for role, device in configured_devices(config).items() if role != "truth"}
+
+
+def has_virtual_camera(config: Config) -> bool:
+    return config.truth is not None and config.truth.options.get("port") == "virtual"
+
+
 def is_virtual(port: str) -> bool:
     return port == "virtual" or port.startswith("virtual:")
 
@@ -47,14 +56,14 @@ def with_ports(config: Config, rename: Callable[[str, str], str]) -> Config:
     def changed(role: str, device: Device) -> Any:
         return device.model_copy(update=_renamed(device.options, lambda port: rename(role, port)))
 
-    devices = configured_devices(config)
+    devices = wired_devices(config)
     return config.model_copy(update={role: changed(role, device) for role, device in devices.items()})
 
 
 def with_default_ports(config: Config) -> Config:
     """`config` with the ports written out that its drivers would otherwise take by default."""
     changes = {}
-    for role, device in configured_devices(config).items():
+    for role, device in wired_devices(config).items():
         options = build_driver(role, config).options
         defaults = options.model_dump(mode="json", by_alias=True, exclude=options.model_fields_set)
         ports = {
@@ -69,7 +78,7 @@ def with_default_ports(config: Config) -> Config:
 def wire_up(world: World) -> list[Socket]:
     """Two roles that give one name get a port each, unless their drivers can share one."""
     users: dict[tuple[str, str, str], tuple[str, ...]] = {}
-    for role, device in configured_devices(world.config).items():
+    for role, device in wired_devices(world.config).items():
         for port in filter(is_virtual, ports_of(device)):
             entry = driver_entry(role, device.driver)
             if entry.emulator is None:

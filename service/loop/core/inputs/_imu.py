@@ -30,13 +30,14 @@ class ImuInput:
         self._gyro: Vector | None = None
         self._gravity = 0.0  # m/s²: length of the newest acceleration
         self._wild = 0.0  # share of the recent readings
-        self._needs_compass = config.control.use_compass
+        self._is_replaced = config.truth_replaces_compass
+        self.need_compass(config.control.use_compass)
         self._heard_at = self._plausible_at = self._compass_at = self._changed_at = -inf
         self.info: DeviceInfo | None = None
         self.absence = "The IMU is not connected yet."
 
     def need_compass(self, needed: bool) -> None:
-        self._needs_compass = needed
+        self._needs_compass = needed and not self._is_replaced
 
     def alive_at(self) -> float:
         """When the sensors that are needed last showed life."""

@@ -9,6 +9,7 @@ from service.loop.core.inputs._answers import AnswerInput
 from service.loop.core.inputs._imu import ImuInput
 from service.loop.core.inputs._injection import Injector
 from service.loop.core.inputs._motors import MotorInput
+from service.loop.core.inputs._truth import TruthInput
 
 
 class Input(Protocol):
@@ -28,6 +29,9 @@ class Inputs:
         self.answers = config.external and AnswerInput(config.external, config.loop.rate_hz)
         if self.answers:
             self.by_role["external"] = self.answers
+        self.truth = config.truth and TruthInput(config.truth)
+        if self.truth:
+            self.by_role["truth"] = self.truth
         self.given: tuple[ImuSample | None, MotorFeedback | None] = (None, None)  # as a recording keeps them
         self.not_finite: str | None = None  # who gave no number on this tick
 

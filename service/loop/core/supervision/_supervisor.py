@@ -18,6 +18,7 @@ class Supervisor:
 
     def __init__(self, config: Config, inputs: Inputs, rig: Rig, law: Law) -> None:
         self._config, self._inputs, self._rig, self._law = config, inputs, rig, law
+        self._stand_in = inputs.truth if config.truth_replaces_compass else None
         self._limits = MotionLimits(config)
         self.lost_time = LostTime(config)
 
@@ -53,6 +54,7 @@ class Supervisor:
             self.lost_time.problem(),
             inputs.imu.problem(time),
             inputs.motors.problem(time),
+            self._stand_in and self._stand_in.problem(),
             monitor.fault,
             limits.rate_problem(estimate.rate) or (monitor.rate and limits.rate_problem(monitor.rate)),
             limits.tilt_problem(estimate),
@@ -70,6 +72,7 @@ class Supervisor:
         return {
             "imu": _message(self._inputs.imu.problem(time)),
             "actuator": _message(self._inputs.motors.problem(time)),
+            **({"truth": _message(self._stand_in.problem())} if self._stand_in else {}),
             "estimate": self._law.not_ready() or waiting,
         }
 
@@ -89,6 +92,8 @@ class Supervisor:
         warnings = [warning for info in self._inputs.infos() for warning in info.warnings]
         if self._rig.warning:
             warnings.append(self._rig.warning.message)
+        if self._inputs.truth:
+            warnings += self._inputs.truth.warnings()
         return warnings + self._inputs.injector.warnings()
 
     def _silent_controller(self) -> Notice | None:

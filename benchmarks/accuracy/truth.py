@@ -1,0 +1,69 @@
+"""Truth from outside: as a judge, in place of the compass, and from a file afterwards."""
+
+import tempfile
+from math import degrees
+from pathlib import Path
+
+import numpy as np
+
+from service.loop.core import Command
+from service.maths import angle_between
+from service.records.report import Run, open_runs
+from service.records.truth import align_recording
+from tests.support.bench import Bench
+from tests.support.outside import CAMERA, filmed, write_motive
+from tests.support.recordings import record
+
+SLEW = {"kind": "slew", "euler_deg": [8, -5, 90]}
+
+
+def flight(*overrides, seed, seconds=20, profile="air-bearing"):
+    """For each tick, the true error by the twin and as published, in degrees. The second is NaN in a gap."""
+    bench, rows = Bench(*overrides, seed=seed, profile=profile).armed(SLEW), []
+    while len(rows) < seconds * 200 and (setpoint := bench.step().setpoint):
+        rows.append(
+            (degrees(angle_between(setpoint.q, bench.plant.q)), bench.pipeline.sample()["true_error_deg"])
+        )
+    return *np.array(rows, float).T, bench.faults
+
+
+def rms(values):
+    return np.sqrt(np.nanmean(np.square(values)))
+
+
+def afterwards(seed, folder):
+    back = {"kind": "slew", "euler_deg": [-5, 8, 20]}
+    script = [Command("arm"), 2, Command("set_reference", SLEW), 14, Command("set_reference", back), 14]
+    path = record(folder / f"{seed}.mcap", script, [f"twin.seed={seed}"])
+    times, turns = filmed(path, ahead=0.03)
+    write_motive(folder / "take.csv", times[::2], turns[::2], [n for n in range(len(times)) if n % 300 < 20])
+    (twins,), (fitted,) = open_runs([path]), open_runs([path])
+    offset = align_recording(fitted, folder / "take.csv").summary["offset"]
+    print(
+        f"Afterwards, seed {seed}: {Run(twins).error.rms:.3f}° by the twin and {Run(fitted).error.rms:.3f}° "
+        f"by the file; 30 ms found as {1000 * offset:.1f}"
+    )
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in (1, 2, 3):
+            afterwards(seed, Path(folder))
+    for seed in (1, 2):
+        twin, live, _ = flight(*CAMERA, seed=seed, seconds=10)
+        print(
+            f"Judge, seed {seed}: {rms(twin):.3f}° by the twin and {rms(live):.3f}° live; "
+            f"tick by tick they differ by {rms(live - twin):.3f}° RMS, "
+            f"{np.nanmax(abs(live - twin)):.3f}° at most; "
+            f"{np.isnan(live).mean():.0%} gaps"
+        )
+    for law in ("control.use_gyro=false", "control.use_gyro=true", "control.estimator=kalman"):
+        for seed in (1, 2, 3):
+            twin, _, faults = flight(
+                *CAMERA, "truth.replaces_compass=true", "twin.flaws=typical", law, seed=seed
+            )
+            print(f"In place of the compass, {law}, seed {seed}: {rms(twin[-1600:]):.3f}° RMS", *faults)
+
+
+if __name__ == "__main__":
+    main()

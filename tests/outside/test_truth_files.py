@@ -1,0 +1,98 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from typer.testing import CliRunner
+
+from bench_config import InputError
+from service.cli._main import app
+from service.loop.core import Command
+from service.records.mcap import Recording
+from service.records.replay.recording import replay_recording
+from service.records.report import Run, open_runs
+from service.records.truth import align_recording
+from service.records.truth._file import read_tracks
+from tests.support.outside import CAMERA, filmed, write_motive
+from tests.support.recordings import record
+
+SLEW = Command("set_reference", {"kind": "slew", "euler_deg": [10, -8, 60]})
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    path = tmp_path_factory.mktemp("run") / "run.mcap"
+    return record(path, [Command("arm"), 0.5, SLEW, 5.0], ["loop.rate_hz=100", *CAMERA])
+
+
+def test_a_run_with_a_camera_replays_exactly_and_a_motive_export_gives_the_twins_error(run, tmp_path):
+    assert replay_recording(Recording(run))["exact"] is True
+    times, turns = filmed(run, ahead=41.03)
+    write_motive(tmp_path / "take.csv", times, turns, lost=range(300, 330))
+    (twins,), (fitted,) = open_runs([run]), open_runs([run])
+    truth = align_recording(fitted, tmp_path / "take.csv")
+    assert truth.summary["body"] == "Table"
+    assert truth.summary["offset"] == pytest.approx(41.03, abs=0.01)
+    assert truth.at(times[315] - 41.03) is None
+    assert 0.9 < truth.summary["coverage"] < 0.96
+    assert "hides its constant errors" in " ".join(fitted.notes)
+    assert fitted.outside_truth.startswith("the truth in take.csv")
+    assert Run(fitted).error.rms == pytest.approx(Run(twins).error.rms, abs=0.05)
+
+
+def test_a_vicon_export_of_rotation_vectors_on_the_command_line(run, tmp_path):
+    _, turns = filmed(run)
+    rows = [f"{frame},0,{x},{y},{z},1,2,3" for frame, (x, y, z) in enumerate(turns.as_rotvec(), 1)]
+    rows[200:210] = [f"{frame},0,,,,,," for frame in range(201, 211)]
+    top = [
+        "Objects",
+        "100",
+        ",,Global Angle rig:rig,,,,,",
+        "Frame,Sub Frame,RX,RY,RZ,TX,TY,TZ",
+        ",,rad,rad,rad,mm,mm,mm",
+    ]
+    (tmp_path / "take.csv").write_text("\n".join(top + rows), encoding="utf-8-sig")
+    arguments = [
+        "report",
+        str(run),
+        "--truth",
+        str(tmp_path / "take.csv"),
+        "-o",
+        str(tmp_path / "r.html"),
+        "--json",
+    ]
+    (truth,) = json.loads(CliRunner().invoke(app, arguments).stdout)["truth"]
+    assert truth["body"] == "rig:rig, as a rotation vector"
+    assert "Errors are against the truth in take.csv" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,q_w,q_x,q_y,q_z", "{s},0.8,0,0.6,0"),
+        ("# from the tracker\nqx;qy;qz;qw;Time (ms)", "0;0,6;0;0,8;{ms}"),
+        ("timestamp\tq0\tq1\tq2\tq3", "{ms}000000\t0.8\t0\t0.6\t0"),
+    ],
+)
+def test_plain_tables(tmp_path, header, row):
+    rows = [row.format(s=frame / 100, ms=10 * frame) for frame in range(30)]
+    (tmp_path / "t.csv").write_text("\n".join([header, *rows]))
+    (track,) = read_tracks(tmp_path / "t.csv")
+    assert track.times[-1] == pytest.approx(0.29)
+    assert track.at(np.array([0.105]))[0].approx_equal(Rotation.from_quat([0, 0.6, 0, 0.8]))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "no attitude was found"),
+        ("\0\xff" * 99, "no attitude was found"),
+        ("t,qw,qx,qy,qz\n" + "".join(f"{t / 100},0,0,0,0\n" for t in range(999)), "under 20 frames"),
+        ("t,qw,qx,qy,qz\n" + "".join(f"{t / 100},1,0,0,0\n" for t in range(999)), "at no clock offset"),
+    ],
+    ids=["empty", "binary", "zeros", "still"],
+)
+def test_a_file_that_cannot_be_used_says_why(run, tmp_path, text, words):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        align_recording(Recording(run), tmp_path / "t.csv")
