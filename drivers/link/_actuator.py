@@ -82,7 +82,7 @@ class LinkActuator(Actuator):
                 "Make the two agree."
             )
         return DeviceInfo(
-            identity=f"{link.describe(identity)}, {identity.motors} motors",
+            identity=f"{link.describe(identity)}, {identity.motors} motor{'s' * (identity.motors != 1)}",
             round_trip=link.round_trip,
             wire_load=link.reserve(traffic),
             has_watchdog=0 < identity.watchdog_ms <= 1000 * WATCHDOG,
