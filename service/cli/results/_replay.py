@@ -49,7 +49,6 @@ def replay(
     from service.records.replay.log import replay_log
     from service.records.replay.recording import replay_recording
     from service.records.spreadsheet import STDOUT, csv_file
-    from service.records.truth import align_recording
 
     options = LogOptions(
         columns=tuple(columns or ()),
@@ -78,7 +77,11 @@ def replay(
                 )
             if not set(files) <= set(recording.paths):
                 raise InputError("Replay one run at a time. Its first file brings the later parts along.")
-            aligned = {"truth": align_recording(recording, truth).summary} if truth else {}
+            aligned = {}
+            if truth:
+                from service.records.truth import align_recording
+
+                aligned["truth"] = align_recording(recording, truth).summary
             result = replay_recording(recording, overrides or (), write_row) | aligned
         else:
             settings = load_config(config or DEFAULT_PROFILE)

@@ -26,10 +26,10 @@ class Inputs:
     def __init__(self, config: Config, noise_free: bool) -> None:
         self.imu, self.motors, self.injector = ImuInput(config, noise_free), MotorInput(config), Injector()
         self.by_role: dict[str, Input] = {"imu": self.imu, "actuator": self.motors}
-        self.answers = config.external and AnswerInput(config.external, config.loop.rate_hz)
+        self.answers = AnswerInput(config.external, config.loop.rate_hz) if config.external else None
         if self.answers:
             self.by_role["external"] = self.answers
-        self.truth = config.truth and TruthInput(config.truth)
+        self.truth = TruthInput(config.truth) if config.truth else None
         if self.truth:
             self.by_role["truth"] = self.truth
         self.given: tuple[ImuSample | None, MotorFeedback | None] = (None, None)  # as a recording keeps them
