@@ -88,15 +88,13 @@ def pulse_motor(probe: Probe, motor: int, plan: PulsePlan) -> Response:
         clear = response.clarity >= _LEAST_CLARITY and response.swing >= plan.least_swing
         growth = min(plan.swing / response.swing, 1 / _FIRST_SHARE) if clear else _MOST_GROWTH
         if is_last or response.swing >= 0.6 * plan.swing:
-            if not clear:
-                break
-            mirror, growth = pulse(-torque), _CAUTIOUS_GROWTH
+            mirror, growth = pulse(-torque) if clear else response, _CAUTIOUS_GROWTH
             swing, agrees = max(response.swing, mirror.swing), _is_mirrored(response, mirror, plan)
-            is_last = is_last or swing >= 2 * plan.swing
+            is_last = is_last or swing >= (2 if agrees else 3) * plan.swing
             # A joint that sticks through the first push looks late, but not under a harder pulse too.
             if agrees and (is_last or response.delay < earlier_delay + _SAME_DELAY):
                 return response._replace(turn=(response.turn - mirror.turn) / 2, swing=swing)
-            # A bearing or a cable may hold one way until it is forced. Nothing holds a floating body.
+            # Friction and cogging make a joint jerk until it is forced. A floating body has neither.
             if is_last or (probe.config.rig.floats and not agrees):
                 break
         earlier_delay = response.delay if clear else 0.0
