@@ -17,7 +17,7 @@ from bench_config.validation import merge, validate
 DEFAULT_PROFILE = "air-bearing"
 MAX_FILE_BYTES = 1 << 20
 # Text even when they look like a number or a date.
-_TEXT_KEYS = ("name", "recording.folder", "mqtt.username")
+_TEXT_KEYS = ("name", "recording.folder", "recording.name", "recording.note", "mqtt.username")
 _DATA_SUFFIXES = (".csv", ".tsv", ".log", ".mcap")
 _PROFILES = Path(__file__).with_name("profiles")
 

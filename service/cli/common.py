@@ -20,6 +20,8 @@ ConfigArgument = Annotated[
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the config.")
 ]
+NameOption = Annotated[str | None, typer.Option(metavar="TEXT", help="What reports call this run.")]
+NoteOption = Annotated[str | None, typer.Option(metavar="TEXT", help="A note to keep with the recording.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 VirtualOption = Annotated[
     bool, typer.Option("--virtual", help="Use a virtual device in place of every port.")
@@ -39,6 +41,14 @@ def load(source: str, overrides: list[str] | None) -> "Config":
     build_imu(config)
     build_actuator(config)
     return config
+
+
+def labelled(config: "Config", name: str | None, note: str | None) -> "Config":
+    """With `--name` and `--note`, which stay text whatever they look like."""
+    from bench_config.loading import amended
+
+    labels = {key: text for key, text in (("name", name), ("note", note)) if text is not None}
+    return amended(config, {"recording": labels}) if labels else config
 
 
 def print_json(result: object) -> None:

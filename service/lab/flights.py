@@ -39,16 +39,19 @@ def simulate(
     duration: float = 30.0,
     overrides: Mapping[str, Any] | None = None,
     record: str | PathLike[str] | None = None,
+    name: str | None = None,
+    note: str | None = None,
 ) -> "Run":
     """Fly the config's reference on the twin, or else a 90° slew, for `duration` armed seconds.
 
     `config` is a profile's name, a file, or another run's `config`. `overrides` has dotted keys, as `--set`
-    does. A fault ends the flight early, with a warning, and is in `summary["faults"]`.
+    does. `name` and `note` go into the recording. A fault ends the flight early, with a warning.
     """
     from service.records.arrays import Columns, Run, event_table, with_truth
     from service.records.mcap import TRUTH_KEYS
 
-    settings = _configured(_loaded(config), overrides or {}, seed)
+    labels = {key: text for key, text in (("recording.name", name), ("recording.note", note)) if text}
+    settings = _configured(_loaded(config), {**(overrides or {}), **labels}, seed)
     samples = Columns({column.key: column.json_type for column in columns(settings)})
     truth = Columns(dict.fromkeys(("timestamp", *TRUTH_KEYS), "number"))
     events: list[dict[str, Any]] = []

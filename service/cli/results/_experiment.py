@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import JsonOption, SetOption
+from service.cli.common import JsonOption, NameOption, NoteOption, SetOption, labelled
 
 MOST_RUNS = 10_000
 
@@ -31,6 +31,8 @@ def experiment(
     record: Annotated[
         Path | None, typer.Option(help="Record to this new file, and not into recording.folder.")
     ] = None,
+    name: NameOption = None,
+    note: NoteOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -52,9 +54,9 @@ def experiment(
     running.check_junit_path(junit)
     with deferred_signals():
         if url is not None:
-            outcome = running.on_service(plan, url, record)
+            outcome = running.on_service(plan, url, record, name, note)
         else:
-            settings = twin_config(plan, file, config, overrides or ())
+            settings = labelled(twin_config(plan, file, config, overrides or ()), name, note)
             check_steps(plan, settings)
             if runs:
                 outcome = running.on_many_twins(

@@ -7,7 +7,7 @@ from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
-from service.cli.common import out, print_json, printable
+from service.cli.common import labelled, out, print_json, printable
 from service.cli.dialogue import progress_bar, warn
 from service.lab.backends.base import Backend, TwinBackend, recording
 from service.lab.experiment import (
@@ -35,14 +35,16 @@ def on_twin(plan: Experiment, config: Config, seed: int | None, record: Path | N
         return _run(plan, TwinBackend(config, recorder), seed)
 
 
-def on_service(plan: Experiment, url: str, record: Path | None) -> Verdict:
+def on_service(
+    plan: Experiment, url: str, record: Path | None, name: str | None, note: str | None
+) -> Verdict:
     from service.lab.backends.remote import service_backend
 
     with service_backend(url) as backend:
         check_steps(plan, backend.config)
         # The service's own folder is a path on another computer, and not for it to choose on this one.
         here = backend.config.model_copy(update={"recording": type(backend.config.recording)()})
-        with recording(here, backend.source, record, warn) as backend.recorder:
+        with recording(labelled(here, name, note), backend.source, record, warn) as backend.recorder:
             verdict = _run(plan, backend, None)
         if backend.recorder and (why := backend.complete(backend.recorder.path)):
             warn(f"The recording will not replay exactly: {why}.")

@@ -11,8 +11,11 @@ from service.cli.common import (
     DEFAULT_PROFILE,
     ConfigArgument,
     JsonOption,
+    NameOption,
+    NoteOption,
     SetOption,
     err,
+    labelled,
     load,
     out,
     print_json,
@@ -45,6 +48,8 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .svg or .pdf.")
     ] = None,
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the run as MCAP.")] = None,
+    name: NameOption = None,
+    note: NoteOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -56,7 +61,7 @@ def simulate(
     from service.lab.flights import check_duration, fault_lines, fly
 
     check_duration(duration, "--duration")
-    config = load(source, overrides)
+    config = labelled(load(source, overrides), name, note)
     if seed is not None:
         config = amended(config, {"twin": {"seed": seed}})
     watchers: list[Watcher] = []

@@ -5,12 +5,23 @@ from typing import Annotated
 import typer
 
 from bench_config.platform import require_unix
-from service.cli.common import DEFAULT_PROFILE, ConfigArgument, SetOption, VirtualOption, load
+from service.cli.common import (
+    DEFAULT_PROFILE,
+    ConfigArgument,
+    NameOption,
+    NoteOption,
+    SetOption,
+    VirtualOption,
+    labelled,
+    load,
+)
 
 
 def run(
     config: ConfigArgument = DEFAULT_PROFILE,
     arm: Annotated[bool, typer.Option("--arm", help="Arm once, as soon as every check passes.")] = False,
+    name: NameOption = None,
+    note: NoteOption = None,
     overrides: SetOption = None,
     virtual: VirtualOption = False,
 ) -> None:
@@ -20,5 +31,5 @@ def run(
     from service.cli.rig._service import run_service
     from service.twin.virtual.rig import with_virtual_ports
 
-    settings = load(config, overrides)
+    settings = labelled(load(config, overrides), name, note)
     run_service(with_virtual_ports(settings) if virtual else settings, config_file(config), arm)

@@ -23,11 +23,12 @@ class Plot(NamedTuple):
     title: str
     curves: list[Curve]
     logarithmic: bool = False
+    along: str = "time"  # or "frequency"
 
 
 def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
     """Each run's columns, and the sections of charts that draw them. A chart with no data is left out."""
-    tables = [_columns(run) for run in runs]
+    tables = [_columns(run) | _spectra(run) for run in runs]
     motors = max(run.config.rig.motor_count for run in runs)
     sections = []
     for title, charts in _sections(motors).items():
@@ -44,6 +45,18 @@ def _sections(motors: int) -> dict[str, list[Plot]]:
     def each_motor(title: str, key: str, label: str) -> list[Plot]:
         return [Plot(f"{title} {index}", [Curve(key.format(index), label)]) for index in range(motors)]
 
+    def rate(axis: str) -> Plot:
+        estimate, truth = Curve(f"rate_{axis}", "estimate"), Curve(f"true_rate_{axis}", "truth")
+        return Plot(
+            f"About {axis}", [truth, estimate, Curve(f"desired_rate_{axis}", "reference", "reference")]
+        )
+
+    def raw(key: str) -> list[Plot]:
+        return [Plot(f"Sensor's {axis}", [Curve(key.format(axis), "reading")]) for axis in "xyz"]
+
+    def spectrum(name: str, title: str) -> Plot:
+        return Plot(title, [Curve(f"{name}_density", "per √Hz")], logarithmic=True, along="frequency")
+
     errors = [
         Curve("true_error_deg", "against truth"),
         Curve("tracking_error_deg", "against own estimate"),
@@ -52,9 +65,20 @@ def _sections(motors: int) -> dict[str, list[Plot]]:
     return {
         "Attitude against reference (°)": [angle(name) for name in ANGLES],
         "Error inside its funnel (°)": [Plot("Angle from the reference", errors, logarithmic=True)],
+        "Body rate (rad/s)": [rate(axis) for axis in "xyz"],
         "Torque (N·m)": each_motor("Motor", "motor_{}_torque", "torque"),
         "Wheels (rpm)": each_motor("Wheel", "wheel_{}_rpm", "speed"),
         "Joints (°)": each_motor("Joint", "joint_{}_deg", "angle"),
+        "Accelerometer (m/s²)": raw("accel_{}"),
+        "Gyro (rad/s)": raw("gyro_{}"),
+        "Compass (µT)": raw("mag_{}_ut"),
+        "Spectrum (per √Hz, against Hz)": [
+            spectrum("torque", "Body torque (N·m)"),
+            spectrum("rate", "Estimated rate (rad/s)"),
+            spectrum("gyro", "Gyro (rad/s)"),
+            spectrum("accel", "Accelerometer (m/s²)"),
+            spectrum("mag", "Compass (µT)"),
+        ],
         "Timing (µs)": [
             Plot("Wake-up lateness", [Curve("late_us", "late")]),
             Plot("From waking to torque", [Curve("busy_us", "busy")]),
@@ -70,7 +94,7 @@ def _drawn(chart: Plot, runs: Sequence[Run], tables: Sequence[dict[str, Any]]) -
         if len(known) > 1 and known[0].key.startswith("true_"):
             known[:2] = [known[1]._replace(style="faint"), known[0]]
         curves += [curve._asdict() | {"run": index, "limit": _limit(run, curve.key)} for curve in known]
-    return {"title": chart.title, "logarithmic": chart.logarithmic, "curves": curves}
+    return chart._asdict() | {"curves": curves}
 
 
 def _limit(run: Run, key: str) -> float | None:
@@ -89,19 +113,28 @@ def _columns(run: Run) -> dict[str, list[float | None]]:
     blanks[:, 0] = (times[gaps] + times[gaps + 1]) / 2
     rows = np.insert(rows, gaps + 1, blanks, axis=0)
     table: dict[str, list[float | None]] = {"time": (rows[:, 0] - run.zero).round(5).tolist()}
+    # These do not come on every tick. An outside truth does, but for its real gaps.
+    sparse = ("accel_", "gyro_", "mag_", *([] if run.recording.outside_truth else ["true_"]))
     for key, column in zip(run.keys[1:], rows.T[1:], strict=True):
         if np.isfinite(column).any():
-            shown = (
-                _bridged(rows[:, 0], column)
-                if key.startswith("true_") and not run.recording.outside_truth
-                else column
-            )
-            table[key] = [float(f"{value:.6g}") if isfinite(value) else None for value in shown.tolist()]
+            table[key] = _listed(_bridged(rows[:, 0], column) if key.startswith(sparse) else column)
     return table
 
 
+def _spectra(run: Run) -> dict[str, list[float | None]]:
+    table: dict[str, list[float | None]] = {}
+    for name, spectrum in run.spectra.items():
+        if (density := spectrum.density()) is not None and (density > 0).any():
+            table |= {"frequency": _listed(spectrum.frequencies), f"{name}_density": _listed(density)}
+    return table
+
+
+def _listed(values: Array) -> list[float | None]:
+    return [float(f"{value:.6g}") if isfinite(value) else None for value in values.tolist()]
+
+
 def _bridged(times: Array, values: Array) -> Array:
-    """A virtual rig tells its truth on only some ticks. This joins those, but leaves real gaps open."""
+    """Joins the ticks that have a value, but leaves real gaps open."""
     known = np.isfinite(values)
     after = np.searchsorted(times[known], times)
     edges = np.concatenate([[-np.inf], times[known], [np.inf]])

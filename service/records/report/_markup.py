@@ -2,6 +2,8 @@
 
 from html import escape
 
+LETTERS = "ABCDEFGH"
+
 
 class Markup(str):
     """HTML that `tag` made, and so need not be escaped again."""
@@ -12,6 +14,11 @@ def tag(name: str, *children: object, kind: str = "") -> Markup:
     inner = "".join(child if isinstance(child, Markup) else escape(str(child)) for child in children)
     attribute = f' class="{escape(kind)}"' if kind else ""
     return Markup(f"<{name}{attribute}>{inner}</{name}>")
+
+
+def badge(index: int) -> Markup:
+    """The letter and colour of a run."""
+    return tag("span", LETTERS[index], kind=f"badge run-{index}")
 
 
 def row(*cells: object, kind: str = "", cell: str = "td") -> Markup:

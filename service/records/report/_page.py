@@ -8,9 +8,10 @@ from pathlib import Path
 
 from bench_config import InputError
 from service.records.report._charts import chart_data
-from service.records.report._markup import tag
+from service.records.report._markup import LETTERS, tag
 from service.records.report._run import JudgedRecording, Run
-from service.records.report._tables import LETTERS, card, events, figures
+from service.records.report._settings import settings
+from service.records.report._tables import card, events, figures
 from service.records.report._uplot import uplot_files
 
 MOST_RUNS = len(LETTERS)
@@ -38,13 +39,14 @@ def page(runs: Sequence[Run]) -> str:
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-{tag("title", ", ".join(run.path.stem for run in runs), " · attbench report")}
+{tag("title", ", ".join(run.config.recording.name or run.path.stem for run in runs), " · attbench report")}
 <style>{style}</style>
 </head>
 <body>
 <h1>attbench report</h1>
 {tag("div", *(card(index, run) for index, run in enumerate(runs)), kind="cards")}
 {tag("section", figures(runs), kind="card")}
+{tag("section", *settings(runs), kind="card settings")}
 <nav>
 <span class="dim">Seconds from each run's first arming. Drag across a chart to zoom them all.</span>
 <button id="armed">While armed</button><button id="whole">Whole recording</button>

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from math import degrees, hypot
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bench_config import InputError
 from service.loop.core import Event
@@ -12,6 +12,7 @@ from service.loop.telemetry import Sample, keys
 from service.maths import Quaternion, angle_between, integrate, to_euler_deg
 from service.records.mcap import TRUE_Q, Recording, ticks
 from service.records.report._figures import Histogram, Rises, Spread
+from service.records.report._spectrum import Spectrum
 from service.records.report._thinner import Thinner
 
 MOST_EVENTS_OF_A_LEVEL = 200
@@ -19,6 +20,17 @@ ANGLES = ("roll", "pitch", "yaw")
 _Q, _DESIRED_Q, _RATE = keys("q_{}"), keys("desired_q_{}"), keys("rate_{}")
 _ANGLES = [f"{whose}{angle}_deg" for whose in ("", "desired_", "true_") for angle in ANGLES]
 _ESTIMATED_AND_DESIRED = _ANGLES[:6]
+_RATES = (*_RATE, *keys("desired_rate_{}"))
+_TRUE_RATE = tuple(f"true_{key}" for key in _RATE)
+_SENSORS = ("accel", "gyro", "mag")
+# The vectors that get a spectrum.
+VECTORS = {
+    "accel": keys("accel_{}"),
+    "gyro": keys("gyro_{}"),
+    "mag": keys("mag_{}_ut"),
+    "rate": _RATE,
+    "torque": keys("torque_{}"),
+}
 
 
 class JudgedRecording(Recording):
@@ -42,7 +54,9 @@ class Run:
         self._torques, self._wheels = keys("motor_{}_torque", count), keys("wheel_{}_rpm", count)
         self._copied = ["tracking_error_deg", "tracking_funnel_deg", "late_us", "busy_us"]
         self._copied += [*self._torques, *self._wheels, *keys("joint_{}_deg", count)]
-        self.keys = ["time", *_ANGLES, "true_error_deg", *self._copied]
+        self._copied += [*_RATES, *(key for name in _SENSORS for key in VECTORS[name])]
+        self.keys = ["time", *_ANGLES, "true_error_deg", *self._copied, *_TRUE_RATE]
+        self.spectra = self._new_spectra()
         self.curves = Thinner(len(self.keys))
         self.samples = self.armed_samples = self.saturated_samples = 0
         self.started, self.duration = 0.0, -1.0
@@ -54,6 +68,8 @@ class Run:
         self.late, self.busy, self.breaches, self.missed = Histogram(), Histogram(), Rises(), Rises()
         self.events: list[Event] = []
         self.event_counts: Counter[str] = Counter()
+        self.settings: dict[str, Any] = {}  # `control` and `gains` at the first arming, if recorded
+        self.changes: list[Event] = []  # of the parameters after it, and warnings that some have no effect
         self._near = [0.0, 0.0, 0.0]
         self._read()
 
@@ -87,6 +103,11 @@ class Run:
             raise InputError(" ".join([f"{self.path} holds no samples to report on.", *self.recording.notes]))
 
     def _add_event(self, event: Event) -> None:
+        if event.kind == "arm" and not self.settings and isinstance(event.data, dict):
+            self.settings = {key: dict(event.data[key]) for key in ("control", "gains")}
+        is_change = event.kind == "no_effect" or (event.kind == "parameters" and self.armed_from is not None)
+        if is_change and len(self.changes) < MOST_EVENTS_OF_A_LEVEL:
+            self.changes.append(event._replace(command=None, data=None))
         # Counted by level, so that a flood of routine events cannot push a fault off the page.
         level = event.level if event.level in ("warning", "error") else "info"
         self.event_counts[level] += 1
@@ -103,7 +124,16 @@ class Run:
         true_q = _truth_at(sample["timestamp"], truth) if truth else None
         true_error = _degrees_from(true_q, sample, _DESIRED_Q)
         self.has_truth |= true_q is not None
-        self.curves.add([time, *self._angles(sample, true_q), true_error, *map(sample.get, self._copied)])
+        self.curves.add(
+            [
+                time,
+                *self._angles(sample, true_q),
+                true_error,
+                *map(sample.get, self._copied),
+                *map((truth or {}).get, _TRUE_RATE),
+            ]
+        )
+        self._add_to_spectra(time, sample)
         self.late.add(sample.get("late_us"))
         self.busy.add(sample.get("busy_us"))
         self.missed.add(sample.get("missed"))
@@ -120,6 +150,19 @@ class Run:
             self.true_error.add(true_error)
             self.own_error.add(sample.get("tracking_error_deg"))
             self.torque.add(_largest(sample, self._torques))
+
+    def _new_spectra(self) -> dict[str, Spectrum]:
+        return {name: Spectrum(self.config.loop.rate_hz, name in _SENSORS) for name in VECTORS}
+
+    def _add_to_spectra(self, time: float, sample: Sample) -> None:
+        """They are of the armed time, or of all of it if the rig was never armed."""
+        is_armed = sample.get("state") == "armed"
+        if is_armed and not self.armed_samples:
+            self.spectra = self._new_spectra()
+        if is_armed or not self.armed_samples:
+            for name, names in VECTORS.items():
+                if None not in (vector := [sample.get(key) for key in names]):
+                    self.spectra[name].add(time, cast(list[float], vector))
 
     def _angles(self, sample: Sample, true_q: Quaternion | None) -> list[float | None]:
         """Unwrapped, or a body held at 180° would be drawn as jumping by 360° on every other tick."""

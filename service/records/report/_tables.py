@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 from typing import Any
 
 from service.loop.core import Event
-from service.records.report._markup import Markup, row, tag
+from service.records.report._markup import Markup, badge, row, tag
 from service.records.report._run import Run
+from service.records.report._settings import law_in_words
 
-LETTERS = "ABCDEFGH"
 _SOURCES = {"live": "real rig", "virtual": "virtual rig", "simulation": "simulation"}
 _TRUTH, _ESTIMATE = "the twin's truth", "the rig's own estimate"
 _UNKNOWN = "—"
-_FAULTS_ON_A_CARD = 3
+_FAULTS_ON_A_CARD = _CHANGES_ON_A_CARD = 3
 
 
 def _against(run: Run) -> str:
@@ -23,18 +23,33 @@ def _against(run: Run) -> str:
 def card(index: int, run: Run) -> Markup:
     """What the run was, and its verdict."""
     recording = run.recording
-    facts = [run.config.name, _SOURCES.get(recording.source, recording.source), *_date(run)]
+    facts = [
+        *[run.path.name] * bool(run.config.recording.name),
+        run.config.name,
+        _SOURCES.get(recording.source, recording.source),
+        *_date(run),
+    ]
     caution = "" if run.has_truth else " They leave out whatever the sensors and the observer got wrong."
     faults = [event for event in run.events if event.kind == "fault"][:_FAULTS_ON_A_CARD]
-    notes = []
+    changes = run.changes[:_CHANGES_ON_A_CARD]
+    notes = [f"{len(run.changes) - len(changes)} more changes are among the events."] * (
+        run.changes != changes
+    )
+    if run.armed_samples and not run.settings:
+        notes.append(
+            "This recording does not hold the derived gains, and the settings are those at its start."
+        )
     if recording.source == "simulation":
         notes.append("A simulation has no timing of its own to show.")
     if run.curves.span:
         notes.append(f"The charts keep the lowest and highest value of every {run.curves.span:g} s.")
     return tag(
         "section",
-        tag("h2", _badge(index), run.path.name),
+        tag("h2", badge(index), run.config.recording.name or run.path.name),
         tag("p", " · ".join([*facts, f"attbench {recording.version}"]), kind="dim"),
+        *[tag("p", run.config.recording.note, kind="note")] * bool(run.config.recording.note),
+        tag("p", law_in_words(run)),
+        *(tag("p", f"At {_when(run, event)}: {event.message}", kind="warning") for event in changes),
         *_verdict(recording.verdict),
         tag("p", tag("strong", f"Errors are against {_against(run)}."), caution),
         *(tag("p", f"At {_when(run, fault)}: {fault.message}", kind="error") for fault in faults),
@@ -47,7 +62,7 @@ def card(index: int, run: Run) -> Markup:
 def figures(runs: Sequence[Run]) -> Markup:
     columns = [_figures(run) for run in runs]
     known = [label for label in columns[0] if any(column[label] != _UNKNOWN for column in columns)]
-    head = row("Over every sample", *map(_badge, range(len(runs))), cell="th")
+    head = row("Over every sample", *map(badge, range(len(runs))), cell="th")
     return tag(
         "table",
         head,
@@ -61,7 +76,7 @@ def events(index: int, run: Run) -> Markup:
     rows = [row(_when(run, event), event.message, event.origin, kind=event.level) for event in run.events]
     shown = f"{len(rows)} of {total}" if len(rows) < total else str(total)
     return tag(
-        "details", tag("summary", _badge(index), f"Events ({shown})"), tag("table", *rows, kind="events")
+        "details", tag("summary", badge(index), f"Events ({shown})"), tag("table", *rows, kind="events")
     )
 
 
@@ -124,10 +139,6 @@ def _criterion(criterion: dict[str, Any]) -> Markup:
 
 def _when(run: Run, event: Event) -> str:
     return f"{event.timestamp - run.started - run.zero:.2f} s"
-
-
-def _badge(index: int) -> Markup:
-    return tag("span", LETTERS[index], kind=f"badge run-{index}")
 
 
 def _date(run: Run) -> list[str]:

@@ -2,7 +2,7 @@
 // Draws the charts that _charts.py describes. A run keeps its colour in all of them.
 
 const { runs, sections, view } = JSON.parse(document.getElementById("data").textContent);
-const LEAST_ON_LOG_AXIS = 1e-3;
+const LEAST_ON_LOG_AXIS = { time: 1e-3, frequency: 1e-9 };
 const plots = [];
 
 const runColour = (run) => getComputedStyle(document.body).getPropertyValue(`--run-${run}`).trim();
@@ -42,10 +42,17 @@ function decades(low, high) {
 
 const LOG_SCALE = { distr: 3, range: (_, low, high) => [0, -1].map((end) => decades(low ?? NaN, high).at(end)) };
 const LOG_AXIS = { splits: (_, index, low, high) => decades(low * 1.01, high * 0.99), filter: (_, values) => values };
+const FREQUENCY_AXIS = {
+  splits: (_, index, low, high) =>
+    decades(low, high)
+      .flatMap((decade) => [decade, 3 * decade])
+      .filter((value) => value >= low && value <= high),
+  filter: (_, values) => values,
+};
 
-function table({ curves, logarithmic }) {
-  const floored = (value) => (logarithmic && value !== null ? Math.max(value, LEAST_ON_LOG_AXIS) : value);
-  return uPlot.join(curves.map(({ run, key }) => [runs[run].time, runs[run][key].map(floored)]));
+function table({ curves, logarithmic, along }) {
+  const floored = (value) => (logarithmic && value !== null ? Math.max(value, LEAST_ON_LOG_AXIS[along]) : value);
+  return uPlot.join(curves.map(({ run, key }) => [runs[run][along], runs[run][key].map(floored)]));
 }
 
 /** A limit far from the curve is only named in the caption; drawing it would flatten the curve. */
@@ -71,26 +78,28 @@ function drawChart(parent, chart, height) {
   add(add(figure, "figcaption", chart.title), "span", limits.length ? `limit ±${limits.join(", ±")}` : "", "dim");
   const axis = { stroke: "#566275", font: "12px system-ui, sans-serif", ticks: { show: false }, grid: { width: 1 } };
   const labels = (_, values) => values.map((value) => (value === null ? "" : String(Number(value.toPrecision(7)))));
+  const timed = chart.along === "time";
   const options = {
     width: 300,
     height,
     padding: [8, 14, 0, 0],
-    scales: { x: { time: false }, y: chart.logarithmic ? LOG_SCALE : {} },
+    scales: { x: { time: false, ...(!timed && { distr: 3, range: (_, low, high) => [low, high] }) }, y: chart.logarithmic ? LOG_SCALE : {} },
     axes: [
-      { ...axis, size: 26, values: labels },
+      { ...axis, size: 26, values: labels, ...(!timed && FREQUENCY_AXIS) },
       { ...axis, size: 58, values: labels, ...(chart.logarithmic && LOG_AXIS) },
     ],
-    series: [{ label: "s", value: (_, time) => time?.toFixed(3) }, ...chart.curves.map(series)],
+    series: [{ label: timed ? "s" : "Hz", value: (_, time) => time?.toFixed(3) }, ...chart.curves.map(series)],
     legend: { markers: { dash: (plot, index) => (plot.series[index].dash ? "dashed" : "solid"), fill: () => null } },
-    cursor: { drag: { setScale: false }, points: { show: false } },
+    cursor: { drag: { setScale: !timed }, points: { show: false } },
     hooks: {
       draw: [(plot) => drawLimits(plot, chart.curves)],
-      setSelect: [zoomToSelection],
+      setSelect: timed ? [zoomToSelection] : [],
     },
   };
   const plot = new uPlot(options, table(chart), figure);
-  plot.over.addEventListener("dblclick", () => zoom(view.armed));
   new ResizeObserver(() => plot.setSize({ width: figure.clientWidth, height })).observe(figure);
+  if (!timed) return; // a spectrum zooms by itself
+  plot.over.addEventListener("dblclick", () => zoom(view.armed));
   plots.push(plot);
 }
 

@@ -1,21 +1,28 @@
 """Reports of recordings whose errors are known, because they were written to have them."""
 
+import html
 import json
 import os
+import re
 from contextlib import closing
 from math import cos, radians, sin
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy.signal import welch
+from typer.testing import CliRunner
 
 from bench_config import InputError
 from bench_config.loading import amended, load_config
+from service.cli._main import app
 from service.loop.core import Event
 from service.records.mcap import Recorder
 from service.records.report import Run, open_runs, page
 from service.records.report._charts import chart_data
+from service.records.report._spectrum import Spectrum
 from tests.support.network.browser import chromium, watched_page
+from tests.support.recordings import SLEW, record, tuned
 from tests.support.tools import attbench
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -96,6 +103,39 @@ def test_the_parts_of_a_run_are_one_run_in_any_order(tmp_path):
     (run,) = read(*parts, parts[0])
     assert len(parts) > 1
     assert run.samples == 3000
+
+
+def test_a_spectrum_is_scipys_and_shows_a_line_in_a_slow_sensor():
+    times, rate = np.arange(8000) / 200, Spectrum(200)
+    signal = np.random.default_rng(1).normal(size=(len(times), 3)) + np.sin(2 * np.pi * 17 * times)[:, None]
+    slow = Spectrum(200, is_held=True)
+    for index, (time, vector) in enumerate(zip(times.tolist(), signal.tolist(), strict=True)):
+        rate.add(time, vector)
+        slow.add(time, signal[index - index % 4].tolist())
+    _, power = welch(signal, 200, nperseg=2000, detrend="linear", axis=0)
+    ratio = rate.density() / np.sqrt(power.sum(axis=1))[1:]
+    assert (np.nanmedian(ratio), ratio[169]) == pytest.approx((1, 1), abs=0.03)
+    density = slow.density()
+    assert slow.frequencies[np.nanargmax(density)] == pytest.approx(17)
+    assert np.isnan(density[slow.frequencies > 25.1]).all()
+
+
+def test_a_report_says_what_was_run_and_what_differs(tmp_path):
+    first = record(tmp_path / "a.mcap", [*SLEW, 0.5, tuned(k_c=0.3), 0.1], [f"recording.note={MARKUP}"])
+    flags = ["--set=control.controller=pd", "--set=control.k_w=2", "--name=007", "--duration=0.5"]
+    CliRunner().invoke(app, ["simulate", *flags, "--record", str(tmp_path / "b.mcap")])
+    runs = read(first, tmp_path / "b.mcap")
+    text = re.sub("<[^>]*>", " ", page(runs).partition("<body>")[2].partition("<nav>")[0])
+    cards, differing, law = re.split("What differs|What was run", " ".join(html.unescape(text).split()))
+    for words in (MARKUP, "B 007", "Controller pd, estimator observer", "k_c = 0.3", "ignores k_w"):
+        assert words in cards
+    assert "control.controller funnel pd" in differing
+    assert "control.options.damping — 0.9" in differing
+    assert "estimator" not in differing
+    assert re.search(r"gains.k_c \[[\d., ]+\] —", law)
+    drawn = {section["title"].split()[0]: len(section["charts"]) for section in chart_data(runs)["sections"]}
+    assert [drawn[title] for title in ("Body", "Accelerometer", "Gyro", "Compass")] == [3] * 4
+    assert drawn["Spectrum"] >= 4
 
 
 def test_a_flood_of_events_does_not_hide_a_fault(tmp_path):

@@ -1,0 +1,84 @@
+"""What each run was flown with, and what differs between runs."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from bench_config.models import Control
+from service.records.report._markup import Markup, badge, row, tag
+from service.records.report._run import Run
+
+_ABSENT = "—"
+_MOST_ROWS = 200
+_ALWAYS = ("control.controller", "control.estimator", "control.use_gyro", "control.use_compass")
+_OPTIONS = ("control.options.", "control.estimator_options.")
+# These do not change how a rig moves.
+_NOT_COMPARED = ("name", "version", "http", "mqtt", "recording")
+
+
+def law_in_words(run: Run) -> str:
+    control = _table(run)["control"]
+    sensors = ["gyro"] * bool(control.get("use_gyro")) + ["compass"] * bool(control.get("use_compass"))
+    return (
+        f"Controller {control.get('controller')}, estimator {control.get('estimator')}, "
+        f"with {' and '.join(['accelerometer', *sensors])}."
+    )
+
+
+def settings(runs: Sequence[Run]) -> list[Markup]:
+    columns = [dict(_flat(_table(run))) for run in runs]
+    keys = list(dict.fromkeys(key for column in columns for key in column))
+    usual = dict(_flat({"control": Control().model_dump(mode="json")}))
+
+    def is_of_the_law(key: str) -> bool:
+        is_changed = key in usual and any(column.get(key) != usual[key] for column in columns)
+        return is_changed or key in _ALWAYS or key.startswith((*_OPTIONS, "gains."))
+
+    def differs(key: str) -> bool:
+        # A real rig makes no use of its `[twin]`.
+        values = [it.get(key) for it in columns if "twin.seed" in it or not key.startswith("twin.")]
+        return any(value != values[0] for value in values)
+
+    def table(title: str, shown: list[str]) -> Markup:
+        rows = [row(key, *(_text(column, key) for column in columns)) for key in shown[:_MOST_ROWS]]
+        more = [row(f"and {len(shown) - _MOST_ROWS} more")] * (len(shown) > _MOST_ROWS)
+        return tag(
+            "table", row(title, *map(badge, range(len(runs))), cell="th"), *rows, *more, kind="figures"
+        )
+
+    parts = []
+    if len(runs) > 1:
+        different = list(filter(differs, keys))
+        parts += [table("What differs", different) if different else tag("p", "The settings do not differ.")]
+    return [*parts, table("What was run, at the first arming", list(filter(is_of_the_law, keys)))]
+
+
+def _table(run: Run) -> dict[str, Any]:
+    table = run.config.model_dump(mode="json", exclude=set(_NOT_COMPARED))
+    if run.recording.source == "live":
+        del table["twin"]
+    return {"control": table.pop("control")} | run.settings | table
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _text(column: Mapping[str, Any], key: str) -> str:
+    def rounded(value: Any) -> Any:
+        return list(map(rounded, value)) if isinstance(value, list) else _shortened(value, key)
+
+    if key not in column:
+        return _ABSENT
+    value = rounded(column[key])
+    return "default" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def _shortened(value: Any, key: str) -> Any:
+    """Derived gains have a long tail of digits. What was typed is shown as it was."""
+    digits = 4 if key.startswith("gains.") else 10
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
