@@ -112,7 +112,10 @@ class Imu(Driver):
 class TruthSource(Driver):
     @abstractmethod
     def poll(self, now: float) -> TruthFrame | None:
-        """The newest frame since the last poll, if any. There are none while the markers are lost."""
+        """The newest frame since the last poll, if any. There are none while the markers are lost.
+
+        `now` is when the tick was due, on the clock of `time.monotonic()`.
+        """
 
 
 class Actuator(Driver):

@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from bench_config.models import External
 from drivers.interfaces import Answer, Bench, DeviceError, DeviceInfo, Driver
 from drivers.network._listener import Listener
-from drivers.network._udp import bind, resolve
+from drivers.network._udp import bind, resolve, udp_socket
 from protocols.datagrams import MOST_BYTES, Four, pack_sample, parse_answer
 
 _LOCKSTEP_SECONDS, _RESEND_SECONDS = 5.0, 0.25
@@ -23,7 +23,9 @@ class _Line:
         host, port = options.address
         self.peer, self.packed = resolve("external.send_to", host), options.format == "doubles"
         self._address = (self.peer, port)
-        self.socket = bind("external.port", options.port or 0, self.peer)
+        self.socket = udp_socket()
+        weakref.finalize(self, self.socket.close)
+        bind(self.socket, "external.port", options.port or 0, self.peer)
 
     def send(self, sample: Mapping[str, Any]) -> None:
         data = pack_sample(sample) if self.packed else to_json(sample, inf_nan_mode="null")
@@ -68,7 +70,6 @@ class Lockstep:
     def __init__(self, options: External) -> None:
         self._line, self._name, self._heard = _Line(options), options.send_to, False
         self._line.socket.settimeout(_RESEND_SECONDS)
-        weakref.finalize(self, self._line.socket.close)
 
     def ask(self, sample: Mapping[str, Any]) -> Answer:
         line, deadline, is_due = self._line, time.monotonic() + _LOCKSTEP_SECONDS, True

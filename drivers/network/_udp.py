@@ -18,12 +18,13 @@ def resolve(key: str, host: str) -> str:
     return address
 
 
-def bind(key: str, port: int, peer: str | None) -> socket.socket:
+def udp_socket() -> socket.socket:
+    return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+
+
+def bind(udp: socket.socket, key: str, port: int, peer: str | None) -> None:
     """The port is open to the network only if `peer` is out there."""
-    udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
         udp.bind((_LOOPBACK if peer is None or ip_address(peer).is_loopback else "", port))
     except OSError as error:
-        udp.close()
         raise DeviceError(f"{key}: UDP port {port}: {error.strerror}. Choose another.") from None
-    return udp

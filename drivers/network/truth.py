@@ -9,7 +9,7 @@ from pydantic import Field
 from bench_config.models import Table, UdpPort
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, TruthFrame, TruthSource
 from drivers.network._listener import Listener
-from drivers.network._udp import bind, resolve
+from drivers.network._udp import bind, resolve, udp_socket
 
 
 class _Listening(TruthSource):
@@ -40,8 +40,10 @@ class UdpTruth(_Listening):
         port, peer = self.options.port, self.options.peer and resolve("truth.peer", self.options.peer)
         if port == "virtual":
             raise DeviceError("truth.port is virtual, but the rig is not. Give it a number.")
-        udp = self._opened.enter_context(bind("truth.port", port, peer or None))
+        udp = self._opened.enter_context(udp_socket())
         self._use(Listener("attitudes", "truth: the process that listens has ended.", udp, peer=peer or None))
+        # Only now, or frames would pile up while that process starts, and then look new.
+        bind(udp, "truth.port", port, peer or None)
         return DeviceInfo(identity=f"UDP port {port}, for {peer or 'this computer'}")
 
 

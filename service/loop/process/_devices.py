@@ -45,7 +45,7 @@ class Devices:
             connection.start()
 
     def read(
-        self, now: float
+        self, now: float, late: float = 0.0
     ) -> tuple[ImuSample | None, MotorFeedback | None, Answer | None, TruthFrame | None]:
         for role, connection in self._connections.items():
             while connection.news:
@@ -61,7 +61,8 @@ class Devices:
             reading,
             feedback,
             self._poll("external", now, Answer._make),
-            self._poll("truth", now, _plain_frame),
+            # Its age counts to when the tick was due, or each late tick would look like a jerk of the body.
+            self._poll("truth", now - late, _plain_frame),
         )
 
     def poll_early(self, schedule: Schedule) -> None:

@@ -31,6 +31,7 @@ _GARBAGE_OBJECTS = 20_000
 class TickProcess:
     def __init__(self, config: Config, channel: Channel) -> None:
         self._config, self._channel = config, channel
+        self._period = 1.0 / config.loop.rate_hz
         self._pipeline = Pipeline(config)
         self._devices = Devices(config, self._pipeline)
         self._lease = Lease(self._pipeline)
@@ -56,7 +57,7 @@ class TickProcess:
         self._realtime = claim_realtime(self._config.loop)
         self._devices.start()
         schedule = Schedule(self._config.loop.rate_hz)
-        self._pipeline.set_epoch(time.time())
+        self._pipeline.set_epoch(time.time() + self._period)  # when the first tick is due
         try:
             while not (self._ending or self._channel.closed):
                 self._tick(*schedule.wait())
@@ -84,7 +85,7 @@ class TickProcess:
         elif now - self._api_heard_at > _API_SILENCE_SECONDS:
             pipeline.apply(trip("service_silent", "The API process stopped answering. Was it suspended?"))
         self._lease.enforce(now)
-        result = pipeline.tick(number, elapsed, *devices.read(now))
+        result = pipeline.tick(number, elapsed, *devices.read(now, late % self._period))
         # Taken before the write, which may lose the actuator: that belongs to the time after this tick.
         earlier_events = pipeline.take_events()
         devices.write(now, result.motor_torques)

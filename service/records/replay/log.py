@@ -16,7 +16,6 @@ from service.loop.core import Pipeline, connected
 from service.records.logs import Log
 from service.records.replay._outcome import Outcome
 from service.records.spreadsheet import WriteRow
-from service.records.truth import AlignedTruth, Trace
 
 # The loop runs faster than a slow sensor on a real rig too, with no reading on most ticks.
 _SLOWEST_LOOP_HZ, _FASTEST_LOOP_HZ = 90.0, 2000.0
@@ -35,6 +34,7 @@ def replay_log(
 ) -> dict[str, Any]:
     loop_hz = min(log.rate_hz * ceil(_SLOWEST_LOOP_HZ / log.rate_hz), _FASTEST_LOOP_HZ)
     config = amended(config, apply_overrides({"loop": {"rate_hz": loop_hz}}, overrides))
+    config = config.model_copy(update={"truth": None})  # a log has no frames to stand in for its compass
     _check_needs(log, config)
     # The log has already told held values from new ones.
     pipeline = Pipeline(config, noise_free=True)
@@ -44,8 +44,11 @@ def replay_log(
     outcome, period = Outcome(write_row), 1 / config.loop.rate_hz
     heard: Counter[str] = Counter()
     firsts: dict[str, str] = {}
-    calibrator = Calibrator(config)
-    trace, waiting = Trace(), list[tuple[float, Estimate | None]]()  # until `truth_file` is lined up
+    if truth_file:
+        from service.records.truth import AlignedTruth, Trace
+
+        trace, calibrator = Trace(), Calibrator(config)
+        waiting: list[tuple[float, Estimate | None]] = []  # until that file is lined up
     for time, vectors in log.rows():
         previous = pipeline.last.time
         if pipeline.last.number >= 0 and time - previous <= _LONGEST_COAST_SECONDS:
