@@ -17,6 +17,7 @@ class EarlyPoll:
     def __init__(self, period: float, round_trip: float) -> None:
         # Any sooner, and the reply to the tick's own request could not be back yet.
         self._longest = 0.5 * period
+        self._round_trip = round_trip
         self._lead = min(_FIRST_MARGIN * round_trip, self._longest)
         self._kept: tuple[float, ImuSample] | None = None
         self._resting = False
@@ -29,6 +30,8 @@ class EarlyPoll:
     def keep(self, now: float, reading: ImuSample | None) -> None:
         """What the early poll gave. If anything, the driver has now sent another request."""
         self._kept = reading and (now, reading)
+        if reading is None and self._lead > self._round_trip:
+            self._lead *= _SHORTER  # the tick's own request was still out, so try later
 
     def newest(self, now: float, reading: ImuSample | None) -> ImuSample | None:
         """For the tick, whose own poll gave `reading`."""

@@ -80,5 +80,18 @@ def test_a_line_too_slow_for_two_requests_is_no_worse_off(round_trip):
     assert sum(timed) / len(timed) < sum(plain) / len(plain) + 0.0003
 
 
+def test_it_finds_room_for_a_second_request_when_the_ticks_own_is_held_up():
+    class HeldUp(Timed):
+        def open(self):
+            return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.0021)
+
+        def poll(self, now):
+            on_a_tick = (now - 1000.0) % 0.005 < 0.001
+            self.round_trip = lambda: 0.0026 if on_a_tick else 0.0022
+            return super().poll(now)
+
+    assert median(run(HeldUp, 0.0)[1]) < 0.00015
+
+
 def test_a_driver_that_does_not_ask_for_it_is_polled_once_a_tick():
     assert run(Released, 0.002)[0].polls == TICKS
