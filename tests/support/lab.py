@@ -6,6 +6,7 @@ from bench_config.validation import merge, validate
 from drivers import DeviceInfo, ImuSample, MotorFeedback
 from service.lab.check import Probe, check_rig
 from service.twin.model import Plant, Sensors
+from service.twin.physics import BuiltIn
 
 PYRAMID = [[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]
 SHORT_EXPERIMENT = {
@@ -97,3 +98,24 @@ class FakeMotors:
 
     def close(self):
         self.closed = True
+
+
+class NoGyro(BuiltIn):
+    """For `twin.physics`: our own twin with an IMU that lacks a sensor."""
+
+    lacks = "gyro"
+
+    def __init__(self, config, seed):
+        super().__init__(config, seed)
+        self.rates = tuple(
+            None if name == self.lacks else hz
+            for name, hz in zip(ImuSample._fields, self.rates, strict=False)
+        )
+
+    def step(self, dt, torques):
+        sample, feedback = super().step(dt, torques)
+        return sample and sample._replace(**{self.lacks: None}), feedback
+
+
+class NoCompass(NoGyro):
+    lacks = "mag"

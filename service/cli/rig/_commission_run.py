@@ -20,7 +20,7 @@ from service.cli.dialogue import ask_before_moving, config_lines, progress_bar, 
 from service.cli.rig._check import show_finding
 from service.lab.backends.base import Backend, TwinBackend, recording
 from service.lab.backends.ports import port_backend
-from service.lab.check import Finding, Probe, twin_probe
+from service.lab.check import Finding, Probe, realtime, twin_probe
 from service.lab.commission import (
     HOLDS,
     Commissioning,
@@ -122,7 +122,8 @@ def _commission(
             # The manoeuvre must hear of every gap in the torque.
             strict = amended(wired, {"limits": {"ride_through": 0.0}})
             probe = Probe(wired, build_imu(strict), build_actuator(strict), raw=True)
-        measurements = measure_rig(probe, request.seconds, terminal)
+        with realtime(0 if request.twin else config.loop.priority):
+            measurements = measure_rig(probe, request.seconds, terminal)
         terminal.step("Fitting, with the motors off.")
         found = commission_rig(measurements, config)
         # A simulated rig's truth follows from the keys that are about to change, so it is written out.

@@ -1,8 +1,10 @@
 """The two drivers with no controller between them, for a rig whose wiring cannot be trusted yet."""
 
+import os
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from math import degrees, dist, hypot, isfinite, radians, tau
 from typing import NamedTuple
 
@@ -37,6 +39,21 @@ class Tick(NamedTuple):
     time: float
     reading: ImuSample
     feedback: MotorFeedback | None
+
+
+@contextmanager
+def realtime(priority: int) -> Iterator[None]:
+    """The tick's priority while a probe drives real ports, where the system grants it."""
+    if sys.platform != "linux" or not priority:
+        yield
+        return
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, *before)
 
 
 class Probe:

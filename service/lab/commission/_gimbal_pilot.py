@@ -53,7 +53,7 @@ class GimbalPilot:
         speeds = (angles - self._smoothed) / (_SPEED_SMOOTHING + dt)
         self._smoothed = self._smoothed + speeds * dt
         error = self._angles[index] - angles
-        self._integral += _INTEGRAL_RATE * dt * error
+        self._integral += _INTEGRAL_RATE * min(dt, _SPEED_SMOOTHING) * error
         wanted = self._accelerations[index] + _BANDWIDTH**2 * (error + self._integral)
         wanted += 2.0 * _DAMPING * _BANDWIDTH * (self._speeds[index] - speeds)
         self.rate, self.error = speeds.tolist(), max(map(abs, error.tolist()))

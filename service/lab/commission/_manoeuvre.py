@@ -1,6 +1,6 @@
 """Flies the manoeuvre on the drivers themselves, inside the rig's limits, and logs it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import degrees, hypot, radians, tau
 
 import numpy as np
@@ -9,7 +9,7 @@ from bench_config import BenchError
 from bench_config.loading import amended
 from bench_config.models import Config
 from service.control.allocation import Wiring
-from service.lab.check import Probe, Pulses, Tick, patiently
+from service.lab.check import HeldUpError, Probe, Pulses, Tick
 from service.lab.commission._gimbal_pilot import GimbalPilot
 from service.lab.commission._plan import PLAN_HZ
 from service.lab.commission._table_pilot import TablePilot
@@ -22,7 +22,7 @@ Pilot = GimbalPilot | TablePilot
 
 # Longer than a swing of a roughly balanced table, whose mean shows where it hangs.
 HANG_SECONDS = 20.0
-_SHORTEST_LEG = 40.0
+_RECOVERY_SECONDS, _LONGEST_STALL, _MOST_STALLS = 0.08, 0.5, 20
 _LOST = radians(20.0)
 _FULL_SHARE = 0.8
 # Friction makes a joint look heavier under a small pulse than it is, by up to this.
@@ -38,27 +38,40 @@ def fly(probe: Probe, pulses: Pulses, seconds: float, log: Log, show: Callable[[
         hang = mounting.apply(np.hanning(len(hanging)) @ hanging)
         config = amended(config, {"body": {"inertia": _body_inertia(config, pulses).tolist()}})
 
-    def leg() -> None:
-        """All that is left. If this computer stalls, another starts from wherever the rig then is."""
-        resting, left = probe.rest(0.2), max(seconds - log.seconds, min(seconds, _SHORTEST_LEG))
-        up = unit(mounting.apply(resting.accel.mean()))
-        pilot: Pilot
-        if config.rig.kind == "gimbal":
-            pilot = GimbalPilot(config, up, resting.positions.mean(), _joint_inertias(config, pulses), left)
-        else:
-            pilot = TablePilot(config, up, hang, len(resting.gyro) > 1, left)
-        probe.rest(0.3)  # planning took a while, in which the motors heard nothing
-        _follow(probe, pilot, left, log, show)
-
-    patiently(probe, leg)
+    resting = probe.rest(0.2)
+    up = unit(mounting.apply(resting.accel.mean()))
+    pilot: Pilot
+    if config.rig.kind == "gimbal":
+        pilot = GimbalPilot(config, up, resting.positions.mean(), _joint_inertias(config, pulses), seconds)
+    else:
+        pilot = TablePilot(config, up, hang, len(resting.gyro) > 1, seconds)
+    probe.rest(0.3)  # planning took a while, in which the motors heard nothing
+    _follow(probe, pilot, seconds, log, show)
     probe.rest(0.1)
 
 
+def _ticks(probe: Probe, seconds: float, log: Log) -> Iterator[Tick]:
+    """After a short stall of this computer it goes on, which is gentler than coasting into a stop."""
+    last = probe.clock()
+    end, stalls = last + seconds, 0
+    while True:
+        try:
+            for tick in probe.drive(end - probe.clock(), probe.config.limits.max_sample_age):
+                last = tick.time
+                yield tick
+            return
+        except HeldUpError:
+            probe.rest(_RECOVERY_SECONDS)  # which also resets a watchdog that tripped
+            if (stalls := stalls + 1) > _MOST_STALLS or probe.clock() - last > _LONGEST_STALL:
+                raise
+            log.end_stretch()
+
+
 def _follow(probe: Probe, pilot: Pilot, seconds: float, log: Log, show: Callable[[float], None]) -> None:
-    config, before = probe.config, log.seconds
+    config = probe.config
     most, began = config.rig.max_torque, probe.clock()
     last, speeds, positions = began, None, None
-    for tick in probe.drive(seconds, config.limits.max_sample_age):
+    for tick in _ticks(probe, seconds, log):
         if tick.feedback:
             speeds, positions = tick.feedback.speeds or speeds, tick.feedback.positions or positions
             if positions or config.rig.kind != "gimbal":
@@ -70,7 +83,7 @@ def _follow(probe: Probe, pilot: Pilot, seconds: float, log: Log, show: Callable
         probe.write(tick.time, torques)
         pilot.sent(torques)
         log.add(*tick, torques, pilot.attitude)
-        show(before + tick.time - began)
+        show(tick.time - began)
 
 
 def _guard(config: Config, pilot: Pilot, tick: Tick, speeds: tuple[float, ...] | None) -> None:

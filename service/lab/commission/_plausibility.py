@@ -41,7 +41,8 @@ def require_sound_fit(fit: RigFit) -> None:
     if not (residual := motion.rms("accel")) <= _MOST_ACCEL_RESIDUAL:
         raise CannotTellError(
             f"The accelerometer is {residual:.2g} m/s² RMS from the motion that was fitted. Check that the "
-            "IMU is fixed firmly, that nothing touched the rig, and that a gimbal's joints are in rig.order."
+            "IMU is fixed firmly, and that nothing touched the rig. A gimbal needs a still base, and "
+            "rig.motor_order must give its joints from the base outwards."
         )
     if "compass" in motion.equations:
         strength, residual = np.linalg.norm(motion.values["field"]), motion.rms("compass")

@@ -21,6 +21,7 @@ _UP: Vector = (0.0, 0.0, 1.0)
 # rad/s. Low enough for 50 ms of delay, and for an IMU 30 cm from the pivot.
 _BANDWIDTH = 2.0
 _DAMPING = 0.85
+_LONGEST_STEP = 0.05  # s
 _HEADING_SWING, _MOST_TILT = radians(200.0), radians(25.0)
 _MOST_TURN_RATE = radians(30.0)
 # Of the limits on rate, torque and wheel speed, for the turning; the tilting gets half as much.
@@ -64,6 +65,8 @@ class TablePilot:
     def _observe(self, dt: float, tick: Tick) -> None:
         """An observer of tilt, momentum and outside torque, with its three poles at the bandwidth."""
         accel, _, gyro, _ = tick.reading
+        if dt > _LONGEST_STEP:  # corrections would overshoot, so the rest of a stall is bridged without them
+            self.attitude, dt = al.integrate(self.attitude, self.rate, dt - _LONGEST_STEP), _LONGEST_STEP
         up = al.unrotate(self.attitude, _UP)
         if accel:
             self._innovation = al.cross(al.unit(al.rotate(self._mounting, accel)), up)

@@ -84,7 +84,9 @@ def _slow_commands(model: Model) -> Signal:
     """Without what is too quick for the spline to follow, which would only blur the delay."""
     commands = model.log.motors("commands")
     low_pass = butter(4, 0.4 / STEPS_A_KNOT / model.step, fs=model.config.loop.rate_hz, output="sos")
-    return Signal(commands.times, sosfiltfilt(low_pass, commands.values, axis=0))
+    return Signal(
+        commands.times, sosfiltfilt(low_pass, commands.values * (model.config.rig.torque_gain or 1.0), axis=0)
+    )
 
 
 def _unbalance(model: Model) -> Callable[[Values], Array]:

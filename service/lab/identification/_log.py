@@ -60,6 +60,9 @@ class Log:
         self.readings.commands.add(time + self._period / 2, torques)
         self.attitudes.add(time, attitude)
 
+    def end_stretch(self) -> None:
+        self._last = -np.inf
+
     @property
     def seconds(self) -> float:
         return sum(end - start for start, end in self._stretches())

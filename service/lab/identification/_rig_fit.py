@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bench_config.models import Config
-from service.lab.fitting import Equation, Fit, Spline, Unknown, Values, solve
+from service.lab.fitting import Fit, Spline, Unknown, Values, solve
 from service.lab.identification._floating import momentum_balance, rough_momentum
 from service.lab.identification._log import CannotTellError, Log
 from service.lab.identification._model import STEPS_A_KNOT, Model
@@ -67,10 +67,7 @@ def fit_rig(log: Log, config: Config, held: Collection[str] = (), calibrated: bo
         )
     motors, periods = (None, None) if config.rig.kind == "direct" else fit_motors(model.afresh(), motion)
     if log.has("mag"):
-        equations["compass"] = compass(model, RigFit(model, motion, motors, periods).delay().value)
-        motion = solve(
-            model.unknowns, equations, motion.spline, _compass_alone(model, equations["compass"], motion)
-        )
+        motion = add_compass(model, motion, RigFit(model, motion, motors, periods).delay().value)
     return RigFit(model, motion, motors, periods)
 
 
@@ -82,9 +79,12 @@ def require_readings(log: Log, config: Config) -> None:
         raise CannotTellError("The IMU's readings cannot show how the body turned. Run `attbench check`.")
 
 
-def _compass_alone(model: Model, equation: Equation, motion: Fit) -> Values:
-    """With the motion held, so that the compass's large errors at the start cannot bend it."""
+def add_compass(model: Model, motion: Fit, delay: float) -> Fit:
+    """The fit again, with the compass too. `delay` is from a command to the IMU."""
     assert motion.spline
+    equation = compass(model, delay)
+    # First with the motion held, so that the compass's large errors at the start cannot bend it.
     path = {key: motion.spline.at(key, equation.times) for key in ("angles", "angles'")}
     known = {name: Unknown(value, 0.0) for name, value in {**motion.values, **path}.items()}
-    return solve(model.unknowns | known, {"compass": equation}).values
+    alone = solve(model.unknowns | known, {"compass": equation})
+    return solve(model.unknowns, {**motion.equations, "compass": equation}, motion.spline, alone.values)
