@@ -77,7 +77,7 @@ class Actions:
         await self._tick.command(Command(order.action, None, order.origin))
         # The motors wait for nothing. The answer waits for a flush, so that what follows it counts as newer.
         for inlet in self._inlets:
-            await inlet.flushed_past_halts()
+            await inlet.flushed_past_halts(order.arrival)
 
     def _refuse_if_old(self, order: Order) -> None:
         arrival = order.arrival

@@ -58,8 +58,13 @@ class Inlet:
             self._barrier = max(self._barrier, halt.read + self.lag)
             self._wanted.set()
 
-    async def flushed_past_halts(self) -> None:
-        if not self.is_stalled:
+    async def flushed_past_halts(self, halt: "Arrival") -> None:
+        if self.is_stalled:
+            return
+        if halt.inlet is self and self._keeps_order:
+            # The answer goes back through the same broker, so a slow one is waited for.
+            await self.flushed_past(max(self._barrier, halt.read), STALL_SECONDS)
+        else:
             await self.flushed_past(self._barrier)
 
     async def advance(self, flush: Flush) -> None:
@@ -79,14 +84,14 @@ class Inlet:
                 async with asyncio.timeout(self._flushed + _FLUSH_SECONDS - time.monotonic()):
                     await self._wanted.wait()
 
-    async def flushed_past(self, moment: float) -> None:
+    async def flushed_past(self, moment: float, timeout: float | None = None) -> None:
         """Waits until what arrives next is known to be newer than `moment`, or until the timeout."""
         if self._flushed >= moment:
             return
         if (ahead := moment - time.monotonic()) > 0.0:
             await asyncio.sleep(ahead)
         with suppress(TimeoutError):
-            async with asyncio.timeout(self._timeout):
+            async with asyncio.timeout(timeout or self._timeout):
                 while self._flushed < moment:
                     self._wanted.set()
                     await self._advanced.wait()
