@@ -6,7 +6,7 @@ from bench_config import InputError
 from bench_config.models import Config
 from service.control.allocation import Stance
 from service.control.references import check_reference, parse_reference
-from service.maths import AXES, Quaternion, Vector, add, scale, to_euler_deg
+from service.maths import Quaternion, Vector, add, scale, to_euler_deg
 
 Json = dict[str, Any]
 
@@ -33,10 +33,10 @@ def fitted(config: Config, q: Quaternion, stance: Stance | None, turn_deg: Vecto
 
 
 def default_slew(config: Config, q: Quaternion, stance: Stance | None) -> Json:
-    """To 10° of roll and 90° of yaw, or as far that way as the limits allow. A lone y joint pitches."""
+    """To 10° of roll and 90° of yaw, or as far that way as the limits allow. One motor turns one angle."""
     roll, pitch, yaw = to_euler_deg(q)
-    lean = _TILT_DEG if config.rig.free_axis == AXES[1] else 0.0
-    target = fitted(config, q, stance, (_TILT_DEG - roll, lean - pitch, 90.0 - yaw))
+    x, y, z = config.rig.free_axis or (1.0, 0.0, 1.0)
+    target = fitted(config, q, stance, (x * _TILT_DEG - roll, y * _TILT_DEG - pitch, z * 90.0 - yaw))
     return {"kind": "slew", "euler_deg": [round(angle, 9) + 0.0 for angle in target]}
 
 

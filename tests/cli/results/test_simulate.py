@@ -36,6 +36,10 @@ def test_with_no_reference_it_slews_as_far_as_the_limits_allow():
     assert target == pytest.approx([5, 0, 45], abs=0.5)
 
 
+def test_a_turntable_is_asked_for_yaw_alone():
+    assert "slew to [0, 0, 90]°" in simulate("turntable", "--duration", 0.1)
+
+
 def test_a_run_that_faults_says_so_and_exits_1():
     run = attbench("simulate", "--json", "--set", "twin.motor_signs=[-1, 1, 1]")
     result = json.loads(run.stdout)
