@@ -92,7 +92,9 @@ class Monitor:
         sample, status = self._tick.newest, self._tick.status
         if not self._introduced or sample is None:
             return ""
-        if status["state"] != "armed" or sample["tracking_error_deg"] is None:
+        if status["state"] == "armed" and sample["tracking_error_deg"] is None:
+            return f"State: armed, in the mode {status['mode']}."
+        if status["state"] != "armed":
             failed = [check["name"] for check in status["checks"] if not check["ok"]]
             verdict = f"Checks that fail: {', '.join(failed)}." if failed else "Every check passes."
             return f"State: {status['state']}. {verdict}"
