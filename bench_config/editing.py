@@ -13,6 +13,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Table
 
 from bench_config._errors import BenchError
 from bench_config.loading import detect_encoding, read_text, read_toml
@@ -59,12 +60,18 @@ def _edited(path: Path, patch: Mapping[str, Any], wanted: dict[str, Any]) -> str
         with suppress(TOMLKitError, ValueError):
             document = tomlkit.parse(read_text(path))
             _merge_into(document, patch, new_table)
-            if tomllib.loads(text := tomlkit.dumps(document)) == wanted:
+            if _filled(tomllib.loads(text := tomlkit.dumps(document))) == _filled(wanted):
                 return text
     tables = " and ".join(f"[{name}]" for name in patch)
     raise BenchError(
         f"{path} was left as it was. To be edited, it needs the keys of {tables} under a header."
     )
+
+
+def _filled(table: dict[str, Any]) -> dict[str, Any]:
+    """Without the tables that hold no value, since one of those stays in a file if it has comments."""
+    items = ((key, _filled(value) if isinstance(value, dict) else value) for key, value in table.items())
+    return {key: value for key, value in items if value != {}}
 
 
 def _merge_into(
@@ -77,7 +84,8 @@ def _merge_into(
             if not isinstance(table.get(key), MutableMapping):
                 table[key] = new_table()
             _merge_into(table[key], value, new_table)
-            if not table.get(key, True):
+            has_comments = isinstance(inner := table.get(key), Table) and "#" in inner.as_string()
+            if key in table and not inner and not has_comments:
                 del table[key]
         elif table.get(key) != value:
             table[key] = value

@@ -27,6 +27,13 @@ def test_none_removes_a_key(path):
     assert path.read_text().strip() == REAL_RIG.strip()
 
 
+@pytest.mark.parametrize("keys", ["", "k_o = 3.0\n"])
+def test_a_table_left_with_only_comments_keeps_them(path, keys):
+    path.write_text(f"{REAL_RIG}\n[control]\n{keys}# k_c = 0.2 shook the table\n")
+    update_file(path, {"control": {"k_o": None}})
+    assert path.read_text() == f"{REAL_RIG}\n[control]\n# k_c = 0.2 shook the table\n"
+
+
 def test_a_windows_file_stays_one(path):
     path.write_bytes(REAL_RIG.replace("\n", "\r\n").encode("utf-16"))
     update_file(path, {"name": "other"})
