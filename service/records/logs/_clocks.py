@@ -12,14 +12,17 @@ from service.records.logs._columns import Signal
 from service.records.logs._names import OTHER_QUANTITY, UNITS, is_time, says, split_unit, words_of
 from service.records.logs._options import FASTEST_HZ, SLOWEST_HZ, LogOptions
 from service.records.logs._physics import Motion
+from service.records.logs._text import or_nan
 
 # A step this many times the usual one is a gap in the log.
 GAP_STEPS = 20
 _COUNTER = "count(er)?|cnt|packet|seq(uence)?|index|idx|frame|samples?|number|num|no|n|id|iteration|row"
 _INTERVAL = r"(?i)(dt|delta[ _]?t(ime)?|interval|period)(?![a-z])"
 _SENSORS_OWN, _HOST = "chip|sensor|device|imu|header|(re)?boot|acc.*", "host|pc|system|rec.*|rx|log.*"
-_RATE_WORDS = r"(?:sampl|update|log)[a-z]*[ _]?(?:rate|freq[a-z]*)|\bfs|\bat(?= [\d.]+ ?hz)"
-_TITLE_RATE = re.compile(rf"(?:({_RATE_WORDS})\W{{0,4}}(?:hz\W{{0,4}})?)?(?<![\w.])(\d+\.?\d*) ?(k?hz)?")
+# "Gyro FS" is a full scale. Other units are matched so that "Sample rate: 10 ms" is not taken for 10 Hz.
+_RATE_WORDS = r"(?:sampl|update|log)[a-z]*[ _]?(?:rate|freq[a-z]*)|(?<![a-z] )\bfs|\bat(?= [\d.]+ ?hz)"
+_NUMBER_AND_UNIT = r"(?<![\w.])(\d+(?:[.,]\d+)?)\.? ?(k?hz|(?:[mµμu]?s(?:ec)?|g|dps|deg)\b|milli|micro|sec)?"
+_TITLE_RATE = re.compile(rf"(?:({_RATE_WORDS})\W{{0,4}}(?:hz\W{{0,4}})?)?{_NUMBER_AND_UNIT}")
 
 
 class Clock(NamedTuple):
@@ -111,7 +114,7 @@ class Clocks:
         )  # fmt: skip
         # Xsens's SampleTimeFine counts in either of two units, depending on the product.
         sizes = {"ms": 1e-3} if may_count else {"100 us": 1e-4, "us": 1e-6} if says(name, "fine") else sizes
-        if is_counter or (may_count and not stated):
+        if (is_counter and not flag) or (may_count and not stated):
             self._remarks.append(f"{raw.label} {'is a counter' if is_counter else 'may be a counter'}")
         for words, tick in (stated or {f"in {unit}": size for unit, size in sizes.items()}).items():
             clock = raw._replace(label=f"{raw.label}; {words}", tick=tick, is_stated=bool(stated))
@@ -124,7 +127,8 @@ class Clocks:
                 "its unit is stated": 2.0 * bool(stated),
                 "it is the sensor's own": 2.0 * is_own,
                 "it is the computer's": -4.0 * (not is_own and any([is_text, unix, says(name, _HOST)])),
-                "it may be a counter": (-1.5 if stated else -6.0) * may_count - 30.0 * is_counter,
+                "it may be a counter": (-1.5 if stated else -6.0) * may_count,
+                "it is named as a counter": (-1.5 if flag else -30.0) * is_counter,
                 "it is coarse": (-1.0 if is_named or unix else -2.0) * bool(raw.resolution),
             }
             if SLOWEST_HZ <= 1 / clock.step <= FASTEST_HZ:
@@ -135,10 +139,12 @@ class Clocks:
     def _rising(self, column: int, sign: float, is_named: bool) -> Clock | None:
         label, times = self._sheet.label(column), sign * self._sheet.survey[:, column]
         times = times[np.isfinite(times + self._signal.survey.sum(axis=1))]
-        if re.match(_INTERVAL, self._sheet.names[column]) and len(times) and times.min() > 0:
-            return Clock(f"the mean of {label}", rise=float(times.mean()))
         steps, is_empty = np.diff(times), len(times) < len(self._signal.readings) / 3
         rises, falls = steps[steps > 0], np.sum(steps < 0)
+        # A "dt" that keeps rising is a clock. The first interval has no row before it, so it is left out.
+        are_intervals = len(rises) <= 10 * falls + 1 and np.sum(times > 0) > len(times) / 2 + 1
+        if are_intervals and re.match(_INTERVAL, self._sheet.names[column]):
+            return Clock(f"the mean of {label}", rise=float(times[1:].mean()))
         if is_empty or len(rises) <= max(falls * (4 if is_named else 10), np.any(steps == 0)):
             trouble = "runs backwards" if falls > 10 * len(rises) else "does not keep rising"
             self._remarks += [f"{label} {'holds few numbers' if is_empty else trouble}"] * is_named
@@ -152,15 +158,15 @@ class Clocks:
     def _in_title(self) -> Iterator[Candidate[Clock]]:
         # A counter shows where rows were lost.
         base = next((it for it in self.columns if 1 <= it.rise < 1.1 and not it.resolution), Clock())
-        for named, number, hz in _TITLE_RATE.findall("\n".join(self._sheet.layout.title).lower()):
-            rate = float(number) * (1000 if hz == "khz" else 1)
+        for named, number, unit in _TITLE_RATE.findall("\n".join(self._sheet.layout.title).lower()):
+            rate = or_nan(number) * {"": 1, "hz": 1, "khz": 1000}.get(unit, 0)
             label = f"{rate:g} samples a second, as the title says"
-            if (named or hz) and SLOWEST_HZ <= rate <= FASTEST_HZ:
+            if (named or unit) and SLOWEST_HZ <= rate <= FASTEST_HZ:
                 clock = base._replace(label=label, tick=1 / rate, is_stated=True)
                 yield Candidate(clock, {"it is not just some filter's frequency": 3.0 * bool(named)})
 
     def _refusal(self, rivals: list[Clock]) -> InputError:
-        seen = ". ".join([*map(str, rivals[:3]), *self._remarks]) or "It has no clock or stated sample rate"
+        seen = ". ".join([*map(str, rivals[:3]), *self._remarks]) or "It shows no clock or clear rate in Hz"
         needs_unit = "may be" in seen or "beyond" in seen or any("; in " in it.label for it in rivals)
         advice = "Give the samples per second with --rate" + ", or the unit with --time-unit" * needs_unit
         advice = "Sort the rows oldest first" if "runs backwards" in seen else advice

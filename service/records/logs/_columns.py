@@ -60,7 +60,7 @@ def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: st
     # A sheet's only vector is the sensor that its file or its rows are named for.
     columns = {column for signal in vectors for column in signal.columns if _moves(sheet, column)}
     sensor = sensor or lone * is_only_file
-    if not sensor or len(columns) > 5 or any(signal.sensor for signal in vectors):
+    if not sensor or len(columns) > 3 or any(signal.sensor for signal in vectors):
         return signals
     return clock + [replace(it, sensor=sensor) for it in vectors[:1] if sensor in ("accel", "gyro", "mag")]
 

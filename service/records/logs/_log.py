@@ -137,7 +137,7 @@ class Log:
             self.notes += [*source.describe(), *(sensors.describe(it, units[it]) for it in source.signals)]
         self.notes += sensors.notes
         self.field_spread = length_and_spread(chosen["mag"].readings)[1] if "mag" in chosen else 0.0
-        self.rate_hz = 1 / self._pace.clock.step
+        self.rate_hz = 1 / self._pace().clock.step
         rates = {name: min(it.rate_hz(name), self.rate_hz) for it in self._sources for name in it.signals}
         self.rates_hz = {name: rates[name] for name, scale in self.scales.items() if scale.factor}
 
@@ -159,7 +159,6 @@ class Log:
             prefix = f"{source.sheet.name}: " * (len(self._sources) > 1)
             self.notes += [prefix + note for note in source.sheet.closing_notes()]
 
-    @property
     def _pace(self) -> Source:
         """The sheet that sets the rows: the accelerometer's, unless the gyro's is clearly faster."""
         accel = self._sources[0]
@@ -167,7 +166,7 @@ class Log:
         return gyro if gyro.clock.step < 0.9 * accel.clock.step else accel
 
     def _merged(self) -> Iterator[Row]:
-        pace, start, pending = self._pace, inf, dict[str, Values]()
+        pace, start, pending = self._pace(), inf, dict[str, Values]()
         streams = [zip(source.rows(), repeat(source is pace)) for source in self._sources]
         for (time, vectors), is_pace in heapq.merge(*streams, key=lambda item: (item[0].time, item[1])):
             pending |= vectors

@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeVar
 from service.maths import GRAVITY
 
 T = TypeVar("T")
-
 AXES = {"time": "t", "accel": "xyz", "gyro": "xyz", "mag": "xyz", "truth": "wxyz", "": "xyz"}
 
 # Each unit's size in seconds, m/s², rad/s or µT, and its spellings once the punctuation is gone.

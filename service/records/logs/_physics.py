@@ -1,13 +1,11 @@
 """What raw values show of themselves: their length, their sphere, and how they move together."""
 
-from math import log
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-
 # Over this many rows the turn stands clear of the noise at any likely sample rate.
 _LAGS = (2, 8, 32, 128)
 # Gyros stop at 2000°/s, which is 35 rad/s.
@@ -31,7 +29,7 @@ class Motion(NamedTuple):
         """1 if this time step and gyro scale give the turn that was seen, falling to 0 at 1.6 times off."""
         if self.agreement < 0.6 or self.turn <= 0 or not self.allows(factor):
             return 0.0
-        return max(0.0, 1 - (log(self.turn / (step * factor)) / log(1.6)) ** 2)
+        return max(0.0, 1 - float(np.log(self.turn / (step * factor)) / np.log(1.6)) ** 2)
 
     def allows(self, factor: float) -> bool:
         return self.peak * factor < _FASTEST_RAD_S

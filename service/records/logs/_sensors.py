@@ -213,7 +213,7 @@ def _either(signals: list[Signal]) -> str:
 
 
 def _refuse_alternating(signal: Signal) -> None:
-    readings = signal.readings[:600]
+    readings = signal.readings[signal.readings.any(axis=1)][:600]  # a slow sensor may print 0 in between
     if any(takes_turns(readings, np.arange(len(readings)) % count) for count in (2, 3, 4)):
         seen = f"{_either([signal])} take turns between sets of readings, and no column says whose each is"
         raise InputError(f"{seen}. If they are of several sensors, save each one's rows to its own file.")

@@ -62,10 +62,8 @@ class Sheet:
                 # Any capture has a few torn lines. Many bad cells are a spelling that would be misread.
                 unreadable += any(or_nan(cells[column], decimal) is not nan for column in columns)
                 if unreadable > 5 + count / 10:
-                    raise InputError(
-                        f"{self.path}, line {line.number}: {str(error)[:40]!r} is no clear number, like "
-                        "many cells before it. Save plain numbers such as -1.25, with no units."
-                    ) from None
+                    seen = f"line {line.number}: {str(error)[:40]!r} is no clear number, like many before it"
+                    raise InputError(f"{self.path}, {seen}. Save plain numbers such as -1.25.") from None
             if row:
                 yield row
             elif isinstance(self.layout, Delimited) and self.layout.is_new_header(line):
@@ -95,25 +93,27 @@ def read_sheets(path: Path) -> list[Sheet]:
     if not layout and is_document:
         raise InputError(f"{path} is one JSON document. Write each sample on a line of its own.")
     if not layout:
-        raise InputError(
-            f"{path}: no samples up to line {head[-1].number}, which is {head[-1].text[:60]!r}. A log is "
-            f"text with 3 to {MOST_COLUMNS} numbers on each line, starting within {_HEAD_LINES} lines."
-        )
+        seen = f"no samples up to line {head[-1].number}, which is {head[-1].text[:60]!r}"
+        wanted = f"text with 3 to {MOST_COLUMNS} numbers on each line, starting within {_HEAD_LINES} lines"
+        raise InputError(f"{path}: {seen}. A log is {wanted}.")
     rows = [[cell.strip() for cell in cells] for _, cells in layout.cells(head) if len(cells) >= 3]
-    for key, name in enumerate(layout.names):
-        if tags := _tags([cells for cells in rows if len(cells) > key], key, name, layout.decimal):
+    for key in range(len(layout.names)):
+        if tags := _tags([cells for cells in rows if len(cells) > key], key, layout):
             own = [layout.narrowed(head, key, it) if isinstance(layout, Delimited) else layout for it in tags]
             return [Sheet(path, its, key, tag) for its, tag in zip(own, tags, strict=True)]
     return [Sheet(path, layout)]
 
 
-def _tags(rows: list[list[str]], key: int, name: str, decimal: str) -> list[str]:
+def _tags(rows: list[list[str]], key: int, layout: Delimited | Keyed) -> list[str]:
     """The values of a column, if they tell whose row it is."""
-    seen = Counter(cells[key] for cells in rows)
+    name, decimal, seen = layout.names[key], layout.decimal, Counter(cells[key] for cells in rows)
     tags = [tag for tag, count in seen.items() if tag and count > max(2, len(rows) / 500)]
     if len(seen) > _MOST_TAGS or meaning(name).axis or any(or_nan(it, decimal) % 1 > 0 for it in tags):
         return []
-    if len(tags) > 1 and (sensors := [tag for tag in tags if meaning(tag).sensor or says(tag, "imu")]):
+    # Where the header names the sensors, a cell such as "rotation" is only what the body was doing.
+    is_activity = name not in tags and any(it.sensor and it.axis for it in meanings(layout.names))
+    sensors = [tag for tag in tags if says(tag, "imu") or (meaning(tag).sensor and not is_activity)]
+    if sensors and len(tags) > 1:
         return sensors
     if (is_named := re.fullmatch(_SENSOR_COLUMN, "".join(words_of(name)))) or len(tags) < 2:
         return tags * bool(is_named)

@@ -77,10 +77,8 @@ def read_lines(path: Path) -> Iterator[Line]:
             with io.TextIOWrapper(raw, detect_encoding(start), "attbench-latin-1") as file:
                 for number, text in enumerate(iter(lambda: file.readline(MOST_LINE_CHARACTERS + 1), ""), 1):
                     if len(text) > MOST_LINE_CHARACTERS and not text.endswith("\n"):
-                        raise InputError(
-                            f"{path}, line {number}: over the limit of {MOST_LINE_CHARACTERS} characters. "
-                            "A log is text with one sample on each line."
-                        )
+                        seen = f"line {number}: over the limit of {MOST_LINE_CHARACTERS} characters"
+                        raise InputError(f"{path}, {seen}. A log is text with one sample on each line.")
                     if (line := _unwrapped(number, text)).text.strip():
                         yield line
     except OSError as error:
@@ -100,7 +98,7 @@ def to_number(cell: str, decimal: str = ".") -> float:
     if decimal == "," and "." in cell:
         return _spelt_otherwise(cell, decimal)
     try:
-        value = float(cell.replace(",", ".") if decimal == "," else cell)
+        value = float(cell.replace(decimal, "."))
     except ValueError:
         return _spelt_otherwise(cell, decimal)
     return value if -_LARGEST < value < _LARGEST else nan
@@ -114,8 +112,7 @@ def or_nan(cell: str, decimal: str = ".") -> float:
 
 
 def _spelt_otherwise(cell: str, decimal: str) -> float:
-    text = cell.strip()
-    if text.lower() in _MISSING:
+    if (text := cell.strip()).lower() in _MISSING:
         return nan
     if (plain := unicodedata.normalize("NFKC", text).replace("−", "-").strip("'\"")) != text:
         return to_number(plain, decimal)
@@ -127,7 +124,9 @@ def _spelt_otherwise(cell: str, decimal: str) -> float:
         return to_number(text.replace(",", "."))
     if not (time := TIME_OF_DAY.fullmatch(re.sub(r"(?<=:\d\d) \d{4}$", "", text))):
         raise ValueError(cell)
-    hours = int(time["h"] or 0)
+    # 10:11 is minutes and seconds, but after a date it is hours and minutes, as a spreadsheet saves it.
+    parts = [int(part) for part in time.group("h", "m", "s") if part]
+    hours, minutes, seconds = [0, *parts][-3:] if time["decimals"] or not time.start("m") else [*parts, 0][:3]
     hours = hours % 12 + 12 * (time["half"] in "Pp") if time["half"] else hours
     fraction = int(time["ms"]) / 1000 if time["ms"] else float(f"0.{time['decimals'] or 0}")
-    return hours * 3600 + int(time["m"]) * 60 + int(time["s"]) + fraction
+    return hours * 3600 + minutes * 60 + seconds + fraction

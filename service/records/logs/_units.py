@@ -11,6 +11,8 @@ from service.records.logs._names import UNITS, split_unit
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import Motion, length_and_spread
 
+_IF_REMOVED = "If gravity was removed, as in a phone's linear acceleration, export the raw sensor."
+_OTHERWISE = "If 0 g does not read 0, subtract that. If they are right as they are, give --accel-unit."
 _TYPICAL_FIELD_UT = 50.0
 # The Earth's field is 22 to 67 µT. Hard iron can add as much again, but 150 and up may be mG or counts.
 _EARTH_UT = (20.0, 75.0)
@@ -58,12 +60,9 @@ def accel_scale(signal: Signal, options: LogOptions) -> Scale:
     if scale := stated if options.accel_unit else gravity_scale(signal, options):
         return scale
     length, spread = length_and_spread(signal.readings)
-    raise InputError(
-        f"{signal.sheet.path}: {signal} have a length of about {length:.3g} ± {spread / 2:.0%}, which is "
-        f"not steady gravity {stated.words if stated else 'in any common unit'}. If gravity was removed, as "
-        "in a phone's linear acceleration, export the raw sensor. If 0 g does not read 0, subtract that. "
-        "If they are right as they are, give --accel-unit."
-    )
+    seen = f"{signal.sheet.path}: {signal} have a length of about {length:.3g} ± {spread / 2:.0%}"
+    unit = stated.words if stated else "in any common unit"
+    raise InputError(f"{seen}, which is not steady gravity {unit}. {_IF_REMOVED} {_OTHERWISE}")
 
 
 def mag_scale(signal: Signal, options: LogOptions, strength: float | None = None) -> Scale:
