@@ -113,7 +113,7 @@ def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
     dip = pipeline.status()["control"].get("dip_deg")
     if dip is not None and pipeline.config.field.dip_deg is None:
         notes.append(f"The field dips {dip:.0f}°, as measured from the log; --set field.dip_deg=… fixes it.")
-        if dip < 0:
+        if dip < 0 and log.field_spread <= 0.1:  # an unsteady field's dip says nothing of the axes
             notes.append(
                 "A field that points up is right south of the magnetic equator. Elsewhere, reverse the "
                 "accelerometer with --columns (-ax,-ay,-az), or check the compass's axes and calibration."
