@@ -44,6 +44,7 @@ def test_a_vicon_export_of_rotation_vectors_on_the_command_line(run, tmp_path):
     _, turns = filmed(run)
     rows = [f"{frame},0,{x},{y},{z},1,2,3" for frame, (x, y, z) in enumerate(turns.as_rotvec(), 1)]
     rows[200:210] = [f"{frame},0,,,,,," for frame in range(201, 211)]
+    rows[300] = "301,0,2,1,0,1,2,3"  # two markers swapped
     top = [
         "Objects",
         "100",
@@ -63,6 +64,7 @@ def test_a_vicon_export_of_rotation_vectors_on_the_command_line(run, tmp_path):
     ]
     (truth,) = json.loads(CliRunner().invoke(app, arguments).stdout)["truth"]
     assert truth["body"] == "rig:rig, as a rotation vector"
+    assert truth["offset"] == pytest.approx(0.01, abs=0.005)  # frames count from 1
     assert "Errors are against the truth in take.csv" in (tmp_path / "r.html").read_text()
 
 

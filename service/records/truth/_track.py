@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 from scipy.spatial.transform import Rotation
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _GAP_PERIODS = 3.5  # a frame or two may be missing
+# A step this unlike its neighbours is no motion: the tracker has mistaken one marker for another.
+_JUMP = np.radians(5.0)
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,9 @@ class Turning:
     sums: Array  # rad about each axis, then the seconds that were gaps
 
     @classmethod
-    def of(cls, times: Array, steps: Array) -> "Turning":
+    def of(cls, times: Array, steps: Array, jumps: Mask | bool = False) -> "Turning":
         """`steps` are the turns from each time to the next."""
-        lost = np.diff(times) * _gaps(times)
+        lost = np.diff(times) * (_gaps(times) | jumps)
         return cls(times, np.vstack([np.zeros(4), np.cumsum(np.c_[steps, lost], axis=0)]))
 
     def rates(self, times: Array, window: float) -> Array:
@@ -38,8 +41,9 @@ class Turning:
 class Track:
     def __init__(self, name: str, times: Array, turns: Rotation) -> None:
         self.name, self.times, self._turns = name, times, turns
-        self._steps, self._gaps = (turns[:-1].inv() * turns[1:]).as_rotvec(), _gaps(times)
-        self.turning = Turning.of(times, self._steps)
+        self._steps = steps = (turns[:-1].inv() * turns[1:]).as_rotvec()
+        jumps = np.linalg.norm(steps - median_filter(steps, size=(5, 1)), axis=1) > _JUMP
+        self._gaps, self.turning = _gaps(times) | jumps, Turning.of(times, steps, jumps)
 
     def at(self, times: Array) -> tuple[Rotation, Mask]:
         """The attitudes, and which of them are known."""
