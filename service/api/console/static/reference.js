@@ -30,9 +30,11 @@ function build(schema) {
   for (const option of schema.oneOf) {
     const model = resolve(schema, option);
     const { const: kind, description = "" } = model.properties.kind;
+    if (kind === "stream") continue; // for programs, as quaternions are
+    const fields = fieldsOf(schema, model).filter(({ path }) => path[0] !== "q");
     const button = element("button", { type: "button", title: description }, kind);
     button.addEventListener("click", () => choose(kind));
-    kinds.set(kind, { button, fields: fieldsOf(schema, model).map((spec) => new Field(spec, "reference")) });
+    kinds.set(kind, { button, fields: fields.map((spec) => new Field(spec, "reference")) });
     find(".kinds", form).append(button);
   }
   choose("slew");
