@@ -94,7 +94,7 @@ def init(
             else "Its ports are guesses: look them over."
         )
     return out.print(
-        printable(f"Wrote {file}. Fill in the lines marked EDIT, then run: attbench check {file}")
+        printable(f"Wrote {file}. Fill in the lines marked EDIT, then run: attbench commission {file}")
     )
 
 

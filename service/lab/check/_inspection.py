@@ -150,7 +150,7 @@ def _field(mag: Array, accel: Array, config: Config) -> Finding:
     strength, field = float(np.linalg.norm(mag)), config.field
     dip = degrees(asin(np.clip(-unit(mag) @ unit(accel), -1.0, 1.0)))
     seen, (least, most) = f"{strength:.1f} µT, dip {dip:.0f}°", EARTH_FIELD_UT
-    calibrate = "Move magnets and steel away from the IMU, and run `attbench calibrate mag`."
+    calibrate = "Move magnets and steel away from the IMU, and run `attbench commission` or `calibrate mag`."
     if field.strength_ut is not None:
         least, most = 0.8 * field.strength_ut, 1.2 * field.strength_ut
     if not least <= strength <= most:

@@ -16,7 +16,7 @@ class _Rig:
     kind: str
     motors: int
     keys: str
-    inertia: str = "`attbench identify` refines an estimate"
+    inertia: str = "`attbench commission` refines an estimate"
     max_tilt_deg: int = 30
     control: str = "# There is no [control] table: the gains follow from the values above.\n"
 
@@ -103,7 +103,7 @@ def starter_config(choices: Choices, ports: list[SerialPort]) -> str:
     listed = "".join(f"#   {_comment(port.name)}  {_comment(port.description)}\n" for port in ports)
     rig = _RIGS[choices.rig]
     return f"""\
-# Give the lines marked EDIT your rig's values, then run `attbench check` on this file.
+# Give the lines marked EDIT your rig's values, then run `attbench commission` on this file.
 # Units are SI unless a key's name says otherwise. The body's z axis points up.
 version = 1
 name = {_text(choices.name)}  # in MQTT topics and the names of recordings
@@ -113,7 +113,7 @@ name = {_text(choices.name)}  # in MQTT topics and the names of recordings
 {listed}
 [body]
 inertia = [0.050, 0.055, 0.080]  # EDIT: kg m² about x, y and z; {rig.inertia}
-# mass = 6.0  # kg afloat; lets `identify` give the centre of mass
+# mass = 6.0  # kg afloat; lets `commission` give the centre of mass
 
 [imu]
 driver = {_text(choices.imu)}

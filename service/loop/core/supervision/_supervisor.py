@@ -108,7 +108,7 @@ class Supervisor:
             return None
         return (
             f"The compass reads {strength:.3g} µT, where the Earth's field is {least:g} to {most:g} µT. "
-            "Check its unit, and run `attbench calibrate mag`. "
+            "Check its unit, and run `attbench commission` or `attbench calibrate mag`. "
             "If the field really is so, set field.strength_ut."
         )
 
