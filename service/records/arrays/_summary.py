@@ -33,6 +33,8 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
     }
     references = [event.command.value for event in events if event.command and event.kind == "reference"]
     warnings = {event.kind: event.message for event in reversed(events) if event.level == "warning"}
+    if config.truth_replaces_compass and recording.outside_truth:
+        warnings["truth"] = f"Errors are against {recording.outside_truth}."
     return {
         "tracking_rms_deg": steady_rms(error),
         "estimate_rms_deg": steady_rms(degrees_between(armed(*TRUE_Q), armed(*keys("q_{}")))),

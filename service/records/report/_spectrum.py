@@ -21,7 +21,7 @@ class Spectrum:
     def __init__(self, rate_hz: float, is_held: bool = False) -> None:
         self._is_held = is_held
         self._rate_hz, self._size = rate_hz, round(SEGMENT_SECONDS * rate_hz)
-        self.frequencies: Array = np.arange(1, self._size // 2 + 1) * (rate_hz / self._size)
+        self.frequencies: Array = np.fft.rfftfreq(self._size, 1.0 / rate_hz)[1:].astype(np.float64)
         self._rows: list[Sequence[float]] = []
         self._power = np.zeros(len(self.frequencies))
         self._weight = self._seconds = self._longest = 0.0
