@@ -1,6 +1,7 @@
 """Flies the manoeuvre on the drivers themselves, inside the rig's limits, and logs it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from math import degrees, hypot, radians, tau
 
 import numpy as np
@@ -46,7 +47,12 @@ def fly(probe: Probe, pulses: Pulses, seconds: float, log: Log, show: Callable[[
     else:
         pilot = TablePilot(config, up, hang, len(resting.gyro) > 1, seconds)
     probe.rest(0.3)  # planning took a while, in which the motors heard nothing
-    _follow(probe, pilot, seconds, log, show)
+    try:
+        _follow(probe, pilot, seconds, log, show)
+    finally:
+        # Before the caller ends its display, which can wait on a terminal.
+        with suppress(BenchError):
+            probe.write(probe.clock(), None)
     probe.rest(0.1)
 
 
