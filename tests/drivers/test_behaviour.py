@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+import tomllib
 from contextlib import closing, suppress
 from math import dist
 
@@ -15,6 +16,7 @@ from bench_config import InputError
 from bench_config.loading import amended
 from drivers import DeviceError, Port
 from drivers.registry import build_actuator, build_imu, driver_table
+from service.lab.starter.template import Choices, starter_config
 from service.twin.virtual.rig import virtual_devices, with_virtual_ports
 from service.twin.virtual.wiring import ports_of, with_ports
 from tests.support.devices.imus import TRUE_ACCEL, TRUE_GYRO, TRUE_MAG, still_config
@@ -175,6 +177,15 @@ def test_a_plug_in_gets_its_own_options_and_an_unknown_driver_lists_it():
 def test_virtual_finds_a_plug_ins_port_whatever_its_key(device):
     config = with_virtual_ports(config_for("acme-wheels", device=device))
     assert config.actuator.options["device"].startswith("virtual:")
+
+
+def test_init_gives_a_plug_in_its_port_under_its_own_key():
+    choices = Choices(
+        name="rig", imu=PLUG_IN, imu_port="COM1", actuator="acme-wheels", motor_ports=["COM2"], rig="wheels"
+    )
+    written = tomllib.loads(starter_config(choices, []))
+    assert written["imu"]["port"] == "COM1"
+    assert written["actuator"] == {"driver": "acme-wheels", "device": "COM2"}
 
 
 def test_virtual_finds_a_port_that_is_only_a_default(monkeypatch):

@@ -1,14 +1,17 @@
 """A commented config to start from."""
 
+import re
 from dataclasses import dataclass
 
 import tomlkit
 
+from bench_config import InputError
 from drivers.built_in import BUILT_IN
-from drivers.registry import driver_entry
+from drivers.registry import driver_entry, load_class
 from service.lab.starter._ports import SerialPort
 
 VIRTUAL = "virtual"
+_PORT_WORD = re.compile(r"(^|_)(port|device|serial|tty|path|url)($|_)")
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ inertia = [0.050, 0.055, 0.080]  # EDIT: kg m² about x, y and z; {rig.inertia}
 
 [imu]
 driver = {_text(choices.imu)}
-port = {_text(choices.imu_port)}
+{_port_key("imu", choices.imu)} = {_text(choices.imu_port)}
 mounting_deg = [0, 0, 0]  # roll, pitch, yaw of the sensor in the body; `check --move` finds it
 {driver_entry("imu", choices.imu).starter_keys}
 [rig]
@@ -142,12 +145,22 @@ on_fault = "brake"  # where the fault allows it, bring the body to rest before t
 def _motor_keys(actuator: str, ports: list[str]) -> str:
     entry = driver_entry("actuator", actuator)
     if not entry.motor_keys:
-        return f"port = {_text(ports[0])}\n{entry.starter_keys}"
+        return f"{_port_key('actuator', actuator)} = {_text(ports[0])}\n{entry.starter_keys}"
     lines = "".join(
         f"  {{ port = {_text(port)}, {entry.motor_keys[ports[:motor].count(port)]} }},\n"
         for motor, port in enumerate(ports)
     )
     return f"motors = [  # {entry.motors_comment}\n{lines}]\n{entry.starter_keys}"
+
+
+def _port_key(role: str, driver: str) -> str:
+    """A plug-in names its keys as it likes. One that cannot be loaded is reported once the file is made."""
+    try:
+        fields = load_class(driver_entry(role, driver).driver, f"{role}.driver").Options.model_fields
+    except (InputError, AttributeError):
+        return "port"
+    keys = [field.alias or name for name, field in fields.items()]
+    return "port" if "port" in keys else next(filter(_PORT_WORD.search, keys), "port")
 
 
 def _text(value: str) -> str:
