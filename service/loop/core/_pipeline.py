@@ -248,7 +248,7 @@ class Pipeline:
                 safety.switch(mode.interrupted)
                 self._journal.announce(mode.name, "info", "The data are back, and control has resumed.")
         elif not (policy(fault.name).gap and lost_time.rides_through(time)):
-            safety.latch(fault, may_brake=not paused)
+            safety.latch(lost_time.explained(fault), may_brake=not paused)
             self._supervise(time, measurement, estimate)  # a second fault may forbid the braking
         elif not isinstance(mode, RideThrough):
             safety.switch(RideThrough(mode, self._guidance))

@@ -43,6 +43,16 @@ def test_the_torque_ends_as_soon_as_ever_and_resumes_only_if_the_gap_ends_in_tim
     assert bench.faults == faults
 
 
+@pytest.mark.parametrize("ride_through", [0, 0.5])
+def test_a_gap_that_ends_in_a_fault_names_the_limit_that_it_passed(ride_through):
+    bench = slewing(f"limits.ride_through={ride_through}")
+    bench.spoil(imu=lambda _: None)
+    bench.run(0.6)
+    (fault,) = bench.pipeline.status()["faults"]
+    assert "for over 100 ms" in fault["message"]
+    assert ("limits.ride_through = 0.5 s" in fault["message"]) == bool(ride_through)
+
+
 def test_gaps_that_crowd_out_control_add_up_to_a_fault():
     bench = slewing(*GENTLE)
     for _ in range(3):

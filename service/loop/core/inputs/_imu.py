@@ -98,7 +98,7 @@ class ImuInput:
         return None
 
     def _accelerometer_problem(self, time: float) -> Notice:
-        limit, lately = f"{self._max_age * 1000:.0f} ms", time - self._max_age / 2
+        limit, lately = f"over {self._max_age * 1000:.0f} ms", time - self._max_age / 2
         if self._heard_at < lately:
             return Notice("imu_stale", f"No IMU sample for {limit}. Check its cable and power.")
         if _PLAUSIBLE_GRAVITY[0] < self._gravity < _PLAUSIBLE_GRAVITY[1]:

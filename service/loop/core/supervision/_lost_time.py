@@ -4,6 +4,7 @@ from math import inf
 
 from bench_config.models import Config
 from service.control.signals import Notice
+from service.loop.core.faults import policy
 
 # Owing more than a device's watchdog allows is a fault. Each second pays off a tenth of a second.
 _MOST_OWED, _FORGIVEN_SHARE = 0.09, 0.1
@@ -34,6 +35,12 @@ class LostTime:
         self._gap += time - max(time - self._limits.max_sample_age, self._gap_counted_to)
         self._gap_counted_to = time
         return self._gap <= self._limits.ride_through and self._owed <= _MOST_OWED
+
+    def explained(self, fault: Notice) -> Notice:
+        """An input knows only its own limit, which a gap that was ridden through has long passed."""
+        if not (policy(fault.name).gap and 0.0 < (allowed := self._limits.ride_through) < self._gap):
+            return fault
+        return Notice(fault.name, f"Gaps outlasted limits.ride_through = {allowed:g} s. {fault.message}")
 
     def pay_off(self) -> None:
         """On each tick with good data. It is worth one period, however long ago the last one was."""
