@@ -2,6 +2,7 @@
 
 It turns what the plug-in returns into plain, checked values. An error from any of the plug-in's methods is
 kept, and raised by the next `predict`: that is the one place where the tick is ready to lose an estimator.
+Telemetry and notices are fetched along with the estimate, where a hang is caught and the preflight sees them.
 """
 
 from collections.abc import Callable
@@ -25,6 +26,8 @@ class GuardedEstimator(Estimator):
         super().__init__(plugin.options, plugin.model)
         self._plugin = plugin
         self._error: Exception | SystemExit | None = None
+        self._telemetry: dict[str, Any] = {}
+        self._notices: list[Notice] = []
 
     def retune(self, options: Any) -> None:
         self._plugin.retune(options)
@@ -33,11 +36,13 @@ class GuardedEstimator(Estimator):
         self._plugin.use_tuning(tuning)
 
     def predict(self, dt: float, measurement: Measurement, drive: Drive) -> Prediction | None:
+        self._telemetry = {}
         if self._error is not None:
             error, self._error = self._error, None
             raise error
         prediction = self._plugin.predict(dt, measurement, drive)
         if prediction is None:
+            self._fetch_reports()
             return None
         if not isinstance(prediction, Prediction):
             raise TypeError(f"predict must return a Prediction or None, not {type(prediction).__name__}")
@@ -51,6 +56,7 @@ class GuardedEstimator(Estimator):
     def correct(self, dt: float, screened: Screened) -> Estimate:
         estimate = _estimate(self._plugin.correct(dt, screened), "correct")
         self.gyro_in_use = bool(self._plugin.gyro_in_use)
+        self._fetch_reports()
         return estimate
 
     def set_armed(self, armed: bool) -> None:
@@ -74,17 +80,18 @@ class GuardedEstimator(Estimator):
         return self._attempt(lambda: str(self._plugin.not_ready() or ""), "The estimator has failed.") or None
 
     def telemetry(self) -> dict[str, Any]:
-        def checked() -> dict[str, Any]:
-            values = self._plugin.telemetry()
-            if unknown := values.keys() - {*self._plugin.signals, *_SHARED_KEYS}:
-                raise KeyError(f"telemetry gave {min(unknown)!r}; declare it in `signals`")
-            return blank | {key: _number(value) for key, value in values.items()}
-
-        blank = dict.fromkeys(self._plugin.signals)
-        return self._attempt(checked, blank)
+        return dict.fromkeys(self._plugin.signals) | self._telemetry
 
     def take_notices(self) -> list[Notice]:
-        return self._attempt(lambda: [Notice(str(a), str(b)) for a, b in self._plugin.take_notices()], [])
+        notices, self._notices = self._notices, []
+        return notices
+
+    def _fetch_reports(self) -> None:
+        values = self._plugin.telemetry()
+        if unknown := values.keys() - {*self._plugin.signals, *_SHARED_KEYS}:
+            raise KeyError(f"telemetry gave {min(unknown)!r}; declare it in `signals`")
+        self._telemetry = {key: _number(value) for key, value in values.items()}
+        self._notices += [Notice(str(name), str(message)) for name, message in self._plugin.take_notices()]
 
     def _attempt(self, call: Callable[[], T], otherwise: T) -> T:
         try:

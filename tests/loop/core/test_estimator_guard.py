@@ -51,3 +51,16 @@ def test_a_hang_replays_exactly(tmp_path):
         0.2,
     ]
     assert replay_recording(Recording(record(tmp_path / "run.mcap", script, [OWN])))["exact"]
+
+
+@pytest.mark.parametrize("method", ["telemetry", "take_notices"])
+def test_a_hang_in_its_other_calls_of_each_tick_is_caught_too(monkeypatch, method):
+    def hang(_):
+        assert bench.pipeline.in_plugin
+        raise PluginHung
+
+    bench = Bench(OWN).armed()
+    monkeypatch.setattr(Moody, method, hang)
+    bench.run(0.02)
+    bench.pipeline.sample()
+    assert bench.faults == ["estimator_hung"]
