@@ -177,7 +177,9 @@ def _for_flight(config: Config, hardened: bool) -> Config:
     if hardened:
         inertia = physical_truth(config).inertia
         patch["twin"]["inertia"] = [[_LIGHTER * entry for entry in row] for row in inertia]
-        patch["twin"]["delay"] = min(1.0, _SLOWER * twin.delay + 1.0 / rate_hz)
+        # The link keeps its own delay, whose mean there and back is the sum of its bounds.
+        margin = (_SLOWER - 1.0) * sum(twin.usb_delay or ()) + 1.0 / rate_hz
+        patch["twin"]["delay"] = min(1.0, _SLOWER * twin.delay + margin)
     return amended(config, patch)
 
 

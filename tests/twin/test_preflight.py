@@ -3,7 +3,7 @@ import json
 import pytest
 
 from bench_config.loading import amended
-from service.twin.preflight import predict
+from service.twin.preflight import _for_flight, predict
 from tests.support.twin import random_patch, rig_config, worst_rate_deg_s
 
 TABLE, PAPER = rig_config(), rig_config("paper", control={"barrier_cap": 1e9})
@@ -57,3 +57,9 @@ def test_no_accepted_patch_drives_the_twin_past_its_rate_limit(config, seeds):
     assert len(accepted) > 1
     for seed in accepted:
         assert worst_rate_deg_s(config, controls[seed], seed, seconds=12) < config.limits.max_rate_deg_s
+
+
+def test_the_margin_on_delay_counts_the_usb_links_part():
+    config = rig_config(twin={"delay": 0.004, "usb_delay": [0.0, 0.02]})
+    twin = _for_flight(config, hardened=True).twin
+    assert twin.delay + sum(twin.usb_delay) == pytest.approx(1.5 * 0.024 + 1 / config.loop.rate_hz)
