@@ -31,7 +31,7 @@ from service.lab.commission import (
     report_data,
     report_text,
 )
-from service.lab.interruption import deferred_signals
+from service.lab.interruption import deferred_signals, raise_if_interrupted
 from service.twin.model import pinned_twin
 from service.twin.virtual.rig import virtual_devices, with_virtual_ports
 from service.twin.virtual.wiring import is_virtual, ports_of
@@ -88,6 +88,7 @@ def run(config: Config, request: Request) -> None:
     with deferred_signals():
         try:
             found, patch, proof = _commission(flown, request, is_simulated, terminal)
+            raise_if_interrupted()
         except BenchError as error:
             fix = (
                 f"\nSet these keys, and run it again:\n\n{config_lines(terminal.fix)}" if terminal.fix else ""

@@ -36,7 +36,7 @@ def _on_sensors(fit: RigFit, found: Mapping[str, Any], noise: Mapping[str, Any])
             "Move the IMU nearer the pivot, if that does not bring it nearer the motors."
         )
     if "field.strength_ut" not in found:
-        yield "There is no compass, so heading will drift."
+        yield "There is no usable compass, so heading will drift unless something else measures it."
         return
     horizontal = found["field.strength_ut"] * cos(radians(found["field.dip_deg"]))
     disturbances = {

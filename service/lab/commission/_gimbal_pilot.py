@@ -7,10 +7,12 @@ import numpy as np
 from bench_config import BenchError
 from bench_config.models import Config, Gimbal
 from service.control.allocation import Wiring, build_rig
+from service.control.sensing import level_first
 from service.lab.check import Tick
 from service.lab.commission._plan import PLAN_HZ, dither, envelope, plan_times, ramp, tilt_room
 from service.lab.identification import Pose
 from service.lab.series import Array
+from service.maths import IDENTITY, Quaternion, conjugate, multiply
 
 # rad/s. Low enough for 50 ms of delay with the inertia overrated by half.
 _BANDWIDTH = 5.0
@@ -29,8 +31,6 @@ _DITHER_HZ = 1.3
 
 
 class GimbalPilot:
-    attitude = None  # the fit starts from the encoders
-
     def __init__(self, config: Config, up: Array, positions: Array, inertias: Array, seconds: float) -> None:
         """`up` is in body axes, `positions` are as the motors report them, and `inertias` are the joints'."""
         assert config.rig.kind == "gimbal"
@@ -38,6 +38,8 @@ class GimbalPilot:
         self.rig, self._inertias = build_rig(config), inertias
         self._wiring = Wiring(gimbal.motor_count, gimbal.motor_order, gimbal.motor_signs)
         self.rig.update(None, tuple(positions))
+        self.attitude = level_first(tuple(up.tolist()), None, 0.0)  # only to guard the tilt
+        self._base = multiply(self.attitude, conjugate(self._pose()))
         start = np.array(self.rig.joint_angles)
         self._angles = _sweeps(times, config, gimbal, start, up, inertias)
         self._speeds = np.gradient(self._angles, axis=0) * PLAN_HZ
@@ -49,7 +51,7 @@ class GimbalPilot:
         self.rate, self.error = tuple(self._integral), 0.0
 
     def steer(self, index: int, dt: float, tick: Tick) -> tuple[float, ...]:
-        angles = np.array(self.rig.joint_angles)
+        angles, self.attitude = np.array(self.rig.joint_angles), multiply(self._base, self._pose())
         speeds = (angles - self._smoothed) / (_SPEED_SMOOTHING + dt)
         self._smoothed = self._smoothed + speeds * dt
         error = self._angles[index] - angles
@@ -61,6 +63,12 @@ class GimbalPilot:
 
     def sent(self, torques: tuple[float, ...]) -> None:
         pass
+
+    def _pose(self) -> Quaternion:
+        """The body in the base's axes, by the encoders."""
+        stance = self.rig.stance(IDENTITY)
+        assert stance
+        return conjugate(stance.base)
 
 
 def _sweeps(times: Array, config: Config, gimbal: Gimbal, start: Array, up: Array, inertias: Array) -> Array:

@@ -97,7 +97,7 @@ def _guard(config: Config, pilot: Pilot, tick: Tick, speeds: tuple[float, ...] |
     cure = "Check that it moves freely, and that body.inertia is right to within a factor of two."
     if (rate := degrees(hypot(*(tick.reading.gyro or pilot.rate)))) > limits.max_rate_deg_s:
         raise BenchError(f"The body reached {rate:.0f}°/s, over limits.max_rate_deg_s. {cure}")
-    if pilot.attitude and (lean := degrees(tilt(pilot.attitude))) > limits.max_tilt_deg:
+    if (lean := degrees(tilt(pilot.attitude))) > limits.max_tilt_deg:
         raise BenchError(f"The body tilted by {lean:.0f}°, over limits.max_tilt_deg. Balance it. {cure}")
     if not pilot.error < _LOST:
         raise BenchError(f"The rig fell {degrees(pilot.error):.0f}° behind the manoeuvre. {cure}")

@@ -13,8 +13,8 @@ from service.lab.commission._manoeuvre import fly
 from service.lab.commission._plausibility import require_right_turn, require_sound_fit
 from service.lab.commission._results import Result, results_of, undetermined
 from service.lab.commission._twin_keys import twin_like
-from service.lab.identification import Log, RigFit, fit_rig, require_readings
-from service.lab.series import Readings
+from service.lab.identification import CannotTellError, Log, RigFit, fit_rig, require_readings
+from service.lab.series import Readings, Series
 
 _NOISE_SECONDS = 4.0
 # What `check` says of the compass before it is calibrated means nothing, and the fit will judge it.
@@ -92,6 +92,24 @@ def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
 
 def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
     log = measurements.log
+    try:
+        fit = _sound_fit(log, config)
+    except CannotTellError:
+        # A compass that the rig does without, perhaps for this very reason, must not hold up the rest.
+        flies_on_it = config.control.use_compass and not config.truth_replaces_compass
+        if flies_on_it or not (log.has("mag") and (log.has("gyro") or config.rig.kind == "gimbal")):
+            raise
+        log.readings.mag = Series()
+        fit = _sound_fit(log, config)
+    results = results_of(fit)
+    twin = twin_like(config, measurements.resting, log.readings, results["control.delay"].setting)
+    if "bearing_friction" in fit.motion.values:
+        twin["bearing_friction"] = float(f"{max(fit.motion.values['bearing_friction'], 0.0):.3g}")
+    advice = [*advise(fit, results, twin), *measurements.warnings]
+    return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
+
+
+def _sound_fit(log: Log, config: Config) -> RigFit:
     require_readings(log, config)
     require_right_turn(log, config)
     fit = fit_rig(log, config)
@@ -99,12 +117,7 @@ def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
         # The rest must agree with the values that those will keep.
         fit = fit_rig(log, config, held)
     require_sound_fit(fit)
-    results = results_of(fit)
-    twin = twin_like(config, measurements.resting, log.readings, results["control.delay"].setting)
-    if "bearing_friction" in fit.motion.values:
-        twin["bearing_friction"] = float(f"{max(fit.motion.values['bearing_friction'], 0.0):.3g}")
-    advice = [*advise(fit, results, twin), *measurements.warnings]
-    return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
+    return fit
 
 
 def _check(probe: Probe, report: Callable[[Finding], None], watcher: Watcher) -> Pulses | None:

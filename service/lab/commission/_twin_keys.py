@@ -12,14 +12,21 @@ from service.lab.series import Array, Readings, Series
 _MOTION_DEGREE = 5
 _LEAST_CORRELATION = 0.05
 _MOST_BITS = 16
+# A made-up rig's numbers, which would hide the ones that were measured or checked.
+_MADE_UP = {
+    *("flaws", "inertia", "imbalance", "centre_of_mass", "wheel_inertia", "frame_inertia", "joint_inertia"),
+    *("axes", "axis_skew_deg", "torque_error", "friction", "viscous_friction", "cable_stiffness"),
+    *("motor_order", "motor_signs", "mounting_deg", "lever_arm", "field", "field_gradient_ut_m"),
+    *("calibration", "hard_iron_ut", "soft_iron", "shaft_magnet", "current_field_ut"),
+    *("accel_offset", "accel_scale_error", "gyro_bias"),
+}
+_MADE_UP_ON_A_GIMBAL = {*_MADE_UP, "cogging", "cogging_periods"}
 
 
 def twin_like(config: Config, resting: Readings, flown: Readings, delay: float) -> dict[str, Any]:
     """`resting` is a few seconds with the motors off."""
-    # A made-up rig's numbers would hide the measured ones.
-    keys: dict[str, Any] = dict.fromkeys(
-        config.twin.model_fields_set & {"flaws", "inertia", "imbalance", "calibration"}
-    )
+    made_up = _MADE_UP_ON_A_GIMBAL if config.rig.kind == "gimbal" else _MADE_UP
+    keys: dict[str, Any] = dict.fromkeys(sorted(config.twin.model_fields_set & made_up))
     # Readings that bunch show how much each message's time varies. On average each way takes half of that.
     shortest, longest = np.percentile(np.diff(flown.accel.times), (1, 99))
     jitter = min(round(float(longest - shortest), 4), delay)

@@ -13,7 +13,7 @@ from bench_config import BenchError, InputError
 from bench_config.loading import amended, config_path, load_config
 from service.cli._main import app
 from service.lab.check import Probe
-from service.lab.commission import commission_rig, measure_rig
+from service.lab.commission import Proof, commission_rig, measure_rig
 from service.lab.interruption import deferred_signals
 from service.maths import tilt
 from service.twin.model import physical_truth, pinned_twin
@@ -113,6 +113,39 @@ def test_the_motors_are_left_off_however_the_manoeuvre_ends(mishap, words):
     assert bench.motors.closed
     assert bench.plant.time < 70
     assert degrees(hypot(*bench.plant.rate)) < 20
+
+
+def test_a_gimbal_that_passes_its_tilt_limit_is_stopped(monkeypatch):
+    monkeypatch.setattr("service.lab.commission._gimbal_pilot.tilt_room", lambda _: 1.0)  # a plan gone wrong
+    bench = Workbench(rig("gimbal", limits={"max_tilt_deg": 15}, loop={"rate_hz": 100}))
+    with pytest.raises(BenchError, match="tilted by 15°"):
+        measure(bench)
+    assert degrees(tilt(bench.plant.q)) == pytest.approx(15, abs=2)
+    assert bench.writes[-1] is None
+
+
+def test_an_unused_compass_may_be_hopeless_and_made_up_flaws_give_way_to_measured_ones():
+    twin = {"lever_arm": 0.05, "hard_iron_ut": 20.0, "drag": 1e-4}
+    bench = Workbench(config := rig(loop={"rate_hz": 50}, twin=twin))
+    stray = np.random.default_rng(0)
+    bench.imu.spoil = lambda sample: sample._replace(mag=tuple(stray.normal(sample.mag, 15.0).tolist()))
+    measured = measure(bench)
+    found = commission_rig(measured, amended(config, {"control": {"use_compass": False, "use_gyro": True}}))
+    assert not any(key.startswith("mag_") for key in found.settings()["calibration"])
+    tuned = amended(config, found.settings() | {"twin": found.twin})
+    truth = physical_truth(tuned)
+    assert (truth.lever_arm, truth.calibration, truth.drag) == (tuned.imu.lever_arm, tuned.calibration, 1e-4)
+
+
+def test_an_interruption_after_the_last_tick_still_changes_no_file(file, monkeypatch):
+    def ends_interrupted(*_):
+        os.kill(os.getpid(), signal.SIGINT)
+        return None, {"control": {"delay": 0.02}}, Proof(0.0, 0.0, None, 0.0)
+
+    monkeypatch.setattr("service.cli.rig._commission_run._commission", ends_interrupted)
+    with pytest.raises(BenchError, match=r"(?s)SIGINT.*no file was changed"):
+        command(file, "--yes")
+    assert list(file.parent.iterdir()) == [file]
 
 
 def test_a_miswired_rig_is_given_the_cure_and_no_file_changes(file):
