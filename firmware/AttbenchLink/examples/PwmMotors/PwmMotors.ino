@@ -89,6 +89,7 @@ void apply(uint8_t index) {
   float share = driving ? wheel.wanted * perTorque + emf : 0;
   share = constrain(share, -1.0f, 1.0f);
   int duty = 255 * LEAST_DUTY + 0.5f + fabs(share) * (255 * (MOST_DUTY - LEAST_DUTY));
+  duty = min(duty, int(255 * MOST_DUTY));  // rounding must not leave the range that the driver accepts
   digitalWrite(PINS[index].direction, share >= 0 ? HIGH : LOW);
   analogWrite(PINS[index].pwm, PWM_IS_INVERTED ? 255 - duty : duty);
   // A guess, which `link` has room for and which the feature bit tells attbench not to use.
