@@ -16,6 +16,7 @@ from drivers.network._udp import bind, resolve, udp_socket
 from protocols.datagrams import MOST_BYTES, Four, pack_sample, parse_answer
 
 _LOCKSTEP_SECONDS, _RESEND_SECONDS = 5.0, 0.25
+_AT_ONCE = getattr(socket, "MSG_DONTWAIT", 0)  # Windows, which can only simulate, has none
 
 
 class _Line:
@@ -29,7 +30,7 @@ class _Line:
 
     def send(self, sample: Mapping[str, Any]) -> None:
         data = pack_sample(sample) if self.packed else to_json(sample, inf_nan_mode="null")
-        self.socket.sendto(data, socket.MSG_DONTWAIT, self._address)
+        self.socket.sendto(data, _AT_ONCE, self._address)
 
 
 class ExternalProgram(Driver):

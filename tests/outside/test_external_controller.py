@@ -1,6 +1,7 @@
 import json
 import struct
 from math import degrees
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,12 +13,13 @@ from drivers.network import ExternalProgram
 from drivers.registry import bench_of
 from protocols.datagrams import pack_sample, parse_answer
 from service.loop.core import Command, RefusedError
+from service.loop.process._devices import Devices
 from service.maths import angle_between, from_euler_deg
 from service.records.mcap import Recording
 from service.records.replay.recording import replay_recording
 from service.twin.preflight import predict
 from tests.support.bench import Bench
-from tests.support.outside import example_pd, udp_socket
+from tests.support.outside import CAMERA, example_pd, udp_socket
 from tests.support.recordings import record
 from tests.support.tools import wait_for
 
@@ -69,6 +71,24 @@ def test_an_answer_over_50_ms_old_ends_the_torque_and_forbids_arming(answer):
     bench.do("spin_down")
     bench.run(0.2)
     assert not bench.faults
+
+
+@pytest.mark.parametrize("stands_in", [False, True])
+def test_the_program_is_sent_the_truth_only_if_that_stands_in_for_the_compass(stands_in):
+    bench = Bench(*EXTERNAL, *CAMERA, f"truth.replaces_compass={str(stands_in).lower()}", ready=False)
+    simulated, live = [], []
+    bench._simulation._program = SimpleNamespace(ask=simulated.append)
+    devices = Devices(bench.pipeline.config, bench.pipeline)
+    devices._infos["external"] = None
+    devices._connections["external"].driver = SimpleNamespace(send=live.append)
+    for _ in range(30):
+        bench.step()
+        devices.send_sample(sample := bench.pipeline.sample())
+    assert sample["true_q_w"] is not None
+    for sent in (simulated, live):
+        known = {key for each in sent for key, value in each.items() if value is not None}
+        assert "accel_x" in known
+        assert any(key.startswith(("true_", "frame_")) for key in known) == stands_in
 
 
 def test_the_rigs_limits_stay_in_force():

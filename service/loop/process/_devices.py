@@ -14,6 +14,7 @@ from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
 from service.loop.process._early_poll import EarlyPoll
 from service.loop.process._schedule import Schedule
+from service.loop.telemetry import for_controller
 
 # A port can stay open while the device behind it has hung or restarted; opening it anew sets it up again.
 _REOPEN_AFTER_SECONDS = 1.0
@@ -79,7 +80,7 @@ class Devices:
 
     def send_sample(self, sample: dict[str, Any]) -> None:
         if "external" in self._infos and (program := self._connections["external"].driver):
-            program.send(sample)
+            program.send(for_controller(sample, self._pipeline.config))
 
     def reopen_if_quiet(self) -> None:
         for role in list(self._infos):

@@ -19,6 +19,7 @@ _REPORTS = ("motor_{}_applied", "motor_{}_speed", "motor_{}_position")
 _ACCELERATION, _MOMENTUM = keys("desired_acceleration_{}"), keys("wheel_momentum_{}")
 _ANSWER, _FRAME = keys("answer_torque_{}"), keys("frame_q_{}")
 _TRUTH = keys("true_q_{}") + keys("true_{}_deg") + keys("true_rate_{}")
+_NO_TRUTH = dict.fromkeys((*_TRUTH, "true_error_deg", *_FRAME, "frame_age"))
 
 Values = tuple[float, ...]
 
@@ -92,6 +93,11 @@ class SampleWriter:
         if answer is not None:
             sample["answer_tick"] = answer.tick
             _put(sample, _ANSWER, answer.torque)
+
+
+def for_controller(sample: Sample, config: Config) -> Sample:
+    """What a controller in another program may know. A truth that it could use would be no judge of it."""
+    return sample | _NO_TRUTH if config.truth and not config.truth.replaces_compass else sample
 
 
 def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None, MotorFeedback | None]:

@@ -9,6 +9,7 @@ from drivers import DeviceInfo, TruthFrame
 from drivers.interfaces import Answer
 from drivers.network import Lockstep
 from service.loop.core import Pipeline, TickResult, connected
+from service.loop.telemetry import for_controller
 from service.maths import IDENTITY, ZERO
 from service.twin.model import CameraModel, Plant, Sensors
 from service.twin.physics import BuiltIn, Readings, build_physics
@@ -75,7 +76,7 @@ class Simulation:
         if not (external and self._number and pipeline.parameters.controller == EXTERNAL_CONTROLLER):
             return None
         self._program = self._program or Lockstep(external)
-        return self._program.ask(pipeline.sample())
+        return self._program.ask(for_controller(pipeline.sample(), pipeline.config))
 
     def wait_until_ready(self, after_tick: Callable[[], None] = lambda: None, timeout: float = 30.0) -> None:
         """Tick, disarmed, until the rig can be armed."""
