@@ -7,10 +7,14 @@ from typer.testing import CliRunner
 
 from bench_config import InputError
 from service.cli._main import app
+from service.lab.experiment import junit_xml
 from service.loop.core import Command
+from service.records.arrays import read_run
+from service.records.arrays._summary import summarise
 from service.records.mcap import Recording
 from service.records.replay.recording import replay_recording
 from service.records.report import Run, open_runs
+from service.records.report._settings import law_in_words
 from service.records.truth import align_recording
 from service.records.truth._file import read_tracks
 from tests.support.outside import CAMERA, filmed, write_motive
@@ -38,6 +42,28 @@ def test_a_run_with_a_camera_replays_exactly_and_a_motive_export_gives_the_twins
     assert "hides its constant errors" in " ".join(fitted.notes)
     assert fitted.outside_truth.startswith("the truth in take.csv")
     assert Run(fitted).error.rms == pytest.approx(Run(twins).error.rms, abs=0.05)
+
+
+def test_every_result_says_when_the_truth_stood_in_for_the_compass(run):
+    (recording,) = open_runs([run])
+    recording.source = "live"
+    notes = replay_recording(recording, ["truth.replaces_compass=true"])["notes"]
+    assert "not independent" in " ".join(notes)
+    reported = Run(recording)
+    truth = recording.config.truth.model_copy(update={"replaces_compass": True})
+    reported.config = recording.config.model_copy(update={"truth": truth})
+    assert "the outside truth in place of" in law_in_words(reported)
+    criterion = {"name": "error", "value": 1.0, "limit": 2.0, "unit": "°", "passed": True}
+    verdict = {"name": "hold", "seed": None, "source": "live", "reason": None, "against": "truth"}
+    assert b"not independent" in junit_xml([verdict | {"truth": truth.words, "criteria": [criterion]}])
+
+
+def test_a_summary_says_when_its_truth_saw_little(run):
+    recording = Recording(run)
+    samples, recording.source = read_run(recording).samples, "live"
+    assert not summarise(recording, samples, [])["warnings"]
+    samples["true_error_deg"][-400:] = np.nan
+    assert "of the armed time" in summarise(recording, samples, [])["warnings"][0]
 
 
 def test_a_vicon_export_of_rotation_vectors_on_the_command_line(run, tmp_path):
@@ -91,8 +117,10 @@ def test_plain_tables(tmp_path, header, row):
         ("\0\xff" * 99, "no attitude was found"),
         ("t,qw,qx,qy,qz\n" + "".join(f"{t / 100},0,0,0,0\n" for t in range(999)), "under 20 frames"),
         ("t,qw,qx,qy,qz\n" + "".join(f"{t / 100},1,0,0,0\n" for t in range(999)), "at no clock offset"),
+        ("time,q_w,q_x,q_y,q_z,estimate_error_deg\n", "attbench's own estimate"),
+        ("time,q_w,q_x,q_y,q_z,desired_q_w,desired_q_x\n", "attbench's own estimate"),
     ],
-    ids=["empty", "binary", "zeros", "still"],
+    ids=["empty", "binary", "zeros", "still", "replayed", "exported"],
 )
 def test_a_file_that_cannot_be_used_says_why(run, tmp_path, text, words):
     (tmp_path / "t.csv").write_text(text)

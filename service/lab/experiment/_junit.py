@@ -44,8 +44,9 @@ def _suite(verdict: dict[str, Any]) -> Element:
     if verdict["reason"]:
         SubElement(whole, "error", message=verdict["reason"])
     for criterion in verdict["criteria"]:
+        judge = verdict.get("truth") or f"the {verdict['against']}"
         case = SubElement(suite, "testcase", classname=name, name=criterion["name"])
-        words = f"{describe(criterion)}, against the {verdict['against']}, {PLACES[verdict['source']]}"
+        words = f"{describe(criterion)}, against {judge}, {PLACES[verdict['source']]}"
         if criterion["passed"]:
             SubElement(case, "system-out").text = words
         else:

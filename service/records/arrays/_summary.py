@@ -11,6 +11,8 @@ from service.loop.telemetry import keys
 from service.records.arrays._columns import Arrays, degrees_between, stacked
 from service.records.mcap import TRUE_Q, TRUTH_KEYS, Recording
 
+_LEAST_SEEN = 0.8  # as for a criterion
+
 
 def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) -> dict[str, Any]:
     """Over the armed ticks, and the RMS figures over the last third of them. No estimate stands for truth."""
@@ -35,6 +37,14 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
     warnings = {event.kind: event.message for event in reversed(events) if event.level == "warning"}
     if config.truth_replaces_compass and recording.outside_truth:
         warnings["truth"] = f"Errors are against {recording.outside_truth}."
+    if (
+        recording.outside_truth
+        and count
+        and (seen := np.isfinite(error[2 * count // 3 :]).mean()) < _LEAST_SEEN
+    ):
+        warnings["gaps"] = (
+            f"The truth covers {seen:.0%} of the last third of the armed time, and so do the RMS figures."
+        )
     return {
         "tracking_rms_deg": steady_rms(error),
         "estimate_rms_deg": steady_rms(degrees_between(armed(*TRUE_Q), armed(*keys("q_{}")))),

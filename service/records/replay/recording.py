@@ -41,6 +41,7 @@ class _Replay:
         config = validate(Config, apply_overrides(recording.config.model_dump(mode="json"), overrides))
         self.replayer = Replayer(config, recording.header.noise_free == "1", overrides)
         self._recording, self._is_what_if = recording, bool(overrides)
+        self._truth = config.truth
         self._motor_keys = keys("motor_{}_torque", config.rig.motor_count)
         self._outcome, self._recorded_error, self._change = Outcome(write_row), Rms(), Rms()
         self._ticks_seen = self._lost = 0
@@ -82,6 +83,8 @@ class _Replay:
         ]
         if words := self._recording.outside_truth:
             notes.append(f"Any error is against {words}.")
+            if self._is_what_if and self._truth and self._truth.replaces_compass:
+                notes.append(self._truth.caution)
         if self._parted and not excuses:
             notes.append(
                 "No cause is known. A plug-in controller or estimator may have changed, "

@@ -19,10 +19,10 @@ _NOT_COMPARED = ("name", "version", "http", "mqtt", "recording")
 def law_in_words(run: Run) -> str:
     control = _table(run)["control"]
     sensors = ["gyro"] * bool(control.get("use_gyro")) + ["compass"] * bool(control.get("use_compass"))
-    return (
-        f"Controller {control.get('controller')}, estimator {control.get('estimator')}, "
-        f"with {' and '.join(['accelerometer', *sensors])}."
-    )
+    used = " and ".join(["accelerometer", *sensors])
+    if run.config.truth_replaces_compass:
+        used = "gyro and " * ("gyro" in sensors) + "the outside truth in place of accelerometer and compass"
+    return f"Controller {control.get('controller')}, estimator {control.get('estimator')}, with {used}."
 
 
 def settings(runs: Sequence[Run]) -> list[Markup]:

@@ -70,7 +70,7 @@ def _layout(path: Path, top: Rows) -> tuple[Layout, int]:
         elif row[:1] == ["Frame"] and any("Rotation" in above for above in top[:index]):
             layout = _motive(top[:index], row)
         else:
-            layout = _plain(row)
+            layout = _plain(path, row)
         if len(layout.bodies) > _MOST_BODIES:
             raise InputError(f"--truth {path} has over {_MOST_BODIES} bodies. Export only the rig's.")
         if layout.bodies:
@@ -112,7 +112,7 @@ def _vicon(path: Path, above: Rows, axes: list[str], units: list[str]) -> Layout
     return Layout(0, 1.0 / rates[-1] if rates else None, bodies)
 
 
-def _plain(header: list[str]) -> Layout:
+def _plain(path: Path, header: list[str]) -> Layout:
     names = [re.sub(r"[^a-z0-9]+", "_", cell.lower()).strip("_") for cell in header]
     clocks = [(index, found[2]) for index, name in enumerate(names) if (found := _TIME.fullmatch(name))]
     groups: dict[str, dict[str, int]] = {}
@@ -125,9 +125,11 @@ def _plain(header: list[str]) -> Layout:
         for parts in ("xyzw", "1230")
         if found.keys() >= set(parts)
     ]
-    # In one of our own exports, the other quaternions are the estimate and the reference.
-    if "desired_q" in groups:
+    # In what `export` and `replay` write, the other quaternions are the estimate and the reference.
+    if "desired_q" in groups or "estimate_error_deg" in names:
         bodies = [body for body in bodies if body.name == "true_q"]
+        if not bodies:
+            raise InputError(f"--truth {path} holds only attbench's own estimate. Give an instrument's file.")
     if not clocks:
         return Layout(0, None, [])
     return Layout(clocks[0][0], _TIME_UNITS.get(clocks[0][1], 1.0) if clocks[0][1] else None, bodies)
