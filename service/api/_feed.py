@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from math import floor
+from math import ceil, floor
 from typing import Any
 
 from bench_config.secrets import redact
@@ -20,7 +20,7 @@ _BACKLOG_SAMPLES = 128
 
 @dataclass(eq=False)
 class _Tap:
-    outbox: Outbox[Sample]
+    put: Callable[[Sample], None]
     rate_hz: float
     slot: int = -1
 
@@ -28,7 +28,10 @@ class _Tap:
 class SampleFeed:
     def __init__(self, tick_rate_hz: float) -> None:
         self._tick_rate_hz = tick_rate_hz
-        self._taps: set[_Tap] = set()
+        kept_hz = min(limits.HISTORY_RATE_HZ, tick_rate_hz)
+        # As text, so that a request for it has nothing to encode.
+        self.history: deque[str] = deque(maxlen=ceil(limits.HISTORY_SECONDS * kept_hz))
+        self._taps = {_Tap(lambda sample: self.history.append(self.text(sample)), kept_hz)}
         self._texts: dict[int, str] = {}
 
     def text(self, sample: Sample) -> str:
@@ -45,14 +48,15 @@ class SampleFeed:
             slot = floor(sample["tick"] * tap.rate_hz / self._tick_rate_hz)
             if slot != tap.slot:
                 tap.slot = slot
-                tap.outbox.put(sample)
+                tap.put(sample)
 
     @contextmanager
     def tap(self, rate_hz: float | None, counter: DropCounter) -> Iterator[Outbox[Sample]]:
-        tap = _Tap(Outbox(_BACKLOG_SAMPLES, counter), min(rate_hz or self._tick_rate_hz, self._tick_rate_hz))
+        outbox: Outbox[Sample] = Outbox(_BACKLOG_SAMPLES, counter)
+        tap = _Tap(outbox.put, min(rate_hz or self._tick_rate_hz, self._tick_rate_hz))
         self._taps.add(tap)
         try:
-            yield tap.outbox
+            yield outbox
         finally:
             self._taps.remove(tap)
 

@@ -1,9 +1,12 @@
 """The routes that only look."""
 
+import asyncio
+from collections.abc import AsyncIterator
 from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import FastAPI, Query, Response, WebSocket
+from fastapi.responses import StreamingResponse
 
 from bench_config import BenchError
 from bench_config.secrets import redact
@@ -13,6 +16,23 @@ from service.api.rest._openapi import named, replies
 from service.api.rest._replies import reply
 from service.api.rest._stream import stream
 from service.api.running_rig import RunningRig
+
+_HISTORY = {
+    "title": "History",
+    "type": "object",
+    "properties": {"samples": {"type": "array", "items": named("Sample")}},
+    "required": ["samples"],
+}
+_SAMPLES_PER_PIECE = 32
+
+
+async def _in_pieces(texts: list[str]) -> AsyncIterator[str]:
+    """The history is megabytes long. So sent, it keeps no Stop waiting, and a slow reader costs little."""
+    yield '{"samples":['
+    for start in range(0, len(texts), _SAMPLES_PER_PIECE):
+        yield ("," if start else "") + ",".join(texts[start : start + _SAMPLES_PER_PIECE])
+        await asyncio.sleep(0)
+    yield "]}"
 
 
 def add_read_routes(app: FastAPI, rig: RunningRig) -> None:
@@ -29,6 +49,10 @@ def add_read_routes(app: FastAPI, rig: RunningRig) -> None:
         if tick.newest is None:
             raise BenchError("There is no sample yet. Ask again in a moment.")
         return Response(rig.samples.text(tick.newest), media_type="application/json")
+
+    @app.get("/api/v1/history", summary="The last half minute, oldest first", responses=replies(_HISTORY))
+    async def history() -> Response:
+        return StreamingResponse(_in_pieces(list(rig.samples.history)), media_type="application/json")
 
     @app.websocket("/api/v1/stream")
     async def samples(socket: WebSocket) -> None:

@@ -5,7 +5,7 @@ import os
 import re
 import signal
 import tomllib
-from itertools import count
+from itertools import count, pairwise
 
 import httpx
 import pytest
@@ -20,11 +20,20 @@ from tests.support.tools import wait_for
 
 TOKEN = "a/token+with=signs?"
 MARKUP = "<img src=x onerror=alert(1)>"
+TRUTH = {"driver": "udp", "port": "virtual", "rate_hz": 30}
+CROWDED = """() => {
+  const parts = [...document.querySelectorAll(".bar :is(button, label, #state, #virtual)")];
+  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  const box = (part) => part.getBoundingClientRect();
+  const covered = (part) => parts.some((other) => other !== part && meet(box(part), box(other)));
+  const cut = (part) => part.scrollWidth > part.clientWidth || box(part).right > innerWidth;
+  return parts.filter((part) => covered(part) || cut(part)).map((part) => part.textContent);
+}"""
 
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    config = amended(load_config("air-bearing"), {"twin": {"transport": "tcp"}})
+    config = amended(load_config("air-bearing"), {"twin": {"transport": "tcp"}, "truth": TRUTH})
     env = os.environ | {"ATTBENCH_TOKEN": TOKEN}
     with running_service(tmp_path_factory.mktemp("console"), config, env=env) as service:
         yield service
@@ -135,7 +144,7 @@ def test_arm_slew_tune_be_refused_stop_and_lose_the_connection(service, page):
     try:
         expect(page.locator("#lost")).to_contain_text("Connection lost")
         expect(page.locator("#state")).to_have_text("no data")
-        expect(page.locator("output, [data-key]")).to_have_text(["—"] * 11)
+        expect(page.locator("output, [data-key]")).to_have_text(["—"] * 13)
         page.keyboard.press("Escape")
         expect(page.locator("#refusal")).to_contain_text("Stop is NOT confirmed")
     finally:
@@ -159,6 +168,100 @@ def test_stop_is_in_reach_at_every_size_and_by_key(service, page):
             page.press(focus, key)
         assert [fault["name"] for fault in service.status()["faults"]] == ["stop"]
         service.api.post("/reset")
+
+
+def open_on_a_still_clock(service, page, first):
+    """Gives the stream, which has sent `first`. Nothing is redrawn until the test acts or moves the clock."""
+    sockets = []
+    page.route_web_socket("**/stream?*", lambda socket: sockets.append(socket))
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    page.goto(service.url)
+    expect(page.locator("#signals [name=imu_age]")).to_be_attached()
+    wait_for(lambda: page.evaluate("true") and sockets)
+    sockets[0].send(json.dumps(first))
+    return sockets
+
+
+def point_at(page, place):
+    """Gives the time under the cursor, if a sample is there."""
+    box = page.locator("#chart-angle .u-over").bounding_box()
+    page.mouse.move(box["x"] + place * (box["width"] - 1), box["y"] + box["height"] / 2)
+    found = re.fullmatch(r"time ([\d.]+) s", page.locator("#moment").text_content())
+    return found and float(found[1])
+
+
+def values(page, chart):
+    return page.locator(f"#chart-{chart} .values li").last.text_content()
+
+
+def test_the_charts_can_be_paused_zoomed_read_and_chosen(service, blank):
+    def ramp(t):
+        angles = {"yaw_deg": t, "desired_yaw_deg": t + 1, "true_yaw_deg": t + 2}
+        return angles | {"time": t, "timestamp": t, "state": "armed", "imu_age": t, "true_error_deg": 0.004}
+
+    def shows_true_yaw(text):
+        page.clock.run_for(200)
+        return page.locator("[data-key=true_yaw_deg]").text_content() == text
+
+    page, past = blank, [ramp(10 + step / 4) for step in range(120)]
+    page.route("**/history", lambda route: route.fulfill(json={"samples": past}))
+    sockets = open_on_a_still_clock(service, page, ramp(40))
+    wait_for(lambda: point_at(page, 0.1) == 13)
+    assert values(page, "angle") == "yaw: 13 · ref 14 · true 15"
+    assert values(page, "error") == "true: 0.004"
+
+    page.get_by_role("button", name="Pause charts").click()
+    sockets[-1].send(json.dumps(ramp(45)))
+    wait_for(lambda: shows_true_yaw("47.0°"))
+    assert point_at(page, 0.1) == 13
+    page.mouse.down()
+    point_at(page, 0.3)
+    page.mouse.up()
+    assert point_at(page, 0.5) == 16
+    page.keyboard.press("ArrowRight")
+    assert values(page, "angle").startswith("yaw: 16.25 ")
+
+    page.get_by_role("button", name="Signals").click()
+    page.get_by_label("imu_age").check()
+    assert point_at(page, 0.5) == 16
+    assert values(page, "signals-0") == "imu_age: 16"
+    page.get_by_role("button", name="Resume charts").click()
+    assert point_at(page, 1) == 45
+    assert point_at(page, 0.6) is None, "there are no samples from 40 s to 45 s"
+
+    expect(page.locator("#virtual")).to_be_visible()
+    expect(page).to_have_title(re.compile("virtual"))
+    for width in (720, 390, 320):
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate(CROWDED) == [], width
+
+
+def test_a_real_rig_opens_on_the_services_history_and_the_remembered_charts(service, blank):
+    config = service.api.get("/config").json() | {"truth": None}
+    status = service.status() | {"virtual": False}
+    blank.route("**/config", lambda route: route.fulfill(json=config))
+    blank.route("**/status", lambda route: route.fulfill(json=status))
+    blank.add_init_script("localStorage.setItem('attbench-signals', '[\"chart:angle\"]')")
+    past = service.api.get("/history").json()["samples"]
+    assert 0 < len(past) <= 30 * 47
+    assert all(early["tick"] < late["tick"] for early, late in pairwise(past))
+
+    # The only sample on the stream is from 15 s on, so whatever lies half way along came from the service.
+    newest = past[-1] | {key: past[-1][key] + 15 for key in ("time", "timestamp")}
+    with blank.expect_response("**/history") as reply:
+        open_on_a_still_clock(service, blank, newest)
+    kept = {round(sample["time"], 3): sample for sample in reply.value.json()["samples"]}
+    time = wait_for(lambda: point_at(blank, 0.5) or point_at(blank, 0.9))
+    shown = values(blank, "angle").split()[1].replace("−", "-")
+    assert float(shown) == pytest.approx(kept[time]["yaw_deg"], rel=1e-3)
+
+    blank.clock.run_for(200)
+    expect(blank.locator("#charts section")).to_have_count(1)
+    expect(blank.locator(".kinds button")).to_have_text(["hold", "slew", "spin", "sinusoid", "waypoints"])
+    expect(blank.locator("#name")).to_have_text("air-bearing")
+    expect(blank.locator("#virtual")).to_be_hidden()
+    expect(blank.locator("[data-key=true_yaw_deg]")).to_be_hidden()
 
 
 def test_a_reference_outside_the_limits_is_refused_with_the_reason(service, page):
@@ -270,6 +373,13 @@ def test_the_view_turns_as_scipy_does_and_typed_numbers_are_never_misread(servic
     # Seen from the south, east is to the right and up is up; on a screen, y grows downwards.
     seen = "async () => (await import('/static/geometry.js')).camera(-Math.PI / 2, 0).project([1, 0, 2])"
     assert blank.evaluate(seen) == pytest.approx([1, -2])
+    unwrap = """async ([config, columns]) => {
+      (await import('/static/chart-specs.js')).chartSpecs(config)[0].adjust(columns);
+      return columns.slice(-3);
+    }"""
+    yaws = [[170, 179, None, -175], [-178, -178, None, -178], [171, None, None, -174]]
+    drawn = blank.evaluate(unwrap, [service.api.get("/config").json(), [[0] * 4] * 6 + yaws])
+    assert drawn == [[-190, -181, None, -175], [-178, -178, None, -178], [-189, None, None, -174]]
     typed = {
         "−1.5e-3": -0.0015,
         "1,2,3": [1, 2, 3],

@@ -1,4 +1,4 @@
-// The 3D view: the estimate as a solid body, the reference as a dashed one. Drag to look from elsewhere.
+// The 3D view: the estimate as a solid body, the reference dashed, the truth in outline. Drag to look around.
 
 import { colour, find, rem } from "./dom.js";
 import { boxFaces, camera, dot, rotate, scaled } from "./geometry.js";
@@ -10,7 +10,8 @@ const AXES = { x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1] };
 const AXIS_LENGTH = 0.8;
 const LIGHT = [0.2, -0.45, 0.87];
 const HOME = { azimuth: -1.1, elevation: 0.62 };
-const COLOURS = Object.fromEntries(["x", "y", "z", "desired", "dim", "rule"].map((name) => [name, colour(name)]));
+const TONES = ["x", "y", "z", "desired", "truth", "dim", "rule"];
+const COLOURS = Object.fromEntries(TONES.map((name) => [name, colour(name)]));
 
 const canvas = find("#attitude canvas");
 const pen = canvas.getContext("2d");
@@ -31,8 +32,10 @@ export function drawAttitude(sample) {
   drawHorizon();
   const estimate = quaternion(sample, "q_");
   const desired = quaternion(sample, "desired_q_");
+  const truth = quaternion(sample, "true_q_");
   if (estimate) drawEstimate((point) => rotate(estimate, point));
-  if (desired) drawDesired((point) => rotate(desired, point));
+  if (truth) drawOutline((point) => rotate(truth, point), COLOURS.truth, []);
+  if (desired) drawOutline((point) => rotate(desired, point), COLOURS.desired, [0.35, 0.35]);
 }
 
 function quaternion(sample, prefix) {
@@ -81,8 +84,8 @@ function drawEstimate(toWorld) {
   drawAxes(true);
 }
 
-function drawDesired(toWorld) {
-  const style = { stroke: COLOURS.desired, width: 0.11, dash: [0.35, 0.35] };
+function drawOutline(toWorld, stroke, dash) {
+  const style = { stroke, width: 0.11, dash };
   for (const { normal, corners } of FACES) {
     if (dot(toWorld(normal), view.toward) > 0) draw([...corners, corners[0]].map(toWorld), style);
   }

@@ -1,6 +1,7 @@
-// What the five charts show for a given rig.
+// What the charts show for a given rig.
 
 import { brief, fixed, UNKNOWN } from "./format.js";
+import { roundedUp } from "./plot-options.js";
 
 const DEGREES = 180 / Math.PI;
 const MOTOR_TONES = ["x", "y", "z", "m3", "m4", "m5", "m6", "m7"];
@@ -8,11 +9,24 @@ const LEAST_ERROR_DEG = 0.01;
 const LEAST_LATE_US = 10;
 const HEADROOM = 1.15;
 
-export function chartSpecs({ rig, limits, loop }) {
+export function chartSpecs({ rig, limits, loop, truth }) {
   const count = rig.axes?.length ?? rig.order?.length ?? 3;
   const motors = (key, factor = 1) =>
     MOTOR_TONES.slice(0, count).map((tone, index) => ({ label: `${index}`, tone, read: reader(key(index), factor) }));
-  return [error(), rate(limits), torque(rig, motors), stored(rig, motors), timing(loop)];
+  return [angle(truth), error(truth), rate(limits), torque(rig, motors), stored(rig, motors), timing(loop)];
+}
+
+/** Signals share a chart if they share a unit. */
+export function signalSpecs(signals) {
+  return [...new Set(signals.map(({ unit }) => unit))].map((unit, index) => ({
+    id: `signals-${index}`,
+    title: "Signals",
+    wide: true,
+    unit,
+    series: signals
+      .filter((signal) => signal.unit === unit)
+      .map(({ key }, at) => ({ label: key, tone: MOTOR_TONES[at % MOTOR_TONES.length], read: reader(key) })),
+  }));
 }
 
 const reader = (key, factor = 1) => (sample) => (sample[key] ?? NaN) * factor;
@@ -20,13 +34,7 @@ const largest = (series, sample) => Math.max(...series.map(({ read }) => Math.ab
 
 function limitLines(limit) {
   const line = { tone: "limit", dashed: true };
-  return [{ ...line, label: "limit", read: () => limit }, { ...line, read: () => -limit }];
-}
-
-/** The next of 1, 2, 5, 10…, so that an axis does not twitch with every sample. */
-function roundedUp(value) {
-  const decade = 10 ** Math.floor(Math.log10(value));
-  return [1, 2, 5, 10].find((step) => step * decade >= value) * decade;
+  return [{ ...line, label: "limit", read: () => limit }, { ...line, group: "limit", read: () => -limit }];
 }
 
 /** An axis about zero that shows at least `least`, and grows with the curves until `limit` is in view. */
@@ -38,25 +46,63 @@ function scaleUpTo(limit, least) {
   };
 }
 
-const floored = (key, least) => (sample) => Math.max(sample[key] ?? NaN, least);
+/** The same direction as `angle`, within half a turn of `other`. */
+const near = (angle, other) => angle + 360 * Math.round((other - angle) / 360);
 
-function error() {
-  const degrees = (key) => floored(key, LEAST_ERROR_DEG);
+/** Takes the jumps at ±180° out of an estimate, from its end backwards, and keeps the other curves beside it. */
+function unwrapper() {
+  let end = 0;
+  return ([estimate, ...others]) => {
+    const last = estimate.findLast((value) => value !== null) ?? 0;
+    // Past 180° for a while, or a body that rests there would throw the axis from side to side.
+    end = Math.abs(near(last, end)) < 270 ? near(last, end) : last;
+    for (let at = estimate.length - 1, after = end; at >= 0; at--) {
+      if (estimate[at] !== null) after = estimate[at] = near(estimate[at], after);
+      for (const other of others) if (other[at] !== null) other[at] = near(other[at], after);
+    }
+  };
+}
+
+function angle(truth) {
+  const axes = Object.entries({ roll: "x", pitch: "y", yaw: "z" }).map(([name, tone]) => [
+    { label: name, tone, read: reader(`${name}_deg`) },
+    { group: name, role: "ref", tone, dashed: true, read: reader(`desired_${name}_deg`) },
+    ...(truth ? [{ group: name, role: "true", tone, broad: true, read: reader(`true_${name}_deg`) }] : []),
+  ]);
+  const unwrappers = axes.map(unwrapper);
+  const each = axes[0].length;
+  return {
+    id: "angle",
+    title: "Angle",
+    wide: true,
+    unit: "°",
+    series: axes.flat(),
+    note: `dashed: reference${truth ? " · broad: true" : ""}`,
+    adjust: (columns) => unwrappers.forEach((unwrap, axis) => unwrap(columns.slice(axis * each, (axis + 1) * each))),
+  };
+}
+
+function error(truth) {
   return {
     id: "error",
     title: "Tracking error",
     unit: "°",
     // The funnel starts at tens of degrees and the error ends at tenths; only a log axis shows both.
     logarithmic: true,
+    floor: LEAST_ERROR_DEG,
     range: () => [LEAST_ERROR_DEG, 200],
     ticks: () => [0.01, 0.1, 1, 10, 100],
     series: [
-      { label: "funnel", tone: "desired", dashed: true, filled: true, read: degrees("tracking_funnel_deg") },
-      { label: "estimate to reference", tone: "text", read: degrees("tracking_error_deg") },
+      { label: "funnel", tone: "desired", dashed: true, filled: true, read: reader("tracking_funnel_deg") },
+      { label: "estimate", tone: "text", read: reader("tracking_error_deg") },
+      ...(truth ? [{ label: "true", tone: "truth", read: reader("true_error_deg") }] : []),
     ],
-    headline: ({ tracking_error_deg: error, tracking_funnel_deg: funnel, tracking_breaches: breaches }) => ({
+    headline: ({ tracking_error_deg: error, tracking_funnel_deg: funnel, ...sample }) => ({
       figure: fixed(error, 2, "°"),
-      note: Number.isFinite(funnel) ? `funnel ${fixed(funnel, 1, "°")} · breaches ${breaches}` : "",
+      note: [
+        sample.tracking_breaches > 0 && `breaches ${sample.tracking_breaches}`,
+        truth ? `true ${fixed(sample.true_error_deg, 2, "°")}` : Number.isFinite(funnel) && `of ${fixed(funnel, 1, "°")}`,
+      ].filter(Boolean).join(" · "),
       alarm: Number.isFinite(funnel) && error > funnel,
     }),
   };
@@ -122,10 +168,11 @@ function timing({ rate_hz: rateHz }) {
     title: "Lateness",
     unit: "µs",
     logarithmic: true,
+    floor: LEAST_LATE_US,
     range: (peak) => [LEAST_LATE_US, Math.max(peak, 2 * period)],
     ticks: (_, high) => [1e1, 1e2, 1e3, 1e4, 1e5, 1e6].filter((tick) => tick <= high),
     series: [
-      { tone: "z", read: floored("late_us", LEAST_LATE_US) },
+      { label: "late", tone: "z", read: reader("late_us") },
       { label: "one tick", tone: "limit", dashed: true, read: () => period },
     ],
     // The stream carries only some of the ticks, so the figure is the loop's own, taken over all of them.

@@ -1,55 +1,61 @@
-// One strip chart of the last half minute, with its headline figure.
+// One strip chart of the timeline, with its headline figure and the values under the cursor.
 
-import { colour, element, rem, setText } from "./dom.js";
-import { UNKNOWN } from "./format.js";
+import { colour, element, rem, setText, showList } from "./dom.js";
+import { precise, UNKNOWN } from "./format.js";
+import { plotOptions } from "./plot-options.js";
 
-const WINDOW = 30; // seconds
-const GAP = 0.5;
+const GAP = 0.5; // seconds
 
 export class Chart {
-  #columns;
+  #timeline;
   #plot;
   #observer;
+  #drawn = null;
+  #hidden = new Set();
   #figure = element("output");
   #note = element("span", { className: "note" });
+  #cursor = element("div", { className: "cursor", hidden: true });
+  #values = element("ul", { className: "values", hidden: true });
 
   /** `spec` is one of those in chart-specs.js. */
-  constructor(parent, spec) {
+  constructor(parent, spec, timeline) {
     this.spec = spec;
-    this.#columns = [[], ...spec.series.map(() => [])];
+    this.#timeline = timeline;
     const labelled = spec.series.filter(({ label }) => label);
     const area = element("div", { className: "canvas" });
     const title = element("h2", {}, spec.title, element("small", {}, spec.unit));
-    const legend = element("ul", { className: "legend" }, ...labelled.map(legendEntry));
-    const heading = element("div", { className: "heading" }, title, this.#figure);
+    const legend = element("ul", { className: "legend" }, ...labelled.map((series) => this.#legendEntry(series)));
+    const heading = element("div", { className: "heading" }, title, spec.headline ? this.#figure : "");
     const caption = element("div", { className: "caption" }, legend, this.#note);
-    parent.append(element("section", { id: `chart-${spec.id}` }, heading, area, caption));
-    this.#plot = new uPlot(plotOptions(spec), this.#columns, area);
+    const className = spec.wide ? "wide" : "";
+    parent.append(element("section", { id: `chart-${spec.id}`, className }, heading, area, caption, this.#values));
+    this.#plot = new uPlot(plotOptions(spec, timeline), [[], ...spec.series.map(() => [])], area);
+    this.#plot.over.append(element("div", { className: "selection" }), this.#cursor);
     this.#observer = new ResizeObserver(([{ contentRect }]) => this.#plot.setSize(contentRect));
     this.#observer.observe(area);
   }
 
-  add(sample) {
-    const [times] = this.#columns;
-    if (sample.timestamp <= times.at(-1)) this.#columns.forEach((column) => (column.length = 0));
-    // A line across a gap would show values that nobody measured.
-    if (sample.timestamp - times.at(-1) > GAP) this.#push(sample.timestamp - GAP, () => null);
-    this.#push(sample.timestamp, ({ read }) => finiteOrNull(read(sample)));
-    if (sample.timestamp - times[0] > WINDOW + 2) {
-      const old = times.findIndex((time) => time >= sample.timestamp - WINDOW);
-      this.#columns.forEach((column) => column.splice(0, old));
-    }
-  }
-
-  /** With no live sample the curves stay, dimmed by the style sheet, and the figures go. */
-  draw(sample, status) {
-    const { figure, note = "", alarm = false } = sample ? this.spec.headline(sample, status) : { figure: UNKNOWN };
+  /** The figure is always of the present. With no live sample it goes, and the curves stay. */
+  showHeadline(sample, status) {
+    const headline = sample && this.spec.headline?.(sample, status);
+    const { figure = UNKNOWN, note = this.spec.note ?? "", alarm = false } = headline ?? {};
     setText(this.#figure, figure);
     setText(this.#note, note);
     this.#figure.className = alarm ? "alarm" : figure === UNKNOWN ? "unknown" : "";
-    if (!sample) return;
-    const [times, ...values] = this.#columns;
-    this.#plot.setData([times.map((time) => time - sample.timestamp), ...values.map((column) => [...column])]);
+  }
+
+  draw() {
+    const timeline = this.#timeline;
+    if (this.#drawn !== timeline.signature) this.#plot.setData(this.#columns());
+    this.#drawn = timeline.signature;
+    const sample = timeline.pointed;
+    const place = sample ? (timeline.timeOf(sample) - timeline.from) / timeline.span : NaN;
+    this.#cursor.hidden = this.#values.hidden = !(place > -0.05 && place < 1.05);
+    if (this.#cursor.hidden) return;
+    this.#cursor.style.left = `${100 * place}%`;
+    const rows = this.spec.series.filter(({ label, tone }) => label && tone !== "limit" && !this.#hidden.has(label));
+    const texts = rows.map(({ label, tone }) => [tone, `${label}: ${this.#reading(label, sample)}`]);
+    showList(this.#values, texts, ([tone, text]) => toned(element("li", {}, text), tone));
   }
 
   destroy() {
@@ -57,61 +63,48 @@ export class Chart {
     this.#plot.destroy();
   }
 
-  #push(time, value) {
-    this.#columns[0].push(time);
-    this.spec.series.forEach((series, index) => this.#columns[index + 1].push(value(series)));
+  #reading(label, sample) {
+    const members = this.spec.series.filter((series) => groupOf(series) === label);
+    return members.map(({ role, read }) => (role ? `${role} ` : "") + precise(read(sample))).join(" · ");
+  }
+
+  #columns() {
+    const { series, floor = -Infinity, adjust } = this.spec;
+    const [times, samples] = [[], []];
+    for (const sample of this.#timeline.visible) {
+      const time = this.#timeline.timeOf(sample);
+      // A line across a gap would show values that nobody measured.
+      if (time - times.at(-1) > GAP) {
+        times.push(time - GAP);
+        samples.push(null);
+      }
+      times.push(time);
+      samples.push(sample);
+    }
+    const drawable = (value) => (Number.isFinite(value) ? Math.max(value, floor) : null);
+    const columns = series.map((one) => {
+      const isShown = !this.#hidden.has(groupOf(one));
+      return samples.map((sample) => (sample && isShown ? drawable(one.read(sample)) : null));
+    });
+    adjust?.(columns);
+    return [times, ...columns];
+  }
+
+  #legendEntry({ label, tone, dashed }) {
+    const button = element("button", { ariaPressed: "true", title: "Hide or show" }, label);
+    button.addEventListener("click", () => {
+      if (!this.#hidden.delete(label)) this.#hidden.add(label);
+      button.ariaPressed = String(!this.#hidden.has(label));
+      this.#drawn = null;
+      this.draw();
+    });
+    return toned(element("li", { className: dashed ? "dashed" : "" }, button), tone);
   }
 }
 
-const finiteOrNull = (value) => (Number.isFinite(value) ? value : null);
+const groupOf = ({ label, group }) => label ?? group;
 
-function legendEntry({ label, tone, dashed }) {
-  const entry = element("li", { className: dashed ? "dashed" : "" }, label);
-  entry.style.setProperty("--tone", `var(--${tone})`);
-  return entry;
-}
-
-function plotOptions({ series, range, ticks, logarithmic }) {
-  const em = rem();
-  const axis = {
-    stroke: colour("dim"),
-    font: `${Math.round(0.8 * em)}px system-ui, sans-serif`,
-    grid: { stroke: colour("grid"), width: 1 },
-    ticks: { show: false },
-    gap: 0.3 * em,
-  };
-  const labels = (text) => (_, values) => values.map((value) => text(value).replace("-", "−"));
-  const seconds = labels((time) => `${time} s`);
-  return {
-    width: 100,
-    height: 100,
-    padding: [0.6 * em, 1.1 * em, 0, 0],
-    legend: { show: false },
-    cursor: { show: false },
-    scales: {
-      x: { time: false, range: [-WINDOW, 0] },
-      y: { distr: logarithmic ? 3 : 1, range: (_, low, high) => range(Math.max(-low, high, 0)) },
-    },
-    axes: [
-      { ...axis, size: 1.6 * em, gap: 0.6 * em, splits: () => [-30, -20, -10, 0], values: seconds },
-      {
-        ...axis,
-        size: 3.2 * em,
-        splits: (plot, index, low, high) => ticks(low, high),
-        filter: (_, values) => values,
-        values: labels((value) => String(Number(value.toPrecision(4)))),
-      },
-    ],
-    series: [
-      {},
-      ...series.map(({ tone, dashed, filled }) => ({
-        auto: tone !== "limit",
-        stroke: colour(tone),
-        fill: filled ? `${colour(tone)}1c` : undefined,
-        width: Math.max(1, em * (dashed ? 0.09 : 0.11)),
-        dash: dashed ? [0.4 * em * devicePixelRatio, 0.4 * em * devicePixelRatio] : undefined,
-        points: { show: false },
-      })),
-    ],
-  };
+function toned(node, tone) {
+  node.style.setProperty("--tone", `var(--${tone})`);
+  return node;
 }

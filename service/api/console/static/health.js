@@ -1,6 +1,7 @@
 // Faults, failed arming checks with their fixes, warnings, and how the parts of the service are doing.
 
 import { element, find, showList } from "./dom.js";
+import { fixed } from "./format.js";
 
 /** `status` is null when there is no fresh one. */
 export function showHealth(status) {
@@ -21,7 +22,7 @@ function findings({ faults, checks, warnings, control, recording, mqtt }) {
     ...(checks.every(({ ok }) => ok) ? [["good", `All ${checks.length} arming checks pass`, ""]] : []),
     ...cautions.map((message) => ["warning", "", message]),
     ...(control?.trim ? [["", "Trim", control.trim]] : []),
-    ...(control?.conditions ?? []).map((message) => ["", "Outside the stability proof", message]),
+    ...(control?.conditions ?? []).map((message) => ["", "Outside the proof, or unused", message]),
   ];
 }
 
@@ -35,7 +36,10 @@ function facts({ devices, loop, mqtt, recording }) {
   return [
     ["IMU", ...device(devices.imu)],
     ["Motors", ...device(devices.actuator)],
+    ...(devices.truth ? [["Truth", ...device(devices.truth)]] : []),
+    ...(devices.external ? [["Controller", ...device(devices.external)]] : []),
     ["Loop", `${loop.rate_hz} Hz, ${loop.realtime.fifo ? "real-time" : "ordinary"} priority`, true],
+    ["Lateness", `p99 ${fixed(loop.late_p99_us, 0, " µs")}`, !(loop.late_p99_us > 1e6 / loop.rate_hz)],
     ["MQTT", mqtt?.connected ? broker : "not connected", mqtt?.connected],
     ["Recorder", recording?.recording ? "on" : "off", !recording?.problem],
   ];

@@ -2,10 +2,7 @@
 
 import { request } from "./api.js";
 import { drawAttitude } from "./attitude.js";
-import { chartSpecs } from "./chart-specs.js";
-import { Chart } from "./chart.js";
 import { enableCommands, startCommands } from "./commands.js";
-import { find } from "./dom.js";
 import { followEvents, forgetEvents } from "./events.js";
 import { showHealth } from "./health.js";
 import { keepLease } from "./lease.js";
@@ -13,6 +10,7 @@ import { followParameters, forgetParameters } from "./parameters.js";
 import { describeLoss, showLoss, showReadouts } from "./readouts.js";
 import { loadRecordings } from "./recordings.js";
 import { loadReference } from "./reference.js";
+import { loadCharts, loadHistory, showCharts, startCharts, timeline } from "./scope.js";
 import { Stream } from "./stream.js";
 import { askForToken, token, wantsToken } from "./token.js";
 
@@ -23,7 +21,6 @@ const INSTRUMENTS_MS = 200;
 const ATTITUDE_MS = 25;
 
 let config = null;
-let charts = [];
 let status = null;
 let statusAt = -Infinity;
 let recordingsAt = -Infinity;
@@ -34,10 +31,12 @@ let pollNow = () => {};
 const stream = new Stream((sample) => {
   // A restarted service may have another config, and counts its events from one again.
   const started = sample.timestamp - sample.time;
-  if (epoch !== null && Math.abs(started - epoch) > 0.1) mustLoad = true;
+  const restarted = epoch !== null && Math.abs(started - epoch) > 0.1;
+  if (restarted) mustLoad = true;
+  if (restarted || epoch === null) loadHistory();
   epoch = started;
   keepLease();
-  for (const chart of charts) chart.add(sample);
+  timeline.add(sample);
 });
 
 async function loadRig() {
@@ -45,12 +44,10 @@ async function loadRig() {
   if (!ok) return;
   mustLoad = false;
   config = body;
-  for (const chart of charts) chart.destroy();
-  find("#charts").replaceChildren();
-  charts = chartSpecs(config).map((spec) => new Chart(find("#charts"), spec));
+  document.body.classList.toggle("has-truth", Boolean(config.truth));
   forgetEvents();
   forgetParameters();
-  await loadReference();
+  await Promise.all([loadCharts(config), loadReference()]);
 }
 
 async function poll() {
@@ -84,11 +81,11 @@ function showInstruments() {
   const connecting = epoch === null && performance.now() < 2000;
   const answeredSinceLoss = answering && performance.now() - statusAt < (stream.age - 0.5) * 1000;
   showLoss(sample || connecting || wantsToken() ? "" : describeLoss(stream, answeredSinceLoss));
-  showReadouts(config?.name ?? "", sample, freshStatus?.lease);
+  showReadouts(config?.name ?? "", Boolean(status?.virtual), sample, freshStatus?.lease);
   enableCommands(sample?.state, config?.rig.kind === "wheels");
   if (document.hidden) return;
   showHealth(freshStatus);
-  for (const chart of charts) chart.draw(sample, freshStatus);
+  showCharts(sample, freshStatus);
 }
 
 /** By animation frames, so that a slow tablet draws fewer instead of falling behind. */
@@ -98,6 +95,7 @@ function animateAttitude() {
 }
 
 startCommands(() => pollNow());
+startCharts();
 // A timer and not animation frames, so that a hidden tab's title still tells the truth.
 setInterval(showInstruments, INSTRUMENTS_MS);
 animateAttitude();

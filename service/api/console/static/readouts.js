@@ -7,14 +7,15 @@ const cells = document.querySelectorAll("#angles [data-key]");
 const banner = find("#lost");
 
 /** `sample` is null when there is no live one. */
-export function showReadouts(name, sample, lease) {
+export function showReadouts(name, isVirtual, sample, lease) {
   const state = sample?.state ?? "no data";
   document.body.dataset.state = sample?.state ?? "unknown";
   setText(find("#state"), state);
   const doing = [sample?.mode?.replace("_", " "), lease && `lease ${lease.seconds} s`];
   setText(find("#mode"), state === "armed" ? doing.filter(Boolean).join(" · ") : "");
   setText(find("#name"), name);
-  const title = [state.toUpperCase(), name, "attbench"].filter(Boolean).join(" · ");
+  find("#virtual").hidden = !isVirtual;
+  const title = [state.toUpperCase(), isVirtual && "virtual", name, "attbench"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
   for (const cell of cells) {
     setText(cell, fixed(sample?.[cell.dataset.key], 1, "°"));

@@ -3,7 +3,8 @@
 import { apiUrl } from "./api.js";
 import { streamProtocols } from "./token.js";
 
-const RATE_HZ = 50;
+// That of the service's history. A prime, so that it does not always fall between a sensor's readings.
+const RATE_HZ = 47;
 const LIVE_FOR = 0.6; // seconds
 const RECONNECT_AFTER = 3;
 const CLOCK_DRIFT = 1e-3;
