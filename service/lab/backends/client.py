@@ -218,6 +218,10 @@ class Client:
         """The newest sample."""
         return self._get("telemetry")
 
+    def history(self) -> Json:
+        """`samples` of the last half minute, thinned, oldest first."""
+        return self._get("history")
+
     def stream(self, rate_hz: float | None = None) -> Iterator[Json]:
         """Samples as they come, without end; every tick's, unless `rate_hz` is given."""
         return self._connection.samples(rate_hz)
