@@ -15,7 +15,15 @@ from service.control.estimators.interface import Estimator
 from service.control.funnel import RunningFunnel, to_degrees
 from service.control.gains import SensorRates, Tuning, derive_tuning, unmet_conditions
 from service.control.model import rig_model
-from service.control.plugins import CONTROLLER, ESTIMATOR, SLOTS, Slot, in_full, resolve_control
+from service.control.plugins import (
+    CONTROLLER,
+    ESTIMATOR,
+    SLOTS,
+    Slot,
+    in_full,
+    resolve_configured,
+    resolve_control,
+)
 from service.control.sensing import Compensation, Screening
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.control.tunable import Tunable
@@ -41,12 +49,7 @@ class Law:
     """Deterministic: the same calls always give the same numbers."""
 
     def __init__(self, config: Config) -> None:
-        try:
-            control = resolve_control(config.control)
-        except InvalidValuesError as error:
-            raise InvalidValuesError(
-                {f"control.{key}": text for key, text in error.problems.items()}
-            ) from None
+        control = resolve_configured(config.control)
         self._configured, self._model, self._rate_hz = control, rig_model(config), config.loop.rate_hz
         self._tuning = derive_tuning(
             control, self._model, SensorRates(self._rate_hz, self._rate_hz, self._rate_hz)

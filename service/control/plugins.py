@@ -92,6 +92,14 @@ def resolve_control(control: Control, configured: Control | None = None) -> Cont
     return control
 
 
+def resolve_configured(control: Control) -> Control:
+    """`resolve_control` for a config's own table, with each problem under its whole key."""
+    try:
+        return resolve_control(control)
+    except InvalidValuesError as error:
+        raise InvalidValuesError({f"control.{key}": text for key, text in error.problems.items()}) from None
+
+
 def in_full(control: Control) -> dict[str, Any]:
     """The table as JSON, with the options that were left to their defaults."""
     table = control.model_dump(mode="json")

@@ -16,7 +16,7 @@ from bench_config.loading import DEFAULT_PROFILE, amended, apply_overrides, load
 from bench_config.models import Config
 from bench_config.validation import validate
 from drivers.registry import build_driver, configured_devices
-from service.control.plugins import resolve_control
+from service.control.plugins import resolve_configured
 from service.control.unused import unused_keys
 from service.lab.parallel import Workers, run_jobs
 from service.loop.core import Event
@@ -151,7 +151,7 @@ def _configured(config: Config, overrides: Mapping[str, Any], seed: int | None) 
     config = validate(Config, apply_overrides(config.model_dump(mode="json", exclude_unset=True), texts))
     if seed is not None:
         config = amended(config, {"twin": {"seed": json.loads(_as_json("seed", seed))}})
-    resolve_control(config.control)
+    resolve_configured(config.control)
     for role in configured_devices(config):
         build_driver(role, config)
     return config

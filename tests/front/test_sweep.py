@@ -51,7 +51,7 @@ def test_a_run_that_cannot_be_flown_costs_only_its_row():
         ({"control.kc": [1]}, {}, "did you mean 'k_c'"),
         ({"control.k_c": [0.1, -1]}, {}, "control.k_c"),
         ({"control.controller": "pd"}, {}, "give a list"),
-        ({"control.controller": ["pdd"]}, {}, "none named 'pdd'"),
+        ({"control.controller": ["pdd"]}, {}, "control.controller: there is none named 'pdd'"),
         ({}, {"seeds": range(10**12)}, "over the limit"),
         ({}, {"seeds": 5}, "seeds: give a list"),
         ({}, {"duration": 0}, "give seconds"),

@@ -11,8 +11,14 @@ from service.control.signals import Estimate, Notice
 from service.loop.core.supervision._parameters import MonitorParameters
 from service.maths import Vector, add, blend, dot, norm, plus, subtract, vertical
 
-_COMPASS = "Iron or a motor's field is probably bending the compass. Calibrate it, or move the IMU away."
-_LEVER_ARM = "The accelerometer probably feels the body's own motion. Move the IMU nearer to the pivot."
+_COMPASS = (
+    "Iron or a motor's field is probably bending the compass. "
+    "Run `attbench commission`, or move the IMU away."
+)
+_LEVER_ARM = (
+    "The accelerometer probably feels the body's own motion. "
+    "Run `attbench commission`, or move the IMU nearer to the pivot."
+)
 
 
 class RateWitnesses:
