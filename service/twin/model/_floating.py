@@ -22,7 +22,7 @@ from service.maths import (
 )
 from service.twin.model._flaws import AXES
 from service.twin.model._shaft import Shaft
-from service.twin.model._truth import NO_LOAD_SPEED, Truth
+from service.twin.model._truth import NO_LOAD_SPEED, TrueRig
 from service.twin.model._unbalance import Unbalance
 
 _UP: Vector = (0.0, 0.0, 1.0)
@@ -31,7 +31,7 @@ _UP: Vector = (0.0, 0.0, 1.0)
 class FloatingBody:
     """`truth.inertia` leaves out the wheels' spin inertia: it is what the body shows while they run free."""
 
-    def __init__(self, config: Config, truth: Truth) -> None:
+    def __init__(self, config: Config, truth: TrueRig) -> None:
         rig = config.rig
         self._truth = truth
         self._mobility = inverse(truth.inertia)

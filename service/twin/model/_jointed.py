@@ -26,7 +26,7 @@ from service.maths import (
 )
 from service.twin.model._flaws import nominal_axes
 from service.twin.model._shaft import Shaft
-from service.twin.model._truth import FRAME_SHARE, JOINT_STOP_BEYOND, Truth
+from service.twin.model._truth import FRAME_SHARE, JOINT_STOP_BEYOND, TrueRig
 
 _UP: Vector = (0.0, 0.0, 1.0)
 # Each joint's friction depends on the others'. Starting from the last step's, two passes settle it.
@@ -61,7 +61,7 @@ class JointedBody:
 
     vibration = ZERO
 
-    def __init__(self, gimbal: Gimbal, config: Config, truth: Truth) -> None:
+    def __init__(self, gimbal: Gimbal, config: Config, truth: TrueRig) -> None:
         square = truth.axes == nominal_axes(config)
         self._joints = joints = Joints(gimbal) if square else SkewedJoints(gimbal, truth.axes)
         self._truth, self._time = truth, 0.0

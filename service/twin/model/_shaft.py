@@ -2,13 +2,13 @@
 
 from math import cos, sin
 
-from service.twin.model._truth import STRIBECK_SPEED, Truth
+from service.twin.model._truth import STRIBECK_SPEED, TrueRig
 
 LONGEST_STEP = 0.005
 
 
 class Shaft:
-    def __init__(self, truth: Truth, index: int) -> None:
+    def __init__(self, truth: TrueRig, index: int) -> None:
         self._gain = 1.0 + truth.torque_error[index]
         self._cogging = truth.cogging[index] if any(truth.cogging[index]) else None
         self._periods, self._stiffness = truth.cogging_periods, truth.cable_stiffness[index]

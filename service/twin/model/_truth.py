@@ -67,7 +67,7 @@ _KINDS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Truth:
+class TrueRig:
     """A field has the meaning of the `[twin]` key of its name. Lists are in the rig's numbering."""
 
     inertia: Matrix
@@ -104,7 +104,7 @@ class Truth:
     field_gradient_ut_m: Matrix
 
 
-def physical_truth(config: Config) -> Truth:
+def physical_truth(config: Config) -> TrueRig:
     twin, rig = with_flaws_drawn(config), config.rig
     count = rig.motor_count
     order = twin.motor_order or rig.motor_order
@@ -133,7 +133,7 @@ def physical_truth(config: Config) -> Truth:
         _one_each(f"calibration.{key}", getattr(calibration, key) or 0.0, count)
     friction_is_measured = twin.friction is None and stated(rig, "friction")
     gradient = twin.field_gradient_ut_m or (twin.field.gradient_ut_m if twin.field else None)
-    return Truth(
+    return TrueRig(
         inertia=inertia,
         imbalance=_imbalance(config, twin, stated(config.body, "imbalance")),
         disturbance=twin.disturbance,

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from math import cos, sin
 
 from service.maths import GRAVITY, ZERO, Vector, cross, scale, subtract
-from service.twin.model._truth import WHEEL_ARM, Truth
+from service.twin.model._truth import WHEEL_ARM, TrueRig
 
 
 class Unbalance:
-    def __init__(self, truth: Truth, speeds: Sequence[float]) -> None:
+    def __init__(self, truth: TrueRig, speeds: Sequence[float]) -> None:
         self._wheels = [
             (axis, cross(cross(axis, offset), axis), cross(axis, offset))
             for axis, offset in zip(truth.axes, truth.wheel_unbalance, strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 from bench_config.models import Config
 from drivers import ImuSample
 from service.maths import Vector
-from service.twin.model import Truth
+from service.twin.model import TrueRig
 from service.twin.mujoco._scene import Array
 
 _BLOCK = 512
@@ -40,7 +40,7 @@ class Sensor:
 
 
 class Imu:
-    def __init__(self, config: Config, truth: Truth, seed: int) -> None:
+    def __init__(self, config: Config, truth: TrueRig, seed: int) -> None:
         random, count, errors = np.random.default_rng(seed % 2**64), config.rig.motor_count, truth.calibration
         self._sensors = [Sensor(chip, config.loop.rate_hz, random) for chip in truth.chip[:3]]
         accel, mag, gyro = self._sensors

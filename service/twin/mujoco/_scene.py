@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bench_config.models import Config, Gimbal
 from service.maths import GRAVITY, IDENTITY, from_euler_deg
-from service.twin.model import JOINT_STOP_BEYOND, WHEEL_ARM, Truth, world_field
+from service.twin.model import JOINT_STOP_BEYOND, WHEEL_ARM, TrueRig, world_field
 
 Array = NDArray[np.float64]
 
@@ -20,7 +20,7 @@ _HARD = f'solref{{0}}="{2 * STEP} 1" solimp{{0}}="0.9999 0.9999 0.001"'
 _EYE, _CENTRE = np.eye(3), np.zeros(3)
 
 
-def scene(config: Config, truth: Truth) -> str:
+def scene(config: Config, truth: TrueRig) -> str:
     rig, mounting = config.rig, from_euler_deg(truth.mounting_deg)
     imu = f'<site name="imu" pos="{_text(truth.lever_arm)}" quat="{_text(mounting)}"/>'
     bodies, stop = (
@@ -42,7 +42,7 @@ def scene(config: Config, truth: Truth) -> str:
     </mujoco>"""
 
 
-def _table(config: Config, truth: Truth, imu: str) -> tuple[str, str]:
+def _table(config: Config, truth: TrueRig, imu: str) -> tuple[str, str]:
     """A body on a ball or a hinge. The wheels' mass is taken out, so that the whole has the true inertia."""
     inertia, moment, wheels = np.array(truth.inertia), np.array(truth.imbalance) / GRAVITY, ""
     if spin := truth.wheel_inertia:
@@ -75,7 +75,7 @@ def _table(config: Config, truth: Truth, imu: str) -> tuple[str, str]:
     return body, stop if truth.tilt_stop < pi and not axis_of_bearing else ""
 
 
-def _gimbal(config: Config, gimbal: Gimbal, truth: Truth, imu: str) -> str:
+def _gimbal(config: Config, gimbal: Gimbal, truth: TrueRig, imu: str) -> str:
     inertia, moment = np.array(truth.inertia), np.array(truth.imbalance) / GRAVITY
     inside = f'{_inertial(_weighty(moment, inertia), moment, inertia)}<site name="axes"/>{imu}'
     for index in reversed(range(gimbal.motor_count)):
@@ -97,7 +97,7 @@ def _gimbal(config: Config, gimbal: Gimbal, truth: Truth, imu: str) -> str:
     return f'<body><joint axis="{_text(truth.base_sway)}"/>{heavy}{base}</body>'
 
 
-def _hinge(truth: Truth, index: int, more: str = "") -> str:
+def _hinge(truth: TrueRig, index: int, more: str = "") -> str:
     friction = f'frictionloss="{truth.friction[index]}" damping="{truth.viscous_friction[index]}"'
     return f'<joint axis="{_text(truth.axes[index])}" {friction} {_HARD.format("friction")} {more}/>'
 
