@@ -43,7 +43,7 @@ def error(law, scenario, seed):
     return inf if flight.faults else flight.rms(JUDGED_FROM)
 
 
-def tuned_pd(cancels):
+def tuned_pd(cancels, given):
     def settings(bandwidth, damping):
         options = {"bandwidth": bandwidth, "damping": damping, "cancel_disturbance": cancels}
         return [
@@ -54,7 +54,7 @@ def tuned_pd(cancels):
     def cost(gains):
         return geometric_mean(error(settings(*gains), each, TUNING_SEED) for each in SCENARIOS.values())
 
-    best = min(product((2.0, 3.5, 6.0, 10.0), (1.0, 2.0, 4.0)), key=cost)
+    best = given or min(product((2.0, 3.5, 6.0, 10.0), (1.0, 2.0, 4.0)), key=cost)
     print(f"PD{' + disturbance' * cancels}: bandwidth {best[0]:g} rad/s, damping {best[1]:g}", flush=True)
     return settings(*best)
 
@@ -75,12 +75,14 @@ def effort(law):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--pd", type=float, nargs=2, metavar=("BANDWIDTH", "DAMPING"), help="skip the search")
+    options = parser.parse_args()
+    seeds = range(options.seeds)
     laws = {
         "Algorithm 1": algorithm_1(),
         "Full law": [],
-        "PD": tuned_pd(False),
-        "PD + disturbance": tuned_pd(True),
+        "PD": tuned_pd(False, options.pd),
+        "PD + disturbance": tuned_pd(True, options.pd),
     }
     print(f"| Scenario | {' | '.join(laws)} |\n|---|{'---|' * len(laws)}")
     for name, scenario in SCENARIOS.items():
