@@ -89,7 +89,9 @@ FAULTS = {
         "The newest answer of a controller in another program is over 50 ms old", Stop.BRAKE, gap=True
     ),
     "overrun": Fault(
-        "Missed ticks add up to over 90 ms. The total falls by 100 ms each second.", Stop.BRAKE, gap=True
+        "Missed ticks add up to over 90 ms, or over `limits.ride_through`. Each second takes off 100 ms.",
+        Stop.BRAKE,
+        gap=True,
     ),
     "service_silent": Fault(
         "The API process has said nothing for 2 s, so nobody could press Stop", Stop.BRAKE

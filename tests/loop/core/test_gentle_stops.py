@@ -162,3 +162,12 @@ def test_a_gyro_free_rig_does_not_go_on_braking_once_its_compass_has_long_been_r
     monkeypatch.setattr(Law, "problem", lambda _: Notice("compass_disturbed", "Iron."))
     assert bench.run(0.05) == {None}
     assert bench.faults == ["service_silent", "compass_disturbed"]
+
+
+def test_short_delays_may_add_up_to_the_ride_through_and_no_more():
+    bench = slewing(*GENTLE)
+    for delays, faults in ((4, []), (14, ["overrun"])):
+        for _ in range(delays):
+            bench.skip(8)
+            bench.run(0.02)
+        assert bench.faults == faults

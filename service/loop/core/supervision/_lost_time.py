@@ -15,6 +15,8 @@ _SHORTEST_PAUSE = 0.05
 class LostTime:
     def __init__(self, config: Config) -> None:
         self._period, self._limits = 1.0 / config.loop.rate_hz, config.limits
+        # A run of short delays does no more harm than one pause of the same length.
+        self._most_owed = max(_MOST_OWED, config.limits.ride_through)
         self._owed = 0.0  # seconds of missed ticks
         self._gap = 0.0  # seconds of gaps; each second of control pays off one, so they cannot crowd it out
         self._gap_counted_to = -inf
@@ -34,7 +36,7 @@ class LostTime:
         """On each tick for which the data are too old: whether they may yet come back in time."""
         self._gap += time - max(time - self._limits.max_sample_age, self._gap_counted_to)
         self._gap_counted_to = time
-        return self._gap <= self._limits.ride_through and self._owed <= _MOST_OWED
+        return self._gap <= self._limits.ride_through and self._owed <= self._most_owed
 
     def explained(self, fault: Notice) -> Notice:
         """An input knows only its own limit, which a gap that was ridden through has long passed."""
@@ -51,7 +53,7 @@ class LostTime:
         self._owed = self._gap = 0.0
 
     def problem(self) -> Notice | None:
-        if self._owed <= _MOST_OWED:
+        if self._owed <= self._most_owed:
             return None
         return Notice(
             "overrun",
