@@ -4,7 +4,7 @@ import argparse
 import random
 import tempfile
 import time
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -67,6 +67,9 @@ class Scene:
             return True
         return sample["tracking_error_deg"] < 2 and abs(sample["rate_z"] - sample["desired_rate_z"]) < 0.05
 
+    def is_on_its_stop(self):
+        return any(check["name"] == "tilt" and not check["ok"] for check in self.service.status()["checks"])
+
     def is_armed(self):
         return self.service.status()["state"] == "armed"
 
@@ -117,13 +120,18 @@ def _devices_are_back(status):
 
 def campaign(folder, setup, harms, seed):
     """The outcome of each harm."""
-    with virtual_devices(rig_config(*setup)) as (wired, rig):
-        scene = Scene(folder, wired, rig, random.Random(seed))
-        try:
-            for harm in harms:
-                yield inject(scene, harm)
-        finally:
-            scene.service.close()
+    dice, left = random.Random(seed), deque(harms)
+    while left:
+        with virtual_devices(rig_config(*setup)) as (wired, rig):
+            scene = Scene(folder, wired, rig, dice)
+            try:
+                # A table that has coasted onto its stop needs a hand, so a new one takes its place.
+                while left:
+                    yield inject(scene, left.popleft())
+                    if scene.is_on_its_stop():
+                        break
+            finally:
+                scene.service.close()
 
 
 def longest_blind_spell(folder):
