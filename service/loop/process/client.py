@@ -44,7 +44,7 @@ class TickClient:
         self._heard_at = self._spoke_at = self._timed_at = 0.0
         # The tick has the last word on a pause that it may ride through.
         self._stalled_after = max(_STALLED_AFTER_SECONDS, config.limits.ride_through + 0.1)
-        self._closing = False
+        self._closing = self._is_refused = False
         self.resumed_at = 0.0  # when the tick was first heard after its last stall
         self.ended = asyncio.Event()
         self.failure: BenchError | None = None
@@ -185,6 +185,7 @@ class TickClient:
     def _on_failed(self, error: BenchError) -> None:
         if not self._opened.done():
             self._opened.set_exception(error)
+            self._is_refused = True
 
     def _on_end(self) -> None:
         if self.ended.is_set():
@@ -195,7 +196,7 @@ class TickClient:
         error = BenchError(
             "tick_ended: the tick process has gone. If it was killed, only the motors' watchdog stops them."
         )
-        if not self._closing:
+        if not (self._closing or self._is_refused):
             self.failure = error
             self._on_failed(error)
             self._show_fault("tick_ended", str(error))
