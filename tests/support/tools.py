@@ -6,12 +6,16 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 ATTBENCH = str(Path(sys.executable).with_name("attbench"))
+_PORTS = range(12_000, 32_000)
+_PORT_NUMBERS = count(os.getpid() * 1009)  # each process starts somewhere else
 
 
 def require(program):
@@ -24,9 +28,12 @@ def require(program):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Not one that the kernel hands out itself, or an outgoing connection could take it before we do."""
+    while True:
+        port = _PORTS[next(_PORT_NUMBERS) % len(_PORTS)]
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 def wait_for(condition, timeout=30.0, interval=0.02):
