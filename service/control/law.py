@@ -14,6 +14,7 @@ from service.control.estimators.guard import GuardedEstimator
 from service.control.estimators.interface import Estimator
 from service.control.funnel import RunningFunnel, to_degrees
 from service.control.gains import SensorRates, Tuning, derive_tuning, unmet_conditions
+from service.control.hangs import PluginGuard
 from service.control.model import rig_model
 from service.control.plugins import (
     CONTROLLER,
@@ -58,6 +59,7 @@ class Law:
         self._config, self._inverse = config, self._model.mobility
         self._last: Estimate | None = None
         self._cancelled = ZERO  # N·m that the controller was last told acts on the body besides the motors
+        self.guard = PluginGuard()
         self._estimator = self._new_estimator(self._tuning, "control.")
         self._controller: Controller | None = None  # while armed
         self._funnel, self._trim = RunningFunnel(_DEFAULT_FUNNEL_DEG), TrimAdvice(config)
@@ -265,7 +267,7 @@ class Law:
         try:
             estimator = ESTIMATOR.chosen(control)(ESTIMATOR.options(control), self._model)
             if control.estimator not in ESTIMATOR.built_in:
-                estimator = GuardedEstimator(estimator)
+                estimator = GuardedEstimator(estimator, self.guard)
             estimator.use_tuning(tuning)
         except (Exception, SystemExit) as error:
             raise InvalidValuesError(

@@ -1,8 +1,8 @@
 """Stands between the law and an estimator that somebody else wrote.
 
-It turns what the plug-in returns into plain, checked values. An error from any of the plug-in's methods is
+It turns what the plug-in returns into plain, checked values. An error or a hang in any of its methods is
 kept, and raised by the next `predict`: that is the one place where the tick is ready to lose an estimator.
-Telemetry and notices are fetched along with the estimate, where a hang is caught and the preflight sees them.
+Telemetry and notices are fetched along with the estimate, where the preflight sees them.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from service.control.estimators.interface import Estimator
 from service.control.gains import Tuning
+from service.control.hangs import PluginGuard, PluginHung
 from service.control.signals import Drive, Estimate, Measurement, Notice, Prediction, Screened, Setpoint
 from service.maths import ZERO, Quaternion, Vector
 
@@ -22,10 +23,11 @@ _SHARED_KEYS = ("observer_error_deg", "observer_funnel_deg", "observer_breaches"
 
 
 class GuardedEstimator(Estimator):
-    def __init__(self, plugin: Estimator) -> None:
+    def __init__(self, plugin: Estimator, guard: PluginGuard) -> None:
         super().__init__(plugin.options, plugin.model)
-        self._plugin = plugin
-        self._error: Exception | SystemExit | None = None
+        self._plugin, self._guard = plugin, guard
+        self._error: BaseException | None = None
+        self._has_hung = False  # each further call might hold up the tick again
         self._telemetry: dict[str, Any] = {}
         self._notices: list[Notice] = []
 
@@ -95,8 +97,9 @@ class GuardedEstimator(Estimator):
 
     def _attempt(self, call: Callable[[], T], otherwise: T) -> T:
         try:
-            return call()
-        except (Exception, SystemExit) as error:
+            return otherwise if self._has_hung else self._guard.call("estimator", call)
+        except (Exception, SystemExit, PluginHung) as error:
+            self._has_hung = isinstance(error, PluginHung)
             # Without its traceback, which would hold this frame in a cycle.
             self._error = self._error or error.with_traceback(None)
             return otherwise

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from bench_config.models import Config
 from drivers import Actuator, DeviceInfo, Imu, ImuSample, MotorFeedback
+from protocols.units import WATCHDOG_SECONDS
 from service.lab.check._probe import Probe
 from service.twin.physics import Physics, Readings, build_physics
-
-_WATCHDOG_SECONDS = 0.1
 
 
 def twin_probe(config: Config, raw: bool) -> Probe:
@@ -29,7 +28,7 @@ class _World:
 
     def sleep(self, seconds: float) -> None:
         """The probe only ever waits for its next tick."""
-        is_fed = self.time - self._commanded_at < _WATCHDOG_SECONDS - self._period / 2
+        is_fed = self.time - self._commanded_at < WATCHDOG_SECONDS - self._period / 2
         self.readings = self.physics.step(self._period, self._torques if is_fed else None)
         self.time += seconds
 

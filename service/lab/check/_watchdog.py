@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench_config import BenchError
+from protocols.units import WATCHDOG_SECONDS
 from service.lab.check._findings import Finding
 from service.lab.check._probe import Probe, TooFarError
 from service.lab.check._pulses import MOST_TORQUE_SHARE, patiently
 from service.lab.check._response import Response
 from service.lab.series import Array, Readings, Series, unit
 
-_WATCHDOG_SECONDS = 0.1
 _WIND_UP_SECONDS = 0.4
 _SILENT_SECONDS = 0.6
 _LONGEST_SECONDS = 0.3
@@ -54,7 +54,7 @@ def _run_on(probe: Probe, torques: Array, responses: list[Response]) -> Array | 
     # Backwards first, so that the rig ends near rest if the watchdog works.
     probe.push(_WIND_UP_SECONDS, (-torques).tolist(), readings)
     turned = probe.clock()
-    probe.push(_WIND_UP_SECONDS - _WATCHDOG_SECONDS, torques.tolist(), readings)
+    probe.push(_WIND_UP_SECONDS - WATCHDOG_SECONDS, torques.tolist(), readings)
     hushed = probe.clock()
     try:
         probe.fall_silent(_SILENT_SECONDS, readings)

@@ -1,7 +1,7 @@
 """One tick, with its states, modes, faults and actions. No clock and no I/O."""
 
+from service.control.hangs import PluginHung
 from service.loop.core._actions import ACTIONS, OPERATOR_ACTIONS, URGENT
-from service.loop.core._guard import PluginHung
 from service.loop.core._messages import (
     Check,
     Command,

@@ -10,7 +10,6 @@ from service.control.gains import default_control_bandwidth
 from service.control.law import Law
 from service.control.model import RigModel
 from service.control.signals import Estimate, Setpoint
-from service.loop.core._guard import PluginGuard
 from service.loop.core._guidance import Guidance
 from service.loop.core._states import Trigger
 from service.loop.core.faults import FAULTS
@@ -50,12 +49,12 @@ class Track(Mode):
 
     name = "track"
 
-    def __init__(self, law: Law, guidance: Guidance, guard: PluginGuard) -> None:
-        self._law, self._guidance, self._guard = law, guidance, guard
+    def __init__(self, law: Law, guidance: Guidance) -> None:
+        self._law, self._guidance = law, guidance
 
     def step(self, time: float, dt: float, estimate: Estimate) -> Demand:
         setpoint = self._guidance.step(dt, estimate)
-        torque = self._guard.call("controller", self._law.control, dt, estimate, setpoint)
+        torque = self._law.guard.call("controller", self._law.control, dt, estimate, setpoint)
         if not hypot(*torque) < inf:
             raise FloatingPointError(f"the torque was {torque}")
         return Demand(torque, setpoint)

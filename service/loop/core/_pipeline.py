@@ -11,16 +11,17 @@ from bench_config import with_place
 from bench_config.models import Config, Control, Reference
 from drivers import ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
+from protocols.units import WATCHDOG_SECONDS
 from service.control.allocation import PerMotor, Stance, build_rig
+from service.control.hangs import PluginHung
 from service.control.law import Law
 from service.control.sensing import Calibrator
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.loop.core._commands import Commands
-from service.loop.core._guard import PluginGuard, PluginHung
 from service.loop.core._guidance import Guidance
 from service.loop.core._journal import Journal
 from service.loop.core._messages import Check, Command, Event, TickResult, trip
-from service.loop.core._modes import Demand, Done, Pulse, Replay, RideThrough, Track
+from service.loop.core._modes import Demand, Done, Pulse, Replay, Track
 from service.loop.core._safety import Safety
 from service.loop.core._states import STATE_CODES, State, Trigger
 from service.loop.core.faults import policy
@@ -31,7 +32,6 @@ from service.maths import ZERO
 
 _MOTORS_OFF = Demand()
 _NO_READINGS = Measurement(None, None, None, 0.0)
-_WATCHDOG_SECONDS = 0.1  # for which the motors keep their last torque when the tick is paused
 
 
 class Pipeline:
@@ -45,8 +45,8 @@ class Pipeline:
         self._inputs = inputs = Inputs(config, noise_free)
         self._calibrator = Calibrator(config)
         self._law, self._rig = law, rig = Law(as_the_law_sees_it(config)), build_rig(config)
-        self._guidance, self._guard = guidance, guard = Guidance(config, rig), PluginGuard()
-        self._track = Track(law, guidance, guard)
+        self._guidance = guidance = Guidance(config, rig)
+        self._track = Track(law, guidance)
         self._supervisor = Supervisor(config, inputs, rig, law)
         self._journal = Journal(epoch, -period)
         self._safety = Safety(config, inputs, law, guidance, self._journal)
@@ -77,7 +77,7 @@ class Pipeline:
     @property
     def in_plugin(self) -> bool:
         """For a signal handler, which may raise `PluginHung` only then."""
-        return self._guard.running in self._law.plugins
+        return self._law.guard.running in self._law.plugins
 
     def set_epoch(self, epoch: float) -> None:
         """The Unix time of the first tick."""
@@ -176,7 +176,7 @@ class Pipeline:
 
     def follow_recorded_hang(self, part: str) -> None:
         """Have the "controller" or the "estimator" hang on the next tick."""
-        self._guard.hang_next(part)
+        self._law.guard.hang_next(part)
 
     # The stages of a tick.
 
@@ -185,7 +185,7 @@ class Pipeline:
         longest, part, done = self._longest_step, 0.2 * self._longest_step, 0.0
         if self._safety.mode is not None and longest < elapsed < self.config.limits.ride_through + longest:
             while elapsed - done > 1.5 * part:
-                drive = Drive(self.last.torque if done < _WATCHDOG_SECONDS else ZERO, self._rig.momentum)
+                drive = Drive(self.last.torque if done < WATCHDOG_SECONDS else ZERO, self._rig.momentum)
                 if (estimate := self._estimate(part, _NO_READINGS, drive)) and self._guidance.is_active:
                     self._guidance.step(part, estimate)
                 done += part
@@ -208,7 +208,7 @@ class Pipeline:
         if self.faults and self._safety.estimator_failed:
             return None
         try:
-            estimate = self._guard.call("estimator", self._law.estimate, dt, measurement, drive)
+            estimate = self._law.guard.call("estimator", self._law.estimate, dt, measurement, drive)
             if estimate is not None and not isfinite(sum(estimate.q + estimate.rate + estimate.disturbance)):
                 raise FloatingPointError("the estimate is not finite")
         except PluginHung:
@@ -229,32 +229,26 @@ class Pipeline:
 
     def _supervise(self, time: float, measurement: Measurement, estimate: Estimate | None) -> None:
         safety, lost_time, last = self._safety, self._supervisor.lost_time, self.last
-        if (mode := safety.mode) is None:
-            return
+        if safety.mode is not None and estimate is None:
+            safety.latch(Notice("no_estimate", self._law.not_ready() or "The attitude estimate was lost."))
         # After a pause that is not ridden through, the motors must not start again, even to brake.
         paused = time - last.time > self._longest_step
-        waived = {*mode.waives} - {"overrun"} if paused else mode.waives
-        if estimate is None:
-            safety.latch(Notice("no_estimate", self._law.not_ready() or "The attitude estimate was lost."))
-        elif not mode.supervised:
-            return
-        elif not (
-            fault := self._supervisor.fault(
+        # One fault may begin the braking, and a second forbid it.
+        for _ in range(2):
+            if estimate is None or (mode := safety.mode) is None or not mode.supervised:
+                return
+            waived = {*mode.waives} - {"overrun"} if paused else mode.waives
+            fault = self._supervisor.fault(
                 time, measurement, estimate, last.setpoint, last.motor_torques, waived
             )
-        ):
-            lost_time.pay_off()
-            if isinstance(mode, RideThrough):
-                safety.switch(mode.interrupted)
-                self._journal.announce(mode.name, "info", "The data are back, and control has resumed.")
-        elif not (policy(fault.name).gap and lost_time.rides_through(time)):
+            if fault is None:
+                lost_time.pay_off()
+                safety.resume()
+                return
+            if policy(fault.name).gap and lost_time.rides_through(time):
+                safety.ride_through(fault)
+                return
             safety.latch(lost_time.explained(fault), may_brake=not paused)
-            self._supervise(time, measurement, estimate)  # a second fault may forbid the braking
-        elif not isinstance(mode, RideThrough):
-            safety.switch(RideThrough(mode, self._guidance))
-            self._journal.announce(
-                RideThrough.name, "warning", f"Motors off until the data return. {fault.message}"
-            )
 
     def _step_mode(self, time: float, dt: float, estimate: Estimate | None) -> Demand:
         if isinstance(self._safety.mode, Pulse) and time > self._safety.mode.ends:

@@ -7,7 +7,7 @@ from service.control.model import rig_model
 from service.control.signals import Notice
 from service.loop.core._guidance import Guidance
 from service.loop.core._journal import Journal
-from service.loop.core._modes import Brake, Mode
+from service.loop.core._modes import Brake, Mode, RideThrough
 from service.loop.core._states import TRANSITIONS, State, Trigger
 from service.loop.core.faults import policy
 from service.loop.core.inputs import Inputs
@@ -52,6 +52,18 @@ class Safety:
     def switch(self, mode: Mode) -> None:
         """Only a rig that is armed has a mode."""
         self.mode = mode if self.state is State.ARMED else None
+
+    def ride_through(self, gap: Notice) -> None:
+        if self.mode is not None and not isinstance(self.mode, RideThrough):
+            self.mode = RideThrough(self.mode, self._guidance)
+            message = f"Motors off until the data return. {gap.message}"
+            self._journal.announce(RideThrough.name, "warning", message)
+
+    def resume(self) -> None:
+        """After a gap that was ridden through, if there was one."""
+        if isinstance(self.mode, RideThrough):
+            self.mode = self.mode.interrupted
+            self._journal.announce(RideThrough.name, "info", "The data are back, and control has resumed.")
 
     def drop_reference(self) -> None:
         self._guidance.release()

@@ -3,7 +3,7 @@
 import pytest
 
 from service.control.estimators.gyro import ObserverWithGyro
-from service.loop.core import Command, PluginHung
+from service.loop.core import Command, PluginHung, trip
 from service.records.mcap import Recording
 from service.records.replay.recording import replay_recording
 from tests.support.bench import Bench
@@ -64,3 +64,29 @@ def test_a_hang_in_its_other_calls_of_each_tick_is_caught_too(monkeypatch, metho
     bench.run(0.02)
     bench.pipeline.sample()
     assert bench.faults == ["estimator_hung"]
+
+
+@pytest.mark.parametrize(
+    ("method", "provoke"),
+    [
+        ("set_armed", lambda bench: bench.do("disarm")),
+        ("new_reference", lambda bench: bench.do("set_reference", {"kind": "hold"})),
+        ("not_ready", lambda bench: bench.pipeline.status()),
+        ("feedback", lambda bench: bench.step()),
+        ("feedback", lambda bench: (bench.pipeline.apply(trip("lease_lapsed", "")), bench.step())),
+    ],
+)
+def test_a_hang_outside_the_estimate_is_interrupted_once_and_ends_the_torque(monkeypatch, method, provoke):
+    def hang(*_):
+        interruptible.append(bench.pipeline.in_plugin)
+        raise PluginHung
+
+    bench, interruptible = Bench(OWN, "limits.on_fault=brake").armed(), []
+    bench.run(0.02)
+    monkeypatch.setattr(Moody, method, hang)
+    provoke(bench)
+    assert bench.run(0.02) == {None}
+    bench.pipeline.status()
+    assert interruptible == [True]
+    assert bench.faults[-1] == "estimator_hung"
+    assert not bench.pipeline.in_plugin

@@ -3,11 +3,12 @@
 from math import inf
 
 from bench_config.models import Config
+from protocols.units import WATCHDOG_SECONDS
 from service.control.signals import Notice
 from service.loop.core.faults import policy
 
 # Owing more than a device's watchdog allows is a fault. Each second pays off a tenth of a second.
-_MOST_OWED, _FORGIVEN_SHARE = 0.09, 0.1
+_MOST_OWED, _FORGIVEN_SHARE = WATCHDOG_SECONDS * 9 / 10, 0.1
 # Missed ticks that add up to this many seconds in a row are one gap, rather than a loop that is too slow.
 _SHORTEST_PAUSE = 0.05
 

@@ -22,8 +22,8 @@ class PluginGuard:
         if self._recorded_hang == part:
             self._recorded_hang = None
             raise PluginHung
-        self.running = part
+        outer, self.running = self.running, part
         try:
             return method(*arguments)
         finally:
-            self.running = None
+            self.running = outer
