@@ -112,3 +112,17 @@ def test_a_stream_needs_an_armed_rig_and_is_stopped_short_of_a_limit():
     assert tilt(from_euler_deg((24, 0, 0))) < peak < radians(28.5)
     assert "limit on tilt" in next(event.message for event in bench.events if event.kind == "stream_ended")
     assert not bench.faults
+
+
+def test_streamed_holds_are_named_once_and_not_logged_but_single_ones_are(tmp_path):
+    def hold(yaw):
+        return Command("set_reference", {"kind": "hold", "euler_deg": [0, 0, yaw]})
+
+    burst = [step for message in range(12) for step in (hold(0.2 * message), 0.04)]
+    script = [Command("arm"), *burst, 0.8, hold(0), 0.8, *burst]
+    path = record(tmp_path / "holds.mcap", script, ["loop.rate_hz=100"])
+    events = [event for event in messages(path, "event") if event.tick >= 0 and not event.is_input]
+    kinds = [event.kind for event in events if event.kind in ("reference", "hold_streamed")]
+    assert kinds == ["reference"] * 5 + ["hold_streamed"] + ["reference"] * 6
+    assert 'the kind "stream"' in next(event.message for event in events if event.kind == "hold_streamed")
+    assert replay_recording(Recording(path))["exact"] is True

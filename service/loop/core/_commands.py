@@ -148,6 +148,7 @@ class Commands:
             raise _refusal("state", "A stream would be out of date by the arming. Arm the rig first.")
         if reference.kind == "stream" and self._guidance.has_full_wheel:
             raise _refusal("rig", "A wheel is nearly full. Spin down, then stream again.")
+        is_streamed_hold = self._guidance.count_holds(reference, self._last.time)
         if continues and estimate is not None:
             self._guidance.follow(reference, estimate)
             return "stream", "info", ""
@@ -159,6 +160,10 @@ class Commands:
                 self._supervisor.expect_step()
         else:
             self._guidance.keep(reference)
+        if advice := self._guidance.take_advice():
+            self._journal.announce("hold_streamed", "warning", advice)
+        if is_streamed_hold:
+            return "stream", "info", ""
         return "reference", "info", f"New {reference.kind} reference."
 
     def _on_inject(self, value: Any) -> Record:

@@ -12,6 +12,8 @@ from service.maths import ZERO, to_euler_deg
 # Shares of a wheel's limit. A move is planned to stay under 0.7, so one that passes this is not as planned.
 _ABANDONING_FULLNESS, _FILLING = 0.9, 0.02
 _MOVING = 1e-3  # rad/s
+# More holds than this, each within so many seconds of the last, come from a program's loop.
+_SINGLE_HOLDS, _STREAMED_HOLD_GAP = 5, 0.75
 
 
 class Guidance:
@@ -19,6 +21,8 @@ class Guidance:
         self._config, self._rig = config, rig
         self._trajectory: Trajectory | None = None
         self._most_fullness = 1.0
+        self._quick_holds, self._hold_time = 0, -inf  # how many in a row, and when the last came
+        self._has_advised = False  # since the last arming ended
         self.reference: Reference | None = config.reference
         self.setpoint: Setpoint | None = None  # the newest since arming
 
@@ -62,6 +66,23 @@ class Guidance:
                 return str(error)
         return None
 
+    def count_holds(self, reference: Reference, time: float) -> bool:
+        """Call for each reference that is taken. True for a hold that is one of a stream of them."""
+        is_quick = time - self._hold_time < _STREAMED_HOLD_GAP
+        self._quick_holds = self._quick_holds * is_quick + 1 if reference.kind == "hold" else 0
+        self._hold_time = time
+        return self._quick_holds > _SINGLE_HOLDS
+
+    def take_advice(self) -> str | None:
+        """For whoever streams holds, once."""
+        if self._has_advised or self._quick_holds != _SINGLE_HOLDS + 1:
+            return None
+        self._has_advised = True
+        return (
+            "Holds are coming in quick succession, so the rest are recorded but not logged. Each aims to "
+            'stop, so the body lags and the funnel stays open. Send the kind "stream", with a rate.'
+        )
+
     def keep(self, reference: Reference) -> None:
         """For the next arming."""
         self.reference = reference
@@ -84,3 +105,4 @@ class Guidance:
 
     def release(self) -> None:
         self._trajectory = self.reference = self.setpoint = None
+        self._has_advised = False

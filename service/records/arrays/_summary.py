@@ -33,7 +33,8 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
         key: int(_known(np.diff(armed(key)[0], prepend=0)).clip(0).sum())
         for key in ("tracking_breaches", "observer_breaches")
     }
-    references = [event.command.value for event in events if event.command and event.kind == "reference"]
+    commands = [event.command for event in events if event.command]
+    references = [command.value for command in commands if command.action == "set_reference"]
     warnings = {event.kind: event.message for event in reversed(events) if event.level == "warning"}
     if config.truth_replaces_compass and recording.outside_truth:
         warnings["truth"] = f"Errors are against {recording.outside_truth}."
