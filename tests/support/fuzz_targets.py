@@ -31,7 +31,6 @@ from service.records.export import export_csv
 from service.records.logs import Log, LogOptions
 from service.records.mcap import Recording
 from service.records.mcap._format import METADATA_NAME
-from service.records.mcap._reader import _records
 from service.records.replay.log import replay_log
 from service.records.replay.recording import replay_recording
 from tests.support.logs import NAMES, as_text, motion
@@ -79,9 +78,7 @@ def recording(data):
 
 def recording_seeds():
     """The second has no compression or checksum, so that changes reach the messages inside."""
-    (header,) = (
-        record.metadata for record in _records(FORMAT_1) if getattr(record, "name", "") == METADATA_NAME
-    )
+    header = Recording(FORMAT_1).header._asdict()
     writer = Writer(
         plain := BytesIO(), use_chunking=False, compression=CompressionType.NONE, repeat_schemas=False
     )

@@ -1,8 +1,10 @@
 """Rows that come one at a time, gathered into columns."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
 from math import nan
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -15,7 +17,7 @@ from service.records.mcap import TRUE_Q, TRUTH_KEYS
 
 Arrays = dict[str, NDArray[Any]]
 
-_BLOCK_ROWS = 2000
+_BLOCK_BYTES = 1 << 18  # little enough to stay in the processor's cache
 _FARTHEST_TRUTH_SECONDS = 0.025
 
 
@@ -24,55 +26,71 @@ class Columns:
 
     def __init__(self, types: Mapping[str, str]) -> None:
         self._types = types
-        self._texts = [key for key, kind in types.items() if kind == "string"]
-        self._numbers = [key for key in types if key not in self._texts]
-        self._order = [*self._numbers, *self._texts]
+        self._texts = texts = {key: place for place, key in enumerate(types) if types[key] == "string"}
         # Parsing straight into fixed fields is several times faster than making a dict of each message.
         fields: list[Any] = [
-            (f"f{index}", str | None, "") if key in self._texts else (f"f{index}", float | None, nan)
-            for index, key in enumerate(self._order)
+            (f"f{place}", str | None, "") if key in texts else (f"f{place}", float | None, nan)
+            for place, key in enumerate(types)
         ]
-        names = {f"f{index}": key for index, key in enumerate(self._order)}
+        names = {f"f{place}": key for place, key in enumerate(types)}
         self._decode = msgspec.json.Decoder(msgspec.defstruct("Row", fields, rename=names, gc=False)).decode
-        self._pack = struct.Struct(f"{len(self._numbers)}d").pack
-        self._packed: list[bytes] = []
-        self._words: list[Sequence[Any]] = []
-        self._blocks: dict[str, list[NDArray[Any]]] = {key: [] for key in self._order}
+        # A text leaves eight bytes that are never read, so that a row is packed whole, in one call.
+        self._pack = struct.Struct("".join("?7x" if key in texts else "d" for key in types)).pack
+        self._block = bytearray()
+        self._numbers = {key: bytearray() for key in types if key not in texts}
+        # Few rows differ in their texts, so each row keeps only a code for all of them.
+        self._texts_of = itemgetter(*texts.values()) if texts else None
+        self._codebook: dict[Any, int] = {}
+        self._codes = array("q")
 
     def add(self, message: Mapping[str, Any]) -> None:
-        row = [nan if (value := message.get(key)) is None else value for key in self._numbers]
-        self._add([*row, *map(message.get, self._texts)])
+        self._extend([self._filled(map(message.get, self._types))])
 
-    def add_json(self, message: bytes) -> None:
-        """Raises ValueError, and adds nothing, if it does not have these types."""
-        self._add(msgspec.structs.astuple(self._decode(message)))
+    def add_json(self, messages: Iterable[bytes]) -> bool:
+        """False if some were left out, because they do not have these types."""
+        rows, is_whole = map(msgspec.structs.astuple, map(self._decode, messages)), True
+        while True:
+            try:
+                self._extend(rows)
+            except ValueError:
+                is_whole = False  # `rows` goes on from the next
+            else:
+                return is_whole
 
     def take(self) -> Arrays:
-        """Empties it. A column of whole numbers that are all known is of integers."""
+        """Call it once, at the end. A column of whole numbers that are all known is of integers."""
         self._end_block()
-        arrays = {key: np.concatenate(self._blocks.pop(key)) for key in self._types}
+        arrays: Arrays = {key: np.frombuffer(column) for key, column in self._numbers.items()}
+        codebook = np.array(list(self._codebook), object).reshape(len(self._codebook), len(self._texts))
+        for key, words in zip(self._texts, codebook.T, strict=True):
+            arrays[key] = np.array([word or "" for word in words], str)[np.asarray(self._codes)]
         for key, column in arrays.items():
             if self._types[key] == "integer" and (abs(column) < 2**53).all():
                 arrays[key] = column.astype(np.int64)
-        return arrays
+        return {key: arrays[key] for key in self._types}
 
-    def _add(self, row: Sequence[Any]) -> None:
-        count = len(self._numbers)
-        try:
-            self._packed.append(self._pack(*row[:count]))
-        except struct.error:  # a null
-            self._packed.append(np.array(row[:count], float).tobytes())
-        self._words.append(row[count:])
-        if len(self._packed) == _BLOCK_ROWS:
+    def _filled(self, values: Iterable[Any]) -> list[Any]:
+        pairs = zip(self._types, values, strict=True)
+        return [nan if value is None and key not in self._texts else value for key, value in pairs]
+
+    def _extend(self, rows: Iterable[Sequence[Any]]) -> None:
+        block, pack, texts_of, codebook = self._block, self._pack, self._texts_of, self._codebook
+        for row in rows:
+            try:
+                block += pack(*row)
+            except struct.error:  # a null
+                block += pack(*self._filled(row))
+            if texts_of:
+                self._codes.append(codebook.setdefault(texts_of(row), len(codebook)))
+        if len(block) >= _BLOCK_BYTES:
             self._end_block()
 
     def _end_block(self) -> None:
-        numbers = np.frombuffer(b"".join(self._packed)).reshape(len(self._packed), len(self._numbers))
-        for key, column in zip(self._numbers, numbers.T, strict=True):
-            self._blocks[key].append(column.copy())
-        for index, key in enumerate(self._texts):
-            self._blocks[key].append(np.array([words[index] or "" for words in self._words], str))
-        self._packed, self._words = [], []
+        if self._block:
+            block, self._block = np.frombuffer(self._block).reshape(-1, len(self._types)), bytearray()
+            for key, column in zip(self._types, block.T, strict=True):
+                if key not in self._texts:
+                    self._numbers[key] += column.tobytes()
 
 
 def with_truth(samples: Arrays, truth: Arrays) -> Arrays:

@@ -25,17 +25,22 @@ def read_run(recording: Recording) -> Run:
     tables = {"truth": Columns(dict.fromkeys(("timestamp", *TRUTH_KEYS), "number"))}
     events: list[Event] = []
     last: dict[str, Any] = {}
-    for topic, data in recording.payloads():
-        if topic.kind == "sample" and "sample" not in tables:
-            tables["sample"] = Columns(topic.types)
-        try:
-            if table := tables.get(topic.kind):
-                table.add_json(data)
-            elif topic.kind == "event":
-                events.append(topic.decode(data))
-            else:
-                last[topic.kind] = topic.decode(data)
-        except ValueError:
+    for batch in recording.batches():
+        rows: dict[str, list[bytes]] = {"sample": [], "truth": []}
+        for topic, data in batch:
+            if topic.kind in rows:
+                rows[topic.kind].append(data)
+                continue
+            try:
+                if topic.kind == "event":
+                    events.append(topic.decode(data))
+                else:
+                    last[topic.kind] = topic.decode(data)
+            except ValueError:
+                recording.note_foreign_messages()
+        if rows["sample"] and "sample" not in tables:
+            tables["sample"] = Columns(next(topic.types for topic, _ in batch if topic.kind == "sample"))
+        if False in [table.add_json(rows[kind]) for kind, table in tables.items()]:
             recording.note_foreign_messages()
     samples = tables["sample"].take() if "sample" in tables else {}
     if not (samples.keys() >= {"timestamp", "state"} and len(samples["timestamp"])):

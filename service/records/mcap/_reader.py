@@ -3,19 +3,19 @@
 import re
 import stat
 import struct
+import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from functools import cached_property
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.records import Channel, Chunk, DataEnd, McapRecord, Message, Metadata, Schema
-from mcap.stream_reader import StreamReader, get_chunk_data_stream
+from mcap.records import Channel, Chunk, Metadata, Schema
 from pydantic_core import from_json
 
 from bench_config import InputError
@@ -30,11 +30,11 @@ _KINDS = {topic: kind for kind, topic in TOPICS.items()}
 _DAMAGE = (McapError, EOFError, ValueError, OverflowError, struct.error, zstandard.ZstdError)
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
 _RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
-_MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, sequence number, log time, publish time
+# Then a message's channel and log time. A schema or a channel is never shorter than these.
+_MESSAGE_HEAD = struct.Struct("<BQH4xQ")
+_MESSAGE_DATA = _MESSAGE_HEAD.size + 8  # after the publish time
 _MESSAGE = int(Opcode.MESSAGE)
-_DEFINITIONS: dict[int, type[Schema | Channel]] = {Opcode.SCHEMA: Schema, Opcode.CHANNEL: Channel}
-
-Payload = tuple[int, int, bytes]  # a message's channel, time and JSON
+_CHUNKABLE = (Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL)
 
 
 class Topic:
@@ -134,97 +134,101 @@ class Recording:
 
     def messages(self) -> Iterator[tuple[str, Any]]:
         """("sample", Sample), ("event", Event), and a dict for each other kind, as written."""
-        for topic, data in self.payloads():
-            try:
-                yield topic.kind, topic.decode(data)
-            except ValueError:
-                self.note_foreign_messages()
+        for batch in self.batches():
+            for topic, data in batch:
+                try:
+                    yield topic.kind, topic.decode(data)
+                except ValueError:
+                    self.note_foreign_messages()
 
-    def payloads(self) -> Iterator[tuple[Topic, bytes]]:
-        """The same, still as JSON."""
+    def batches(self) -> Iterator[list[tuple[Topic, bytes]]]:
+        """The same, still as JSON, and a chunk of the file at a time."""
+        zstd = zstandard.ZstdDecompressor()
         for path in self.paths:
             schemas: dict[int, bytes] = {}
             topics: dict[int, Topic] = {}
-            for record in self._unpacked(path):
-                try:
-                    if isinstance(record, tuple):
-                        if (topic := topics.get(record[0])) and record[1] >= self._start:
-                            yield topic, record[2]
-                    elif isinstance(record, Schema) and record.name == "attbench.Sample":
-                        schemas = {record.id: record.data}
-                    elif isinstance(record, Channel) and (kind := _KINDS.get(record.topic)):
-                        keys = from_json(schemas[record.schema_id])["properties"] if kind == "sample" else {}
-                        topics[record.id] = Topic(kind, {key: keys[key].get("type") for key in keys})
-                except _MALFORMED:
-                    self.note_foreign_messages()
+            try:
+                for record in _records(path):
+                    try:
+                        if record[0] == Opcode.CHUNK:
+                            yield self._batch(_contents(Chunk.read(_body(record)), zstd), schemas, topics)
+                        elif record[0] in _CHUNKABLE:
+                            yield self._batch(record, schemas, topics)
+                    except _DAMAGE:
+                        self._note(f"{path.name} is damaged in places; those samples were left out.")
+            except EOFError:
+                self._note(
+                    f"{path.name} was cut short or is still being written; it was read as far as it goes."
+                )
 
     def note_foreign_messages(self) -> None:
         self._note(f"{self.path.name} holds messages that are not attbench's; they were left out.")
 
-    def _unpacked(self, path: Path) -> Iterator[McapRecord | Payload]:
-        try:
-            for record in _records(path):
-                if not isinstance(record, Chunk):
-                    yield (
-                        (record.channel_id, record.log_time, record.data)
-                        if isinstance(record, Message)
-                        else record
-                    )
-                    continue
-                try:
-                    yield from _contents(record)
-                except _DAMAGE:
-                    self._note(f"{path.name} is damaged in places; those samples were left out.")
-        except _DAMAGE:
-            self._note(f"{path.name} was cut short or is still being written; it was read as far as it goes.")
+    def _batch(
+        self, records: bytes, schemas: dict[int, bytes], topics: dict[int, Topic]
+    ) -> list[tuple[Topic, bytes]]:
+        # The library's own loop makes an object of each message, which takes longer than parsing its JSON.
+        batch, end, size = [], 0, len(records)
+        read_head, head_size, first_time = _MESSAGE_HEAD.unpack_from, _RECORD_HEAD.size, self._start
+        while (start := end) < size:
+            opcode, length, channel, time = read_head(records, start)
+            end += head_size + length
+            if opcode != _MESSAGE:
+                self._define(records[start:end], schemas, topics)
+            elif channel in topics and time >= first_time:
+                batch.append((topics[channel], records[start + _MESSAGE_DATA : end]))
+        if end > size:
+            raise EOFError
+        return batch
+
+    def _define(self, record: bytes, schemas: dict[int, bytes], topics: dict[int, Topic]) -> None:
+        if record[0] == Opcode.SCHEMA and (schema := Schema.read(_body(record))).name == "attbench.Sample":
+            schemas.clear()
+            schemas[schema.id] = schema.data
+        elif record[0] == Opcode.CHANNEL and (channel := Channel.read(_body(record))).topic in _KINDS:
+            kind = _KINDS[channel.topic]
+            try:
+                keys = from_json(schemas[channel.schema_id])["properties"] if kind == "sample" else {}
+                topics[channel.id] = Topic(kind, {key: keys[key].get("type") for key in keys})
+            except _MALFORMED:
+                self.note_foreign_messages()
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
 
 
-class _WholeReads:
-    """mcap believes any length that it reads, and takes a short read for a whole one."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-
-    def read(self, size: int) -> bytes:
-        if not 0 <= size <= MOST_RECORD_BYTES or len(data := self._file.read(size)) < size:
-            raise EOFError
-        return data
-
-
-def _records(path: Path) -> Generator[McapRecord, None, None]:
+def _records(path: Path) -> Generator[bytes, None, None]:
+    """Each record of the data section, with its opcode first. Raises EOFError if that is not whole."""
     try:
         with path.open("rb") as file:
-            for record in StreamReader(cast(IO[bytes], _WholeReads(file)), emit_chunks=True).records:
-                if isinstance(record, DataEnd):
+            file.seek(len(MAGIC))
+            while len(head := file.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size:
+                opcode, length = _RECORD_HEAD.unpack(head)
+                if opcode == Opcode.DATA_END:
                     return
-                yield record
+                # No opcode is zero, but a power cut can leave a file that ends in zeros.
+                if not opcode or length > MOST_RECORD_BYTES or len(body := file.read(length)) < length:
+                    break
+                yield head + body
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the file and its disk.") from None
+    raise EOFError
 
 
-def _contents(chunk: Chunk) -> list[McapRecord | Payload]:
+def _body(record: bytes) -> ReadDataStream:
+    return ReadDataStream(BytesIO(record[_RECORD_HEAD.size :]))
+
+
+def _contents(chunk: Chunk, zstd: zstandard.ZstdDecompressor) -> bytes:
     if chunk.compression not in ("", "zstd"):
         raise ValueError("not a compression that attbench writes")
     framed = zstandard.frame_content_size(chunk.data) if chunk.compression else 0
     if max(framed, chunk.uncompressed_size) > MOST_RECORD_BYTES:
         raise ValueError("too large")
-    stream, size = get_chunk_data_stream(chunk, validate_crc=True)
-    data, start, records = stream.read(size), 0, list[McapRecord | Payload]()
-    # The library's own loop makes an object of each message, which takes longer than parsing its JSON.
-    while start < size:
-        opcode, length = _RECORD_HEAD.unpack_from(data, start)
-        body, start = start + _RECORD_HEAD.size, start + _RECORD_HEAD.size + length
-        if start > size:
-            raise EOFError
-        if opcode == _MESSAGE:
-            channel, time = _MESSAGE_HEAD.unpack_from(data, body)
-            records.append((channel, time, data[body + _MESSAGE_HEAD.size : start]))
-        elif kind := _DEFINITIONS.get(opcode):
-            records.append(kind.read(ReadDataStream(BytesIO(data[body:start]))))
+    records = zstd.decompress(chunk.data, chunk.uncompressed_size) if chunk.compression else chunk.data
+    if chunk.uncompressed_crc not in (0, zlib.crc32(records)):
+        raise ValueError("wrong checksum")
     return records
 
 
@@ -235,7 +239,7 @@ def _read_header(path: Path) -> Header:
     fields = None
     with closing(_records(path)) as records, suppress(*_DAMAGE):
         # The header comes first, but tools that repair MCAP files may move it to the end.
-        found = (record for record in records if isinstance(record, Metadata))
+        found = (Metadata.read(_body(record)) for record in records if record[0] == Opcode.METADATA)
         fields = next((record.metadata for record in found if record.name == METADATA_NAME), None)
     if fields is None or not all(
         re.fullmatch("[0-9]{1,9}", fields.get(key, "")) for key in ("format", "part")
