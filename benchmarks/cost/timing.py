@@ -31,6 +31,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--realtime-only", action="store_true", help="the same as --priority 50")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="for the rig")
     parser.add_argument("--priority", type=int, action="append", help="default: 50, then 0 (no rights)")
     parser.add_argument(
         "--transport", choices=("pty", "tcp"), default="pty", help="a busy kernel delays ptys"
@@ -39,17 +40,23 @@ def main():
     require("wrk"), require("cyclictest")
     for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-            measure(Path(folder), broker, options.seconds, priority, options.transport)
+            measure(
+                Path(folder),
+                broker,
+                options.seconds,
+                priority,
+                [f"twin.transport={options.transport}", *options.set],
+            )
 
 
-def measure(folder, broker, seconds, priority, transport):
+def measure(folder, broker, seconds, priority, overrides):
     settings = [
         f"loop.priority={priority}",
         "mqtt.host=127.0.0.1",
         f"mqtt.port={broker.port}",
         "mqtt.rate_hz=200",
     ]
-    config = rig_config(overrides=[f"twin.transport={transport}"])
+    config = rig_config(overrides=overrides)
     with ExitStack() as load:
         service, rig = load.enter_context(
             wired_service(folder, config, *(f"--set={item}" for item in settings))

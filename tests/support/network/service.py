@@ -57,7 +57,7 @@ class Service:
             return status and status.get("state") in states
 
         try:
-            wait_for(reached, timeout=60)
+            wait_for(reached, timeout=60, interval=0.1)
         except AssertionError:
             raise AssertionError(f"never reached {states}: {status}\n{self.output}") from None
         return status
