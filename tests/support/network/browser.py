@@ -1,6 +1,7 @@
 """This machine's Chromium, driven by Playwright."""
 
 from contextlib import contextmanager
+from shutil import which
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -14,7 +15,8 @@ expect.set_options(timeout=PATIENCE_MS)
 @contextmanager
 def chromium():
     """Keep it to one module: while it is open, Playwright's event loop bars async tests from the thread."""
-    path = require("chromium")
+    # The shell is the same engine, without a whole browser's work for each window.
+    path = which("chromium-headless-shell") or require("chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
         yield browser
@@ -25,7 +27,7 @@ def chromium():
 def watched_page(browser, origin, **options):
     """A page that fails the test if its script throws, breaks its content policy or leaves `origin`."""
     problems = []
-    with browser.new_context(**options) as context:
+    with browser.new_context(reduced_motion="reduce", **options) as context:  # drawing is most of the cost
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("pageerror", lambda error: problems.append(error.stack))

@@ -18,7 +18,7 @@ const POLL_MS = 500;
 const STATUS_FRESH_MS = 2000;
 const RECORDINGS_MS = 5000;
 const INSTRUMENTS_MS = 200;
-const ATTITUDE_MS = 25;
+const ATTITUDE_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? INSTRUMENTS_MS : 25;
 
 let config = null;
 let status = null;
