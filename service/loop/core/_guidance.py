@@ -6,12 +6,15 @@ from bench_config import InputError
 from bench_config.models import Config, Reference
 from service.control.allocation import Rig
 from service.control.references import Trajectory, check_reference, parse_reference, start_reference
-from service.control.signals import Estimate, Setpoint
+from service.control.signals import Estimate, Notice, Setpoint
 from service.maths import ZERO, to_euler_deg
 
 # Shares of a wheel's limit. A move is planned to stay under 0.7, so one that passes this is not as planned.
 _ABANDONING_FULLNESS, _FILLING = 0.9, 0.02
 _MOVING = 1e-3  # rad/s
+_ABANDONED = Notice(
+    "move_abandoned", "A wheel is nearly full, so the move has ended. Spin down, then ask for it again."
+)
 # More holds than this, each within so many seconds of the last, come from a program's loop.
 _SINGLE_HOLDS, _STREAMED_HOLD_GAP = 5, 0.75
 
@@ -35,23 +38,20 @@ class Guidance:
         return self.reference is not None and self.reference.kind == "stream"
 
     @property
-    def ending(self) -> str | None:
-        """Why the reference cannot go on."""
-        return self._trajectory.ending if self._trajectory else None
-
-    @property
     def has_full_wheel(self) -> bool:
         return self._rig.fullness > _ABANDONING_FULLNESS
 
-    @property
-    def fills_a_wheel(self) -> bool:
-        """Whether the reference is moving, and is about to take a wheel past its limit."""
-        setpoint = self.setpoint
-        return (
+    def ending(self) -> Notice | None:
+        """Why the reference cannot go on: a stream is over, or a move is about to overfill a wheel."""
+        if self._trajectory and (why := self._trajectory.ending):
+            return Notice("stream_ended", f"The stream has ended, so the rig holds. {why}")
+        if (
             self._rig.fullness > self._most_fullness
-            and setpoint is not None
-            and hypot(*setpoint.rate) > _MOVING
-        )
+            and self.setpoint
+            and hypot(*self.setpoint.rate) > _MOVING
+        ):
+            return _ABANDONED
+        return None
 
     def check(self, reference: Reference, estimate: Estimate | None) -> None:
         check_reference(

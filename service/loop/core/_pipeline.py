@@ -279,17 +279,9 @@ class Pipeline:
         """Takes back parameters, or a move, that are leading to a fault."""
         if worse := self._safety.trial.judge(time, dt, estimate, setpoint, self._rig.saturated):
             self._safety.roll_back(worse)
-        if ending := self._guidance.ending:
+        if ending := self._guidance.ending():
             self._guidance.follow(None, estimate)
-            self._journal.announce(
-                "stream_ended", "warning", f"The stream has ended, so the rig holds. {ending}"
-            )
-        elif self._guidance.fills_a_wheel:
-            self._guidance.follow(None, estimate)
-            advice = "Spin down, then ask for it again."
-            self._journal.announce(
-                "move_abandoned", "warning", f"A wheel is nearly full, so the move has ended. {advice}"
-            )
+            self._journal.announce(ending.name, "warning", ending.message)
 
     def _conclude(
         self, number: int, time: float, estimate: Estimate | None, torques: PerMotor | None

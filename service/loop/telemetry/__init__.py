@@ -1,7 +1,14 @@
 """The sample that each tick publishes."""
 
 from service.loop.telemetry._columns import Sample, columns, json_schema, keys
-from service.loop.telemetry._sampling import SampleWriter, for_controller, recorded_inputs, recorded_outside
+from service.loop.telemetry._sampling import (
+    SampleWriter,
+    for_controller,
+    largest_of,
+    recorded_inputs,
+    recorded_outside,
+    values_of,
+)
 
 __all__ = [
     "Sample",
@@ -10,6 +17,8 @@ __all__ = [
     "for_controller",
     "json_schema",
     "keys",
+    "largest_of",
     "recorded_inputs",
     "recorded_outside",
+    "values_of",
 ]

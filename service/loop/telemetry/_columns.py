@@ -15,6 +15,10 @@ class Column(NamedTuple):
     meaning: str
     json_type: str = "number"
 
+    @property
+    def description(self) -> str:
+        return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
+
 
 class Group(NamedTuple):
     """Columns that differ only in the `{}` of their key."""
@@ -123,10 +127,7 @@ def columns(config: Config) -> list[Column]:
 
 def json_schema(config: Config) -> dict[str, Any]:
     properties = {
-        column.key: {
-            "type": [column.json_type, "null"],
-            "description": f"{column.meaning} [{column.unit}]" if column.unit else column.meaning,
-        }
+        column.key: {"type": [column.json_type, "null"], "description": column.description}
         for column in columns(config)
     }
     return {"title": "Sample", "type": "object", "properties": properties}

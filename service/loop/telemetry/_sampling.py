@@ -1,5 +1,6 @@
 """A tick as a flat sample, and a recorded sample back into that tick's inputs."""
 
+from collections.abc import Mapping
 from math import degrees, tau
 from typing import Any
 
@@ -103,15 +104,17 @@ def for_controller(sample: Sample, config: Config) -> Sample:
 def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None, MotorFeedback | None]:
     imu = feedback = None
     if sample.get("imu_age") is not None:
-        imu = ImuSample(_get(sample, _ACCEL), _get(sample, _MAG), _get(sample, _GYRO), sample["imu_age"])
+        imu = ImuSample(
+            values_of(sample, _ACCEL), values_of(sample, _MAG), values_of(sample, _GYRO), sample["imu_age"]
+        )
     if sample.get("motors_heard"):
-        feedback = MotorFeedback(*(_get(sample, keys(pattern, motor_count)) for pattern in _REPORTS))
+        feedback = MotorFeedback(*(values_of(sample, keys(pattern, motor_count)) for pattern in _REPORTS))
     return imu, feedback
 
 
 def recorded_outside(sample: Sample) -> tuple[Answer | None, TruthFrame | None]:
     """The rest of that tick's inputs, which came from other programs."""
-    torque, q = _get(sample, _ANSWER), _get(sample, _FRAME)
+    torque, q = values_of(sample, _ANSWER), values_of(sample, _FRAME)
     return torque and Answer(sample["answer_tick"], torque), q and TruthFrame(q, sample["frame_age"])
 
 
@@ -120,5 +123,11 @@ def _put(sample: Sample, names: tuple[str, ...], values: Values | list[float] | 
         sample.update(zip(names, values, strict=False))
 
 
-def _get(sample: Sample, names: tuple[str, ...]) -> Any:
+def values_of(sample: Mapping[str, Any], names: tuple[str, ...]) -> Any:
+    """One group of columns as a tuple, or None if it is not known."""
     return None if sample.get(names[0]) is None else tuple([sample[name] for name in names])
+
+
+def largest_of(sample: Sample, names: tuple[str, ...]) -> float | None:
+    """In size, of those that are known."""
+    return max([abs(value) for name in names if (value := sample.get(name)) is not None], default=None)

@@ -72,13 +72,7 @@ def this_build() -> tuple[str, str]:
 
 def schemas(config: Config) -> dict[str, tuple[str, Schema]]:
     """The schema's name and the schema, by topic."""
-    sample = {
-        column.key: {
-            "type": column.json_type,
-            "description": f"{column.meaning} [{column.unit}]" if column.unit else column.meaning,
-        }
-        for column in columns(config)
-    }
+    sample = {each.key: {"type": each.json_type, "description": each.description} for each in columns(config)}
     texts = dict.fromkeys(("kind", "level", "message", "origin"), _TEXT)
     event = {"timestamp": _NUMBER, "tick": _INTEGER, **texts}
     truth = dict.fromkeys(("timestamp", *TRUTH_KEYS), _NUMBER)

@@ -84,6 +84,7 @@ class Recording:
         self.notes: list[str] = []
         self.paths = [self.path]
         self.added_truth: AddedTruth | None = None
+        self.verdict: dict[str, Any] | None = None  # an experiment's, once `messages` has come to it
         number = int(self.header.part)
         if number > 1:
             self._note(f"{self.path.name} is part {number} of a run; its first file gives the whole run.")
@@ -137,7 +138,10 @@ class Recording:
         for batch in self.batches():
             for topic, data in batch:
                 try:
-                    yield topic.kind, topic.decode(data)
+                    message = topic.decode(data)
+                    if topic.kind == "verdict":
+                        self.verdict = message
+                    yield topic.kind, message
                 except ValueError:
                     self.note_foreign_messages()
 

@@ -7,9 +7,10 @@ from hashlib import sha256
 from pathlib import Path
 
 from bench_config import InputError
+from service.records.mcap import Recording
 from service.records.report._charts import chart_data
 from service.records.report._markup import LETTERS, tag
-from service.records.report._run import JudgedRecording, Run
+from service.records.report._run import Run
 from service.records.report._settings import settings
 from service.records.report._tables import card, events, figures
 from service.records.report._uplot import uplot_files
@@ -17,9 +18,9 @@ from service.records.report._uplot import uplot_files
 MOST_RUNS = len(LETTERS)
 
 
-def open_runs(paths: Sequence[Path]) -> list[JudgedRecording]:
+def open_runs(paths: Sequence[Path]) -> list[Recording]:
     """One recording for each run: a file named twice, or a later part of another, is not drawn again."""
-    named = {path.resolve(): JudgedRecording(path) for path in paths}
+    named = {path.resolve(): Recording(path) for path in paths}
     later = {part.resolve() for recording in named.values() for part in recording.paths[1:]}
     recordings = [recording for path, recording in named.items() if path not in later]
     if len(recordings) > MOST_RUNS:

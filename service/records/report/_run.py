@@ -1,14 +1,13 @@
 """Reads one recording into what a report shows of it."""
 
 from collections import Counter
-from collections.abc import Iterator
 from math import degrees, hypot
 from pathlib import Path
 from typing import Any, cast
 
 from bench_config import InputError
 from service.loop.core import Event
-from service.loop.telemetry import Sample, keys
+from service.loop.telemetry import Sample, keys, largest_of, values_of
 from service.maths import Quaternion, angle_between, integrate, to_euler_deg
 from service.records.mcap import TRUE_Q, Recording, ticks
 from service.records.report._figures import Histogram, Rises, Spread
@@ -33,22 +32,10 @@ VECTORS = {
 }
 
 
-class JudgedRecording(Recording):
-    """Keeps the verdict as it goes by."""
-
-    verdict: dict[str, Any] | None = None
-
-    def messages(self) -> Iterator[tuple[str, Any]]:
-        for kind, message in super().messages():
-            if kind == "verdict":
-                self.verdict = message
-            yield kind, message
-
-
 class Run:
     """Times are seconds from the first sample. `keys` names the columns of `curves`."""
 
-    def __init__(self, recording: JudgedRecording) -> None:
+    def __init__(self, recording: Recording) -> None:
         self.recording, self.config = recording, recording.config
         count = self.config.rig.motor_count
         self._torques, self._wheels = keys("motor_{}_torque", count), keys("wheel_{}_rpm", count)
@@ -139,9 +126,9 @@ class Run:
         self.missed.add(sample.get("missed"))
         self.breaches.add(sample.get("tracking_breaches"))
         self.estimate_error.add(_degrees_from(true_q, sample, _Q))
-        self.wheel.add(_largest(sample, self._wheels))
-        if sample.get(_RATE[0]) is not None:
-            self.rate.add(degrees(hypot(*(sample[key] for key in _RATE))))
+        self.wheel.add(largest_of(sample, self._wheels))
+        if rate := values_of(sample, _RATE):
+            self.rate.add(degrees(hypot(*rate)))
         if sample.get("state") == "armed":
             self.armed_from = time if self.armed_from is None else self.armed_from
             self.armed_until = time
@@ -149,7 +136,7 @@ class Run:
             self.saturated_samples += bool(sample.get("saturated"))
             self.true_error.add(true_error)
             self.own_error.add(sample.get("tracking_error_deg"))
-            self.torque.add(_largest(sample, self._torques))
+            self.torque.add(largest_of(sample, self._torques))
 
     def _new_spectra(self) -> dict[str, Spectrum]:
         return {name: Spectrum(self.config.loop.rate_hz, name in _SENSORS) for name in VECTORS}
@@ -183,11 +170,4 @@ def _truth_at(timestamp: float, truth: dict[str, Any]) -> Quaternion:
 
 
 def _degrees_from(q: Quaternion | None, sample: Sample, names: tuple[str, ...]) -> float | None:
-    if q is None or sample.get(names[0]) is None:
-        return None
-    w, x, y, z = (sample[name] for name in names)
-    return degrees(angle_between(q, (w, x, y, z)))
-
-
-def _largest(sample: Sample, names: tuple[str, ...]) -> float | None:
-    return None if sample.get(names[0]) is None else max([abs(sample[name]) for name in names])
+    return degrees(angle_between(q, other)) if q and (other := values_of(sample, names)) else None

@@ -3,31 +3,21 @@
 from math import inf
 
 from bench_config.models import External
-from drivers import DeviceInfo
 from drivers.interfaces import Answer
 from service.control.signals import Notice
+from service.loop.core.inputs._input import Input
 from service.maths import Vector
 
 OLDEST_ANSWER = 0.05  # s, from when the tick that it answers was due
 
 
-class AnswerInput:
+class AnswerInput(Input):
     def __init__(self, external: External, rate_hz: float) -> None:
         self._name, self._rate_hz = external.send_to, rate_hz
         self._number = 0  # of this tick
         self._answered = -inf  # the newest tick that has an answer
         self._tracking_from = 0  # the first of the ticks whose samples have had a reference
         self.given: Answer | None = None  # on this tick
-        self.info: DeviceInfo | None = None
-
-    def connect(self, info: DeviceInfo) -> None:
-        self.info = info
-
-    def disconnect(self, reason: str) -> None:
-        self.info = None
-
-    def alive_at(self) -> float:
-        return inf  # opening the socket again would not bring the program back
 
     def take(self, number: int, answer: Answer | None, was_tracking: bool) -> Vector | None:
         """The torque to use from now on, if that changes."""

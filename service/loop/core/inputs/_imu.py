@@ -5,6 +5,7 @@ from math import dist, hypot, inf
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample
 from service.control.signals import Notice
+from service.loop.core.inputs._input import Input
 from service.maths import GRAVITY, Vector
 
 # A rig turns about its pivot, so its accelerometer reads close to 1 g.
@@ -20,7 +21,7 @@ _WILD_READINGS, _WILD_SHARE = 8, 0.5
 _NOTHING = ImuSample(None, None, None)
 
 
-class ImuInput:
+class ImuInput(Input):
     def __init__(self, config: Config, noise_free: bool) -> None:
         self._max_age = config.limits.max_sample_age
         self._noise_free = noise_free
@@ -33,7 +34,6 @@ class ImuInput:
         self._is_replaced = config.truth_replaces_compass
         self.need_compass(config.control.use_compass)
         self._heard_at = self._plausible_at = self._compass_at = self._changed_at = -inf
-        self.info: DeviceInfo | None = None
         self.absence = "The IMU is not connected yet."
 
     def need_compass(self, needed: bool) -> None:
@@ -46,13 +46,10 @@ class ImuInput:
         return self._changed_at
 
     def connect(self, info: DeviceInfo) -> None:
-        self.info = info
+        super().connect(info)
         self._compass_timeout = (
             max(1.2 * self._max_age, _COMPASS_PERIODS / info.mag_hz) if info.mag_hz else inf
         )
-
-    def disconnect(self, reason: str) -> None:
-        self.info, self.absence = None, reason
 
     def take(self, time: float, reading: ImuSample | None) -> ImuSample:
         """The vectors that are new. Real sensors are noisy, so one that repeats exactly is a held one."""

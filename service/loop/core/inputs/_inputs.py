@@ -1,25 +1,16 @@
 """The first stage of a tick: taking in what the drivers gave."""
 
 from math import isfinite
-from typing import Any, Protocol
+from typing import Any
 
 from bench_config.models import Config
 from drivers import DeviceInfo, ImuSample, MotorFeedback
 from service.loop.core.inputs._answers import AnswerInput
 from service.loop.core.inputs._imu import ImuInput
 from service.loop.core.inputs._injection import Injector
+from service.loop.core.inputs._input import Input
 from service.loop.core.inputs._motors import MotorInput
 from service.loop.core.inputs._truth import TruthInput
-
-
-class Input(Protocol):
-    """What the pipeline keeps for each role."""
-
-    info: DeviceInfo | None
-
-    def connect(self, info: DeviceInfo) -> None: ...
-    def disconnect(self, reason: str) -> None: ...
-    def alive_at(self) -> float: ...
 
 
 class Inputs:

@@ -4,9 +4,10 @@ from math import inf, radians, tau
 from operator import sub
 
 from bench_config.models import Config
-from drivers import DeviceInfo, MotorFeedback
+from drivers import MotorFeedback
 from service.control.allocation import RPM, PerMotor
 from service.control.signals import Notice
+from service.loop.core.inputs._input import Input
 
 # A change is impossible at this many times what the config allows, which leaves room for rough numbers.
 _MARGIN = 5.0
@@ -14,7 +15,7 @@ _MARGIN = 5.0
 _SPEED_NOISE_SHARE, _ANGLE_NOISE = 0.1, radians(10.0)
 
 
-class MotorInput:
+class MotorInput(Input):
     def __init__(self, config: Config) -> None:
         rig, max_rate = config.rig, radians(config.limits.max_rate_deg_s)
         self._max_age = config.limits.max_sample_age
@@ -32,7 +33,6 @@ class MotorInput:
         self.speeds: PerMotor | None = None
         self.positions: PerMotor | None = None
         self.fault: str | None = None
-        self.info: DeviceInfo | None = None
         self.absence = "The actuator is not connected yet."
 
     def take(self, time: float, feedback: MotorFeedback) -> None:
@@ -48,14 +48,11 @@ class MotorInput:
             self.positions, self._given_at["positions"] = positions, time
         self._heard_at = min(self._given_at.values()) if self._given_at else time
 
-    def connect(self, info: DeviceInfo) -> None:
-        self.info = info
-
     def take_fault(self, fault: str | None) -> None:
         self.fault = fault
 
     def disconnect(self, reason: str) -> None:
-        self.info, self.absence = None, reason
+        super().disconnect(reason)
         self.torques = self.speeds = self.positions = self.fault = self._impossible = None
         self._given_at.clear()
 

@@ -3,10 +3,11 @@
 from math import degrees, hypot, inf, radians
 
 from bench_config.models import Calibration, Config, MagneticField, Truth
-from drivers import DeviceInfo, TruthFrame
+from drivers import TruthFrame
 from service.control.sensing import tilt_error, truth_frames
 from service.control.signals import Measurement, Notice
 from service.loop.core.inputs._extrapolation import Extrapolation
+from service.loop.core.inputs._input import Input
 from service.maths import GRAVITY, ZERO, Quaternion, Vector, blend, multiply, scale, unrotate, vertical
 
 # Frames may be missed for this many of their periods, or this many seconds, before there is a gap.
@@ -30,7 +31,7 @@ def as_the_law_sees_it(config: Config) -> Config:
     )
 
 
-class TruthInput:
+class TruthInput(Input):
     def __init__(self, truth: Truth) -> None:
         self._truth, self._frames, self._motion = truth, truth_frames(truth), Extrapolation()
         self._period = 1.0 / truth.rate_hz  # as measured, in the end
@@ -39,16 +40,6 @@ class TruthInput:
         self._disagreement = ZERO  # rad from the accelerometer's vertical, smoothed
         self.given: TruthFrame | None = None  # on this tick
         self.now: tuple[Quaternion, Vector] | None = None  # the body's attitude and rate; None in a gap
-        self.info: DeviceInfo | None = None
-
-    def connect(self, info: DeviceInfo) -> None:
-        self.info = info
-
-    def disconnect(self, reason: str) -> None:
-        self.info = None
-
-    def alive_at(self) -> float:
-        return inf  # lost markers are no reason to open it again
 
     def take(
         self, time: float, frame: TruthFrame | None, joints: Quaternion | None, accel: Vector | None
