@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bench_config import BenchError, InputError
-from service.cli.common import err, printable
+from service.cli.common import err
 from service.cli.results import experiment, export, replay, report, simulate
 from service.cli.rig import calibrate, check, commission, identify, init, run
 
@@ -50,5 +50,5 @@ def main() -> None:
     try:
         app()
     except BenchError as error:
-        err.print(printable(str(error)), style="red")
+        err.print(str(error), style="red")
         sys.exit(2 if isinstance(error, InputError) else 1)

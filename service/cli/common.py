@@ -1,10 +1,11 @@
 """Arguments and output that the commands share. Commands import their heavy parts when they run."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
+from rich.text import Text
 
 if TYPE_CHECKING:
     from bench_config.models import Config
@@ -27,9 +28,18 @@ VirtualOption = Annotated[
     bool, typer.Option("--virtual", help="Use a virtual device in place of every port.")
 ]
 
-# Markup is off, so that brackets in a user's text stay text.
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+class Terminal(Console):
+    """Text stays text: brackets are no markup, and a device or a file cannot steer the terminal."""
+
+    def __init__(self, stderr: bool) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=stderr)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
+out, err = Terminal(stderr=False), Terminal(stderr=True)
 
 
 def load(source: str, overrides: list[str] | None) -> "Config":
@@ -56,5 +66,5 @@ def print_json(result: object) -> None:
 
 
 def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a device or file cannot steer the terminal."""
+    """`text` with control characters spelt out."""
     return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)

@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 from bench_config import BenchError, InputError
-from service.cli.common import err, printable
+from service.cli.common import err
 
 YesOption = Annotated[bool, typer.Option("--yes", help="Do not ask before moving the rig.")]
 
 
 def warn(message: str) -> None:
-    err.print(printable(message), style="yellow")
+    err.print(message, style="yellow")
 
 
 def ask_before_moving(plan: str, yes: bool) -> None:

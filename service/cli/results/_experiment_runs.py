@@ -7,7 +7,7 @@ from typing import Any
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
-from service.cli.common import labelled, out, print_json, printable
+from service.cli.common import labelled, out, print_json
 from service.cli.dialogue import progress_bar, warn
 from service.lab.backends.base import Backend, TwinBackend, recording
 from service.lab.experiment import (
@@ -84,10 +84,10 @@ def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
     else:
         (_show_spread if many else _show_criteria)(outcome)
         if outcome["reason"]:
-            out.print(printable(outcome["reason"]), style="red")
+            out.print(outcome["reason"], style="red")
         word, style = ("PASSED", "bold green") if outcome["passed"] else ("FAILED", "bold red")
         place = PLACES["simulation" if many else outcome["source"]]
-        out.print(printable(f"{word}: {outcome['name']}, {place}"), style=style)
+        out.print(f"{word}: {outcome['name']}, {place}", style=style)
     if junit:
         unfinished = (
             [outcome | {"seed": None, "criteria": [], "source": "simulation"}]
@@ -109,7 +109,7 @@ def _run(plan: Experiment, backend: Backend, seed: int | None) -> Verdict:
 def _show_criteria(verdict: Verdict) -> None:
     for criterion in verdict["criteria"]:
         mark, style = ("ok  ", "") if criterion["passed"] else ("FAIL", "red")
-        out.print(printable(f"{mark}  {criterion['name']}: {describe(criterion)}"), style=style)
+        out.print(f"{mark}  {criterion['name']}: {describe(criterion)}", style=style)
     against = (
         verdict.get("truth", "the twin's truth")
         if verdict["against"] == "truth"
@@ -117,7 +117,7 @@ def _show_criteria(verdict: Verdict) -> None:
     )
     out.print(f"Errors are against {against}.")
     if verdict["recording"]:
-        out.print(printable(f"See the run with: attbench report {verdict['recording']}"))
+        out.print(f"See the run with: attbench report {verdict['recording']}")
 
 
 def _show_spread(outcome: dict[str, Any]) -> None:
@@ -129,11 +129,9 @@ def _show_spread(outcome: dict[str, Any]) -> None:
         middle = f"median {median(known):.4g}, " if known else ""
         passes = sum(result["passed"] for result in results)
         line = f"{passes}/{len(runs)}  {results[0]['name']}: {middle}worst {describe(results[worst])}"
-        out.print(
-            printable(f"{line} (seed {runs[worst]['seed']})"), style="" if passes == len(runs) else "red"
-        )
+        out.print(f"{line} (seed {runs[worst]['seed']})", style="" if passes == len(runs) else "red")
     for run in [run for run in runs if run["reason"]][:_MOST_SEEDS_SHOWN]:
-        out.print(printable(f"Seed {run['seed']}: {run['reason']}"), style="red")
+        out.print(f"Seed {run['seed']}: {run['reason']}", style="red")
     out.print(f"{len(runs) - len(failed)} of {len(runs)} runs passed, against the twin's truth.")
     if failed:
         more = ", …" if len(failed) > _MOST_SEEDS_SHOWN else ""

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli.common import JsonOption, err, out, print_json, printable
+from service.cli.common import JsonOption, out, print_json
+from service.cli.dialogue import warn
 
 
 def export(
@@ -36,7 +37,7 @@ def export(
         print_json(result)
         return
     for note in result["notes"]:
-        err.print(printable(note), style="yellow")
+        warn(note)
     if output != STDOUT:
-        out.print(printable(f"{result['samples']} samples: {result['file']}"))
-        out.print(printable(f"{result['events']} events: {result['events_file']}"))
+        out.print(f"{result['samples']} samples: {result['file']}")
+        out.print(f"{result['events']} events: {result['events_file']}")

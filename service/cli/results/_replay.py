@@ -8,7 +8,7 @@ import typer
 
 from bench_config import InputError
 from service.cli import log_flags as flags
-from service.cli.common import DEFAULT_PROFILE, JsonOption, SetOption, err, out, print_json, printable
+from service.cli.common import DEFAULT_PROFILE, JsonOption, SetOption, err, out, print_json
 
 
 def replay(
@@ -91,14 +91,14 @@ def replay(
     else:
         _show(result)
     for note in result["notes"] if as_json else ():
-        err.print(printable(note))
+        err.print(note)
     if result.get("exact") is False and not result["excuses"]:
         raise typer.Exit(1)
 
 
 def _show(result: dict[str, Any]) -> None:
     for note in result["notes"]:
-        out.print(printable(note))
+        out.print(note)
     out.print(f"\n{result['samples']} samples over {result['duration']:.1f} s", style="bold")
     if result["final_q"]:
         q = ", ".join(f"{part:.4f}" for part in result["final_q"])

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import JsonOption, err, out, print_json, printable
+from service.cli.common import JsonOption, out, print_json
+from service.cli.dialogue import warn
 
 
 def report(
@@ -52,5 +53,5 @@ def report(
         print_json({"file": str(path), "runs": len(recordings), "notes": notes} | fitted)
         return
     for note in notes:
-        err.print(printable(note), style="yellow")
-    out.print(printable(f"Report: {path}"))
+        warn(note)
+    out.print(f"Report: {path}")

@@ -20,6 +20,7 @@ from service.cli.common import (
     out,
     print_json,
 )
+from service.cli.dialogue import warn
 
 if TYPE_CHECKING:
     from service.twin.simulation import Simulation, Watcher
@@ -79,7 +80,7 @@ def simulate(
     else:
         _show(config.name, result)
     for warning in result["warnings"]:
-        err.print(warning, style="yellow")
+        warn(warning)
     failures = fault_lines(result)
     if plot:
         try:

@@ -14,7 +14,6 @@ from service.cli.common import (
     load,
     out,
     print_json,
-    printable,
 )
 from service.cli.dialogue import YesOption, ask_before_moving, config_lines
 
@@ -76,7 +75,7 @@ def check(
 
 def show_finding(finding: "Finding", console: Console = out) -> None:
     mark, style = _MARKS[finding.status]
-    console.print(printable(f"{mark:<5} {finding.name:<20} {finding.message}"), style=style)
+    console.print(f"{mark:<5} {finding.name:<20} {finding.message}", style=style)
 
 
 def _conclude(passed: bool, fix: dict[str, object], moved: bool) -> None:

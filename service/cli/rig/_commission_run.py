@@ -2,8 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from bench_config.loading import amended, apply_overrides, config_file, config_p
 from bench_config.models import Config
 from bench_config.secrets import redact_text
 from drivers.registry import build_actuator, build_imu
-from service.cli.common import err, out, print_json, printable
+from service.cli.common import err, out, print_json
 from service.cli.dialogue import ask_before_moving, config_lines, progress_bar, warn
 from service.cli.rig._check import show_finding
 from service.lab.backends.base import Backend, TwinBackend, recording
@@ -66,11 +65,8 @@ class _Terminal:
         self.fix |= finding.fix or {}
         show_finding(finding._replace(message=redact_text(finding.message)), err)
 
-    def step(self, words: str) -> None:
-        err.print(words)
-
-    def progress(self, label: str, total: float) -> AbstractContextManager[Callable[[float], None]]:
-        return progress_bar(label, total)
+    step = staticmethod(err.print)
+    progress = staticmethod(progress_bar)
 
 
 def run(config: Config, request: Request) -> None:
@@ -105,9 +101,9 @@ def run(config: Config, request: Request) -> None:
             report_data(found, proof) | {key: files.get(key) for key in ("written", "backup", "report")}
         )
         return
-    out.print(printable(report))
+    out.print(report)
     for label, path in files.items():
-        out.print(printable(f"{label.capitalize()}: {path}"))
+        out.print(f"{label.capitalize()}: {path}")
     if not files:
         out.print("Nothing was written. Give --output FILE to keep the result.")
 

@@ -9,7 +9,7 @@ import numpy as np
 from bench_config import InputError
 from bench_config.loading import amended, apply_overrides
 from bench_config.models import Config
-from service.cli.common import err, out, print_json, printable
+from service.cli.common import err, out, print_json
 from service.cli.dialogue import ask_before_moving, config_lines, progress_bar, warn
 from service.lab.backends.base import TwinBackend, recording
 from service.lab.backends.ports import port_backend
@@ -62,7 +62,7 @@ def measure(config: Config, twin: bool, virtual: bool, yes: bool) -> tuple[Armed
         recorder = None if simulated else stack.enter_context(recording(config, source, None, warn))
         backend = TwinBackend(config) if simulated else stack.enter_context(port_backend(config, recorder))
         if recorder:
-            err.print(printable(f"Recording to {recorder.path}"))
+            err.print(f"Recording to {recorder.path}")
         with progress_bar("Seconds", plan.seconds) as show:
             return excite(backend, plan, show)
 

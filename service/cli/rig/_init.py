@@ -93,16 +93,14 @@ def init(
             if bare
             else "Its ports are guesses: look them over."
         )
-    return out.print(
-        printable(f"Wrote {file}. Fill in the lines marked EDIT, then run: attbench commission {file}")
-    )
+    return out.print(f"Wrote {file}. Fill in the lines marked EDIT, then run: attbench commission {file}")
 
 
 def _show_ports(ports: "list[SerialPort]") -> None:
     for number, port in enumerate(ports, 1):
         now = "" if port.name == port.device else f", now {port.device}"
         locked = "" if os.access(port.device, os.R_OK | os.W_OK) else "; to use it, join the dialout group"
-        out.print(printable(f"{number}  {port.name}  {port.description}{now}{locked}"))
+        out.print(f"{number}  {port.name}  {port.description}{now}{locked}")
     if not any(port.usb for port in ports):
         out.print("No USB serial device is plugged in.")
 
@@ -145,7 +143,7 @@ def _write(file: Path, content: bytes, replace: bool) -> None:
     try:
         if replace and file.is_file():
             backup = file.rename(backup_path(file))
-            err.print(printable(f"The old file is now {backup}."))
+            err.print(f"The old file is now {backup}.")
         with file.open("xb") as stream:
             stream.write(content)
     except OSError as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bench_config.models import Config
-from service.cli.common import out, printable
+from service.cli.common import out
 from service.loop.core import Event
 from service.loop.process.client import TickClient
 from service.loop.telemetry import Sample
@@ -86,7 +86,7 @@ class Monitor:
                 return
             # A closed pipe is no reason to stop a rig; rich answers one with SystemExit.
             with suppress(OSError, SystemExit):
-                out.print(printable(line[0]), style=line[1])
+                out.print(line[0], style=line[1])
 
     def _progress(self) -> str:
         sample, status = self._tick.newest, self._tick.status
