@@ -92,19 +92,11 @@ class Config(Table):
         return reference
 
     @model_validator(mode="after")
-    def _has_the_encoders_that_it_names(self) -> Self:
+    def _has_tables_that_agree(self) -> Self:
         if self.truth and self.truth.driver == "encoders" and self.rig.kind != "gimbal":
             raise ValueError("truth.driver: only a gimbal's encoders give the attitude")
-        return self
-
-    @model_validator(mode="after")
-    def _knows_where_its_controller_is(self) -> Self:
         if self.control.controller == EXTERNAL_CONTROLLER and self.external is None:
             raise ValueError("the controller 'external' needs external.send_to, such as '127.0.0.1:9000'")
-        return self
-
-    @model_validator(mode="after")
-    def _calibrates_its_own_motors(self) -> Self:
         if problem := count_problem(
             self.calibration, ("mag_torque_ut", "mag_shaft_ut"), self.rig.motor_count
         ):

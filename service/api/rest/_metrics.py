@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import radians
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import ProcessCollector
 from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.metrics_core import Metric
@@ -17,13 +17,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 class Metrics(Collector):
     def __init__(self, rig: RunningRig) -> None:
-        self._rig = rig
-        self._registry = CollectorRegistry()
-        self._registry.register(self)
-        ProcessCollector(registry=self._registry)
-
-    def render(self) -> bytes:
-        return generate_latest(self._registry)
+        self._rig, self._process = rig, ProcessCollector(registry=None)
 
     def collect(self) -> Iterator[Metric]:
         status = self._rig.status()
@@ -60,3 +54,4 @@ class Metrics(Collector):
             if status[queue]:
                 dropped.add_metric([rig, queue], status[queue]["dropped"])
         yield dropped
+        yield from self._process.collect()

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from fastapi import FastAPI, Query, Response, WebSocket
 from fastapi.responses import StreamingResponse
+from prometheus_client import generate_latest
 
 from bench_config import BenchError
 from bench_config.secrets import redact
@@ -102,4 +103,4 @@ def add_read_routes(app: FastAPI, rig: RunningRig) -> None:
         responses=replies({"type": "string"}, media_type="text/plain"),
     )
     async def prometheus() -> Response:
-        return Response(metrics.render(), media_type=CONTENT_TYPE)
+        return Response(generate_latest(metrics), media_type=CONTENT_TYPE)

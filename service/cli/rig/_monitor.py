@@ -12,7 +12,7 @@ from bench_config.models import Config
 from service.cli.common import out
 from service.loop.core import Event
 from service.loop.process.client import TickClient
-from service.loop.telemetry import Sample
+from service.loop.telemetry import Sample, keys, values_of
 from service.maths import angle_between
 
 _PROGRESS_SECONDS = 1.0
@@ -108,6 +108,5 @@ class Monitor:
     def _true_error(self, sample: Sample) -> str:
         if (truth := self._truth) is None:
             return ""
-        true_q: Any = tuple(truth[f"true_q_{part}"] for part in "wxyz")
-        desired: Any = tuple(sample[f"desired_q_{part}"] for part in "wxyz")
+        true_q, desired = values_of(truth, keys("true_q_{}")), values_of(sample, keys("desired_q_{}"))
         return f" (true {degrees(angle_between(true_q, desired)):4.2f}°)"

@@ -52,11 +52,7 @@ class GimbalRig(Rig):
             self.joint_angles = tuple(map(sub, self._wiring.to_rig(positions), self._joints.zeros))
             self._place(self._joints.spread(self.joint_angles))
             self.fault = self._problem()
-            rates = self._joints.spread(self._wiring.to_rig(speeds)) if speeds else ZERO
-            self._joint_motion = (
-                self._joints.attitude(self._angles),
-                transform(transpose(self._axes), rates),
-            )
+            self._joint_motion = (self._joints.attitude(self._angles), self.joint_rate(speeds) or ZERO)
 
     def allocate(self, torque: Vector) -> PerMotor:
         return self._to_send(self._wiring.to_motors(self._joints.gather(transform(self._to_joints, torque))))

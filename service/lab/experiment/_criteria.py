@@ -1,6 +1,7 @@
 """What a run did, and the metrics of that."""
 
 from array import array
+from collections.abc import Callable
 from math import nan
 from typing import Any
 
@@ -8,23 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench_config.models import Config
-from service.lab.experiment._file import Criterion
-from service.loop.telemetry import Sample, keys
+from service.lab.experiment._file import Criterion, Metric
+from service.loop.telemetry import Sample, keys, largest_of
 from service.maths import Quaternion
 
 Array = NDArray[np.float64]
+Rows = NDArray[np.void]
 
-UNITS = {
-    "settling_time": "s",
-    "rms_error_deg": "°",
-    "peak_error_deg": "°",
-    "overshoot_deg": "°",
-    "funnel_breaches": "",
-    "peak_torque": "N·m",
-    "peak_rate_deg_s": "°/s",
-    "peak_wheel_rpm": "rpm",
-    "missed_ticks": "",
-}
 _ROW = np.dtype(
     [
         *((name, float) for name in ("time", "breaches", "missed", "torque", "wheel_rpm")),
@@ -56,17 +47,17 @@ class Trace:
     def add(self, time: float, sample: Sample, target: Quaternion | None) -> None:
         """`target` is where the reference ends, if it does."""
         row = [time, sample.get("tracking_breaches"), sample.get("missed")]
-        row += [_peak(sample, self._torques), _peak(sample, self._wheels)]
+        row += [largest_of(sample, self._torques), largest_of(sample, self._wheels)]
         row += [*map(sample.get, self._q), *map(sample.get, _SETPOINT)]
         row += [*(target or (nan,) * 4), *map(sample.get, self._rate)]
         self._values.extend([nan if value is None else value for value in row])
 
-    def rows(self) -> NDArray[np.void]:
+    def rows(self) -> Rows:
         return np.frombuffer(self._values, _ROW)
 
 
 def judge(
-    criterion: Criterion, rows: NDArray[np.void], duration: float, reached: float, may_have_gaps: bool = False
+    criterion: Criterion, rows: Rows, duration: float, reached: float, may_have_gaps: bool = False
 ) -> dict[str, Any]:
     """A criterion that the run, which `reached` that time, did not see through has no value, and fails."""
     end = criterion.end or duration
@@ -81,39 +72,32 @@ def judge(
     if may_have_gaps and criterion.metric in (*_ERRORS, "peak_rate_deg_s"):
         seen = window[~np.isnan(window["q"][:, 0])]
         window = seen if len(seen) >= _LEAST_SEEN * len(window) else seen[:0]
-    value = _measure(criterion, window) if len(window) and reached >= end - 1e-9 else nan
+    unit, measure = _METRICS[criterion.metric]
+    value = float(measure(window, criterion)) if len(window) and reached >= end - 1e-9 else nan
     return {
         "name": criterion.name or f"{criterion.metric}, {criterion.start:g} to {end:g} s",
         "limit": criterion.max,
         "value": None if np.isnan(value) else value,
-        "unit": UNITS[criterion.metric],
+        "unit": unit,
         "passed": bool(value <= criterion.max),
     }
 
 
-def _measure(criterion: Criterion, rows: NDArray[np.void]) -> float:
-    match criterion.metric:
-        case "settling_time":
-            return _settling_time(rows, criterion.start, criterion.within_deg or 0.0)
-        case "rms_error_deg":
-            return float(np.sqrt(np.mean(_angles(rows["setpoint"], rows["q"]) ** 2)))
-        case "peak_error_deg":
-            return float(_angles(rows["setpoint"], rows["q"]).max())
-        case "overshoot_deg":
-            return _overshoot(rows)
-        case "funnel_breaches":
-            return _increase(rows["breaches"])
-        case "missed_ticks":
-            return _increase(rows["missed"])
-        case "peak_torque":
-            return float(rows["torque"].max())
-        case "peak_rate_deg_s":
-            return float(np.degrees(np.linalg.norm(rows["rate"], axis=1).max()))
-        case "peak_wheel_rpm":
-            return float(np.fmax.reduce(rows["wheel_rpm"]))
+# Each one's unit, and its value from the rows of a criterion's window.
+_METRICS: dict[Metric, tuple[str, Callable[[Rows, Criterion], Any]]] = {
+    "settling_time": ("s", lambda rows, it: _settling_time(rows, it.start, it.within_deg or 0.0)),
+    "rms_error_deg": ("°", lambda rows, _: np.sqrt(np.mean(_angles(rows["setpoint"], rows["q"]) ** 2))),
+    "peak_error_deg": ("°", lambda rows, _: _angles(rows["setpoint"], rows["q"]).max()),
+    "overshoot_deg": ("°", lambda rows, _: _overshoot(rows)),
+    "funnel_breaches": ("", lambda rows, _: _increase(rows["breaches"])),
+    "peak_torque": ("N·m", lambda rows, _: rows["torque"].max()),
+    "peak_rate_deg_s": ("°/s", lambda rows, _: np.degrees(np.linalg.norm(rows["rate"], axis=1).max())),
+    "peak_wheel_rpm": ("rpm", lambda rows, _: np.fmax.reduce(rows["wheel_rpm"])),
+    "missed_ticks": ("", lambda rows, _: _increase(rows["missed"])),
+}
 
 
-def _settling_time(rows: NDArray[np.void], start: float, band: float) -> float:
+def _settling_time(rows: Rows, start: float, band: float) -> float:
     """To the reference's end, since the body stays close to a shaped setpoint all along the way."""
     target = rows["target"][-1]
     errors = _angles(rows["setpoint"] if np.isnan(target[0]) else target, rows["q"])
@@ -123,7 +107,7 @@ def _settling_time(rows: NDArray[np.void], start: float, band: float) -> float:
     return nan if outside[-1] == len(rows) - 1 else float(rows["time"][outside[-1] + 1] - start)
 
 
-def _overshoot(rows: NDArray[np.void]) -> float:
+def _overshoot(rows: Rows) -> float:
     """How far the body went past the target, along the turn from where it began."""
     offsets = _turns(rows["target"][-1], rows["q"])
     if np.isnan(rows["setpoint"]).any():
@@ -150,7 +134,3 @@ def _turns(p: Array, q: Array) -> Array:
     length = np.linalg.norm(axis, axis=1, keepdims=True)
     angle = np.degrees(2 * np.arctan2(length, abs(w)))
     return np.asarray(axis * np.copysign(angle, w) / np.maximum(length, 1e-300))
-
-
-def _peak(sample: Sample, names: tuple[str, ...]) -> float | None:
-    return max((abs(value) for name in names if (value := sample.get(name)) is not None), default=None)

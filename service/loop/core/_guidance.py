@@ -45,13 +45,8 @@ class Guidance:
         """Why the reference cannot go on: a stream is over, or a move is about to overfill a wheel."""
         if self._trajectory and (why := self._trajectory.ending):
             return Notice("stream_ended", f"The stream has ended, so the rig holds. {why}")
-        if (
-            self._rig.fullness > self._most_fullness
-            and self.setpoint
-            and hypot(*self.setpoint.rate) > _MOVING
-        ):
-            return _ABANDONED
-        return None
+        too_full = self._rig.fullness > self._most_fullness
+        return _ABANDONED if too_full and self.setpoint and hypot(*self.setpoint.rate) > _MOVING else None
 
     def check(self, reference: Reference, estimate: Estimate | None) -> None:
         check_reference(

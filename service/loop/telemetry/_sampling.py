@@ -104,9 +104,8 @@ def for_controller(sample: Sample, config: Config) -> Sample:
 def recorded_inputs(sample: Sample, motor_count: int) -> tuple[ImuSample | None, MotorFeedback | None]:
     imu = feedback = None
     if sample.get("imu_age") is not None:
-        imu = ImuSample(
-            values_of(sample, _ACCEL), values_of(sample, _MAG), values_of(sample, _GYRO), sample["imu_age"]
-        )
+        accel, mag, gyro = (values_of(sample, names) for names in (_ACCEL, _MAG, _GYRO))
+        imu = ImuSample(accel, mag, gyro, sample["imu_age"])
     if sample.get("motors_heard"):
         feedback = MotorFeedback(*(values_of(sample, keys(pattern, motor_count)) for pattern in _REPORTS))
     return imu, feedback

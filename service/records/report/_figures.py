@@ -1,30 +1,22 @@
 """Figures over every sample of a run, in constant memory."""
 
 from collections import Counter
-from math import ceil, log, sqrt
+from math import ceil, log
+
+from service.twin.simulation import Rms
 
 _STEP = 1.01
 
 
-class Spread:
+class Spread(Rms):
     """RMS and peak of the sizes of the known values."""
 
-    def __init__(self) -> None:
-        self._squares, self.count, self._peak = 0.0, 0, 0.0
+    peak: float | None = None
 
     def add(self, value: float | None) -> None:
         if value is not None:
-            self._squares += value * value
-            self.count += 1
-            self._peak = max(self._peak, abs(value))
-
-    @property
-    def rms(self) -> float | None:
-        return sqrt(self._squares / self.count) if self.count else None
-
-    @property
-    def peak(self) -> float | None:
-        return self._peak if self.count else None
+            super().add(value)
+            self.peak = max(self.peak or 0.0, abs(value))
 
 
 class Histogram:

@@ -86,12 +86,12 @@ def _figures(run: Run) -> dict[str, str]:
         "Errors are against": _against(run),
         "Recorded": f"{run.duration:.1f} s, {run.samples} samples",
         "Armed": f"{armed / run.config.loop.rate_hz:.1f} s",
-        "Tracking error while armed, RMS": _number(run.error.rms, "°"),
+        "Tracking error while armed, RMS": _number(run.error.value, "°"),
         "Tracking error while armed, peak": _number(run.error.peak, "°"),
         "Share of armed time with outside truth": _number(
             100 * run.true_error.count / armed if armed and run.recording.outside_truth else None, "%"
         ),
-        "Estimate against truth, RMS": _number(run.estimate_error.rms, "°"),
+        "Estimate against truth, RMS": _number(run.estimate_error.value, "°"),
         "Funnel breaches, by the rig's own estimate": _number(run.breaches.total),
         "Estimated rate, peak": _number(run.rate.peak, "°/s"),
         "Motor torque, peak": _number(run.torque.peak, "N·m"),

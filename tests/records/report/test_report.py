@@ -68,8 +68,8 @@ def read(*paths):
 
 def test_errors_are_against_truth_only_where_there_is_one(tmp_path):
     twin, rig = read(write(tmp_path / "twin.mcap"), write(tmp_path / "rig.mcap", "live"))
-    assert (twin.error.rms, twin.estimate_error.rms) == pytest.approx((3.0, 2.0), abs=1e-3)
-    assert (rig.error.rms, rig.estimate_error.rms) == (1.0, None)
+    assert (twin.error.value, twin.estimate_error.value) == pytest.approx((3.0, 2.0), abs=1e-3)
+    assert (rig.error.value, rig.estimate_error.value) == (1.0, None)
     assert "Errors are against the twin&#x27;s truth" in page([twin])
     assert "Errors are against the rig&#x27;s own estimate" in page([rig])
     assert "twin&#x27;s truth" not in page([rig])
