@@ -65,10 +65,11 @@ def read_tracks(path: Path) -> list[Track]:
 
 def _layout(path: Path, top: Rows) -> tuple[Layout, int]:
     for index, row in enumerate(top):
-        if row[:2] == ["Frame", "Sub Frame"]:
-            layout = _vicon(path, top[:index], row, top[index + 1] if top[index + 1 :] else [])
-        elif row[:1] == ["Frame"] and any("Rotation" in above for above in top[:index]):
-            layout = _motive(top[:index], row)
+        axes = [cell.upper() for cell in row]
+        if "FRAME" in axes and "SUB FRAME" in axes:
+            layout = _vicon(path, top[:index], axes, top[index + 1] if top[index + 1 :] else [])
+        elif "FRAME" in axes and any("Rotation" in above for above in top[:index]):
+            layout = _motive(top[:index], axes)
         else:
             layout = _plain(path, row)
         if len(layout.bodies) > _MOST_BODIES:
@@ -93,7 +94,7 @@ def _motive(above: Rows, axes: list[str]) -> Layout:
         for name, found in columns.items()
         if found.keys() >= set("XYZ")
     ]
-    return Layout(1, 1.0, bodies)
+    return Layout(next((index for index, axis in enumerate(axes) if axis.startswith("TIME")), 1), 1.0, bodies)
 
 
 def _vicon(path: Path, above: Rows, axes: list[str], units: list[str]) -> Layout:
@@ -102,14 +103,20 @@ def _vicon(path: Path, above: Rows, axes: list[str], units: list[str]) -> Layout
         Body(
             _cell(above[-1] if above else [], index).removeprefix("Global Angle").strip(),
             list(range(index, index + 3 + (_cell(axes, index + 3) == "RW"))),
-            _cell(units, index) != "rad",
+            _cell(units, index).lower() != "rad",
         )
         for index in range(len(axes))
         if axes[index : index + 3] == ["RX", "RY", "RZ"]
     ]
     if bodies and not rates:
         raise InputError(f"--truth {path} lacks the line with Vicon's frame rate. Use the export as it was.")
-    return Layout(0, 1.0 / rates[-1] if rates else None, bodies)
+    for body in bodies:
+        if len(body.columns) == 3 and (unit := _cell(units, body.columns[0])).lower() not in ("rad", "deg"):
+            raise InputError(
+                f"--truth {path} has {unit!r:.40} under RX, where Vicon writes rad or deg. "
+                "Use the export as it was."
+            )
+    return Layout(axes.index("FRAME"), 1.0 / rates[-1] if rates else None, bodies)
 
 
 def _plain(path: Path, header: list[str]) -> Layout:
