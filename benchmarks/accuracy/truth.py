@@ -1,13 +1,23 @@
-"""Truth from outside: as a judge, in place of the compass, and from a file afterwards."""
+"""Truth from outside: as a judge, in place of the compass, and from a file afterwards.
 
+python -m benchmarks.accuracy.truth [FOLDER]
+
+With FOLDER, as for `benchmarks.accuracy.estimator`, it measures that folder's recordings and not the twin.
+"""
+
+import sys
 import tempfile
 from math import degrees
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
 
+from bench_config.loading import load_config
 from service.loop.core import Command
 from service.maths import angle_between
+from service.records.logs import Log, LogOptions
+from service.records.replay.log import replay_log
 from service.records.report import Run, open_runs
 from service.records.truth import align_recording
 from tests.support.bench import Bench
@@ -45,8 +55,35 @@ def afterwards(seed, folder):
     )
 
 
+def recorded(path, folder):
+    """The recording's own truth is turned, shifted and thinned to half its rate, and given as a file."""
+    rows, shift = np.loadtxt(path, delimiter=",", skiprows=1), 12.345
+    times, truth = rows[:, 0], Rotation.from_quat(rows[:, [11, 12, 13, 10]])
+    world, mounting = Rotation.from_euler("xyz", [[-90, 40, 0], [20, -35, 110]], degrees=True)
+    write_motive(folder / "take.csv", times[::2] + shift, world * truth[::2] * mounting)
+    for law in ("control.use_gyro=false", "control.use_gyro=true"):
+        written = []
+        untouched = replay_log(Log([path], LogOptions()), load_config(), [law], written.append)
+        fitted = replay_log(Log([path], LogOptions()), load_config(), [law], truth_file=folder / "take.csv")
+        missed = fitted["truth"]["offset"] - shift
+        judged = np.array([row[:5] for row in written[1:] if 5 <= row[0] < times[-1] - abs(missed)])
+        errors = Slerp(times, truth)(judged[:, 0] + missed).inv() * Rotation.from_quat(
+            judged[:, [2, 3, 4, 1]]
+        )
+        print(
+            f"{path.name}, {law}: {untouched['estimate_rms_deg']:.2f}° untouched and "
+            f"{fitted['estimate_rms_deg']:.2f}° fitted. The shift is found {1000 * missed:+.1f} ms off, "
+            f"and that alone gives {degrees(rms(errors.magnitude())):.2f}°."
+        )
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
+        if sys.argv[1:]:
+            for pattern in ("broad_*.csv", "repoimu_tstick_*.csv"):
+                for path in sorted(Path(sys.argv[1]).glob(pattern)):
+                    recorded(path, Path(folder))
+            return
         for seed in (1, 2, 3):
             afterwards(seed, Path(folder))
     for seed in (1, 2):

@@ -17,6 +17,8 @@ from service.records.report import Run, open_runs
 from service.records.report._settings import law_in_words
 from service.records.truth import align_recording
 from service.records.truth._file import read_tracks
+from service.records.truth._fit import Fit, on_sensors
+from service.records.truth._track import Track
 from tests.support.outside import CAMERA, filmed, write_motive
 from tests.support.recordings import record
 
@@ -40,8 +42,25 @@ def test_a_run_with_a_camera_replays_exactly_and_a_motive_export_gives_the_twins
     assert truth.at(times[315] - 41.03) is None
     assert 0.9 < truth.summary["coverage"] < 0.96
     assert "hides its constant errors" in " ".join(fitted.notes)
+    assert "each millisecond of that lag" in " ".join(fitted.notes)
     assert fitted.outside_truth.startswith("the truth in take.csv")
     assert Run(fitted).error.rms == pytest.approx(Run(twins).error.rms, abs=0.05)
+
+
+def test_a_compass_that_is_offset_and_late_does_not_turn_the_world():
+    def attitude(times):
+        angles = [30 * np.sin(1.3 * times), 40 * np.sin(2.1 * times), 60 * np.sin(0.7 * times) + 4 * times]
+        return Rotation.from_euler("xyz", np.transpose(angles), degrees=True)
+
+    times = np.arange(0, 10, 0.01)
+    world, mounting = Rotation.from_euler("xyz", [[-90, 40, 0], [20, -35, 110]], degrees=True)
+    accel = attitude(times).inv().apply([0, 0, 9.81])
+    mag = attitude(times - 0.02).inv().apply([0, 16, -42]) + np.array([1.0, -0.5, 0.5])
+    gyro = (attitude(times - 1e-4).inv() * attitude(times + 1e-4)).as_rotvec() / 2e-4
+    rough = Fit(0.0, 0.0, world, mounting, Track("", times, world * attitude(times) * mounting))
+    fit = on_sensors(rough, np.c_[times, accel, mag, gyro], 0.0)
+    assert np.degrees((mounting * fit.body).magnitude()) < 0.02
+    assert np.degrees((fit.world * world).magnitude()) < 0.2  # the mean field is 4° from north
 
 
 def test_every_result_says_when_the_truth_stood_in_for_the_compass(run):
@@ -119,8 +138,9 @@ def test_plain_tables(tmp_path, header, row):
         ("t,qw,qx,qy,qz\n" + "".join(f"{t / 100},1,0,0,0\n" for t in range(999)), "at no clock offset"),
         ("time,q_w,q_x,q_y,q_z,estimate_error_deg\n", "attbench's own estimate"),
         ("time,q_w,q_x,q_y,q_z,desired_q_w,desired_q_x\n", "attbench's own estimate"),
+        ("Objects\n100\nframe,sub frame,rx,ry,rz\n1,0,0.1,0.2,0.3\n", "where Vicon writes rad or deg"),
     ],
-    ids=["empty", "binary", "zeros", "still", "replayed", "exported"],
+    ids=["empty", "binary", "zeros", "still", "replayed", "exported", "no unit"],
 )
 def test_a_file_that_cannot_be_used_says_why(run, tmp_path, text, words):
     (tmp_path / "t.csv").write_text(text)

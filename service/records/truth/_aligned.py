@@ -69,6 +69,8 @@ class AlignedTruth:
         self._times, self._q = estimate.times, (best.world * turns * best.body).as_quat()[:, [3, 0, 1, 2]]
         offset = best.offset - (epoch if best.track.times[0] > _UNIX_TIMES else 0.0)
         world, mounting = _euler_deg(best.world), _euler_deg(best.body.inv())
+        rates = best.track.turning.rates(estimate.times + best.offset, _GYRO_WINDOW)
+        speed = degrees(np.sqrt(np.nansum(rates**2) / max(1, np.isfinite(rates[:, 0]).sum())))
         self.summary: dict[str, Any] = {
             "file": str(path),
             "body": best.track.name,
@@ -83,7 +85,9 @@ class AlignedTruth:
             f"{'ahead' if offset > 0 else 'behind'}, its world is turned by {world}°, and its body "
             f"is mounted at {mounting}°.",
             "Those were fitted to this run, which hides its constant errors: in heading, in level and in the "
-            f"IMU's mounting, and any constant lag of the {clock}. Errors that vary still show.",
+            f"IMU's mounting, and any constant lag of the {clock}. At this run's {speed:.0f}°/s RMS, each "
+            f"millisecond of that lag moves the error by up to {speed / 1000:.2g}°. "
+            "Errors that vary still show.",
         ]
         if rival := next((other for other in others if is_rival(best, other)), None):
             self.notes.append(

@@ -20,6 +20,8 @@ _MOST_PEAKS, _PEAK_SHARE = 5, 0.95
 _MOST_POINTS = 4000
 _LEAST_READINGS, _RATE_WINDOW = 100, 0.02
 _LEAST_SECOND_AXIS = np.radians(10.0)  # rad/s RMS; turning about one axis alone leaves M unknown
+# A compass's offset is told from the field only as far as the attitude varies by more than this, in rad.
+_LEAST_SWING = 0.1
 _SAME_CLOCK = 0.1  # s
 
 
@@ -46,24 +48,23 @@ def fits(estimate: Track, turning: Turning, window: float, track: Track) -> list
 
 
 def on_sensors(fit: Fit, rows: Array, declination_deg: float) -> Fit | None:
-    """M from the gyro, and W from the mean gravity and field, if the motion and the sensors allow it.
+    """M from the gyro, and W from gravity and the field, if the motion and the sensors allow it.
 
     `rows` hold a time, then the accelerometer, the compass and the gyro in body axes.
     """
     times, accel, mag, gyro = rows[:, 0] + fit.offset, rows[:, 1:4], rows[:, 4:7], rows[:, 7:]
     rates = fit.track.turning.rates(times, _RATE_WINDOW)
     turns, known = fit.track.at(times)
-    has_accel, has_mag, has_gyro = (known & np.isfinite(each[:, 0]) for each in (accel, mag, gyro + rates))
+    known &= np.isfinite(rates[:, 0])
+    has_accel, has_mag, has_gyro = (known & np.isfinite(each[:, 0]) for each in (accel, mag, gyro))
     if min(has_accel.sum(), has_mag.sum(), has_gyro.sum()) < _LEAST_READINGS:
         return None
     products = np.cov(rates[has_gyro].T, gyro[has_gyro].T)[:3, 3:]
     if np.linalg.svd(products, compute_uv=False)[1] < _LEAST_SECOND_AXIS**2:
         return None
     body = Rotation.from_matrix(_nearest_rotations(products[None])[0])
-    up, field = (
-        (turns[has] * body).apply(each[has]).mean(axis=0)
-        for each, has in ((accel, has_accel), (mag, has_mag))
-    )
+    up = (turns[has_accel] * body).apply(accel[has_accel]).mean(axis=0)
+    field = _field(turns[has_mag] * body, body.inv().apply(rates[has_mag]), mag[has_mag])
     east = np.cross(field, up)
     axes = np.array([east, np.cross(up, east), up])
     if not (lengths := np.linalg.norm(axes, axis=1, keepdims=True)).all():
@@ -75,6 +76,18 @@ def on_sensors(fit: Fit, rows: Array, declination_deg: float) -> Fit | None:
 def is_rival(best: Fit, other: Fit) -> bool:
     """Whether the motion repeats, so that another offset does about as well."""
     return abs(other.offset - best.offset) > _SAME_CLOCK and other.residual < 1.1 * best.residual
+
+
+def _field(turns: Rotation, rates: Array, mag: Array) -> Array:
+    """The field b in the world, from  mag = Rᵀ·b + offset + lag · rate × mag.
+
+    The mean of R·mag would take in that offset and lag, and so hide the heading error that they cause.
+    """
+    inverses = turns.inv().as_matrix()
+    terms = np.dstack([inverses, np.broadcast_to(np.eye(3), inverses.shape), np.cross(rates, mag)])
+    terms = terms.reshape(-1, 7)
+    normal = terms.T @ terms + len(mag) * _LEAST_SWING**2 * np.diag([0, 0, 0, 1, 1, 1, 0])
+    return np.asarray(np.linalg.lstsq(normal, terms.T @ mag.ravel(), rcond=None)[0][:3], float)
 
 
 def _rough_offsets(ours: Turning, theirs: Turning, window: float) -> list[float]:
