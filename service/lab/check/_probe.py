@@ -144,9 +144,9 @@ class Probe:
         rate_hz = self.config.loop.rate_hz
         schedule, elapsed = Schedule(rate_hz, self.clock, self._sleep), 0.0
         while elapsed < seconds - 1.5 / rate_hz:
-            _, elapsed, now, _ = schedule.wait()
+            _, elapsed, now, late = schedule.wait()
             raise_if_interrupted()
-            pause, self._ticked_at = now - self._ticked_at, now
+            pause, self._ticked_at = max(now - self._ticked_at, late), now
             if is_urgent and pause > _HELD_UP_SECONDS + 1.0 / rate_hz:
                 raise HeldUpError("The computer is too busy to drive the motors. Unload it, and try again.")
             yield Tick(now, *self._poll(now, motors_too))

@@ -75,7 +75,7 @@ class TickProcess:
 
     def _tick(self, number: int, elapsed: float, now: float, late: float) -> None:
         pipeline, devices, channel = self._pipeline, self._devices, self._channel
-        if now - self._woke_at > STALL_SECONDS:
+        if late > STALL_SECONDS:
             self._resumed_at = now
         self._woke_at = now
         for message in channel.receive():

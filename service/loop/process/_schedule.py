@@ -1,7 +1,16 @@
 """Absolute deadlines on the monotonic clock."""
 
+import sys
 import time
 from collections.abc import Callable
+
+# No computer sleeps for less, and the reading of two clocks is never further off.
+_SHORTEST_SUSPENSION = 0.2  # s
+
+
+def _time_suspended() -> float:
+    """How long the computer has slept since it started. The monotonic clock stands still meanwhile."""
+    return time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic() if sys.platform == "linux" else 0.0
 
 
 class Schedule:
@@ -10,9 +19,11 @@ class Schedule:
         rate_hz: float,
         clock: Callable[[], float] = time.monotonic,
         sleep: Callable[[float], None] = time.sleep,
+        suspended: Callable[[], float] = _time_suspended,
     ) -> None:
         self._period = 1.0 / rate_hz
-        self._clock, self._sleep = clock, sleep
+        self._clock, self._sleep, self._suspended = clock, sleep, suspended
+        self._known_suspension = suspended()
         self._start = clock() + self._period
         self._number = -1
 
@@ -33,6 +44,9 @@ class Schedule:
         due = self._start + number * self._period
         if (remaining := due - self._clock()) > 0.0:
             self._sleep(remaining)
+        if (lost := self._suspended() - self._known_suspension) > _SHORTEST_SUSPENSION:
+            self._known_suspension += lost
+            self._start, due = self._start - lost, due - lost
         now = self._clock()
         late = max(now - due, 0.0)
         self._number = number = number + int(late / self._period)

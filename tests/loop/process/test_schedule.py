@@ -36,3 +36,13 @@ def test_a_stall_skips_ticks_and_is_not_followed_by_a_burst():
     assert [tick[0] for tick in ticks] == [10, 11, 12]
     assert ticks[0][3] == pytest.approx(0.0475)
     assert ticks[2][2] - ticks[1][2] == pytest.approx(0.005)
+
+
+def test_a_computers_sleep_is_a_stall_although_the_clock_stood_still():
+    clock, asleep = Clock(), 3600.0
+    schedule = Schedule(200, clock, clock.sleep, lambda: asleep)
+    assert schedule.wait()[0] == 0
+    asleep += 60.0
+    (number, _, _, late), following = schedule.wait(), schedule.wait()
+    assert (number, late) == (12_001, pytest.approx(60.0002))
+    assert (following[0], following[3]) == (12_002, pytest.approx(0.0002))
