@@ -3,14 +3,14 @@
 import time
 from abc import abstractmethod
 from contextlib import suppress
-from math import inf, radians
+from math import ceil, inf, radians
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from bench_config.models import Positive, Table
 from drivers.bno055._setup import ACCEL_HZ, ACCEL_RANGE_G, MAG_HZ, Registers, start_raw_mode
-from drivers.common import measure_rates, shortfall, unexpected_answer
+from drivers.common import longest_silence, measure_rates, shortfall, unexpected_answer
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample
 from drivers.ports import Port
 from protocols.bno055 import BAUD, Reply, Status
@@ -29,9 +29,6 @@ RESYNC_SECONDS = 0.04
 _SETUP_TIMEOUT_SECONDS = 0.1
 # Together these outlast a power-up, and the longest run of overruns that users have reported.
 _SETUP_PATIENCE_SECONDS, _SETUP_TRIES = 1.0, 8
-# A reply repeats only its length. After a timeout the next request asks for one byte more, so that a late
-# reply cannot pass for a new one. The driver gives up before the lengths run out.
-_LENGTHS = 12
 _SETTLED_SECONDS = 2.0
 _ZEROS_OF_A_RESTART = 3
 # Past the range by more than the chip's own scale error.
@@ -63,7 +60,10 @@ class Bno055Base(Imu):
         self._parser = self._protocol.ReplyParser()
         counts = options.gyro_counts_per_deg_s or GYRO_FULL_SCALE / options.gyro_range_deg_s
         self._gyro_step = radians(1.0 / counts)
-        self._requests = [self._protocol.read_request(Register.DATA, DATA.size + n) for n in range(_LENGTHS)]
+        # A reply repeats only its length. After a timeout the next request asks for one byte more, so that a
+        # late reply cannot pass for a new one. The driver gives up when the lengths run out.
+        lengths = range(DATA.size, DATA.size + ceil(longest_silence(bench) / RESYNC_SECONDS))
+        self._requests = [self._protocol.read_request(Register.DATA, length) for length in lengths]
         self._asked_at: float | None = None
         self._timed_out_at = -inf
         self._timeout, self._round_trip = RESYNC_SECONDS, inf
@@ -162,9 +162,9 @@ class Bno055Base(Imu):
     def _give_up_request(self, now: float) -> None:
         self.counters["timeouts"] += 1
         self._asked_at, self._timed_out_at = None, now
-        self._extra_length = (self._extra_length + 1) % _LENGTHS
+        self._extra_length = (self._extra_length + 1) % len(self._requests)
         self._timeouts_in_a_row += 1
-        if self._timeouts_in_a_row >= _LENGTHS:
+        if self._timeouts_in_a_row >= len(self._requests):
             raise DeviceError(f"imu: {self._port.url} has stopped answering. Check its cable and power.")
 
     def _identify(self) -> str:

@@ -1,7 +1,7 @@
 """What several drivers share: opening a device, measuring its rates, and driving many boards as one."""
 
 from drivers.common._boards import Board, Boards, Phase, refuse_repeats
-from drivers.common._gap import Gap
+from drivers.common._gap import Gap, longest_silence
 from drivers.common._handshake import (
     BOOT_LOADER_SECONDS,
     BOOT_SECONDS,
@@ -33,6 +33,7 @@ __all__ = [
     "commutation_warnings",
     "greeting_pause",
     "latency_warnings",
+    "longest_silence",
     "measure_rates",
     "printable",
     "refuse_repeats",

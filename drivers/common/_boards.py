@@ -9,7 +9,7 @@ from enum import Enum, auto
 from typing import Any
 
 from bench_config import InputError
-from drivers.common._gap import Gap
+from drivers.common._gap import Gap, longest_silence
 from drivers.common._handshake import printable
 from drivers.interfaces import Actuator, Bench, DeviceError, DeviceInfo, MotorFeedback
 from drivers.ports import Port
@@ -17,7 +17,6 @@ from protocols import ReplyLines
 
 # Of limits.max_sample_age: a little under the loop's own limit, so that the fault can name the port.
 _SILENT_SHARE = 0.9
-_GONE_SECONDS = 0.4  # beyond the longest gap that the loop accepts
 _LONGEST_TICK = 0.05
 _ENABLING_SECONDS = 0.6
 
@@ -84,7 +83,7 @@ class Board(ABC):
         self.silence = 0.0 if self.heard else self.silence + elapsed
         self.enabling_for = self.enabling_for + elapsed if self.phase is Phase.ENABLING else 0.0
         self.heard |= heard_before
-        if self.silence > _GONE_SECONDS + max(self.bench.max_sample_age, self.bench.ride_through):
+        if self.silence > longest_silence(self.bench):
             raise self.error(self.describe_silence())
         if not self._written:
             self._query(now)

@@ -1,4 +1,4 @@
-"""Riding through a gap in a motor controller's answers, whether its line stalled or the tick did."""
+"""Riding through a gap in a device's answers, whether its line stalled or the tick did."""
 
 from math import inf
 
@@ -9,6 +9,12 @@ _RISKY_SECONDS = 0.08
 # Time to ask again and to check the settings. The loop's own limit is the exact one, and comes first.
 _RECOVERY_SECONDS = 0.25
 _REPEAT_SECONDS = 0.024
+_GONE_SECONDS = 0.4
+
+
+def longest_silence(bench: Bench) -> float:
+    """Seconds of asking in vain after which a device is given up. Any sooner would overrule `[limits]`."""
+    return max(bench.max_sample_age, bench.ride_through) + _GONE_SECONDS
 
 
 class Gap:

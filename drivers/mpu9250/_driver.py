@@ -12,7 +12,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bench_config.models import Flag, Table, Whole
-from drivers.common import WITHOUT_COMPASS, measure_rates, shortfall
+from drivers.common import WITHOUT_COMPASS, longest_silence, measure_rates, shortfall
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.mpu9250._chip import Mpu9250Chip
 from drivers.ports import bus_at
@@ -20,7 +20,6 @@ from protocols.units import GRAVITY
 
 _COMPASS_HZ = 100.0
 _SUSPECT_ACCEL = 1.5 * GRAVITY
-_FAILURES_IN_A_ROW = 24  # 60 ms at two polls a tick
 _CLOSE_SECONDS = 0.2
 
 
@@ -104,16 +103,17 @@ class Mpu9250I2c(Imu):
             self._reader.join(_CLOSE_SECONDS)
 
     def _keep_reading(self) -> None:
-        failures = 0
+        give_up_at = inf
         try:
             while self._orders.get():
                 try:
                     self._read_once()
-                    failures = 0
+                    give_up_at = inf
                 except OSError as error:
                     self.counters["bus_errors"] += 1
-                    failures += 1
-                    if failures >= _FAILURES_IN_A_ROW or error.errno == errno.ENODEV:
+                    now = time.monotonic()
+                    give_up_at = min(give_up_at, now + longest_silence(self.bench))
+                    if now > give_up_at or error.errno == errno.ENODEV:
                         raise DeviceError(
                             f"imu: lost {self._bus.name} ({error.strerror}). Check its wiring and power."
                         ) from None

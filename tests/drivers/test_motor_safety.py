@@ -251,8 +251,8 @@ def test_a_port_may_be_silent_for_as_long_as_max_sample_age_allows(monkeypatch, 
 @with_watchdog
 @pytest.mark.parametrize("how", ["pause", "stall", "cut"])
 def test_gaps_within_ride_through_end_the_torque_and_leave_no_fault(monkeypatch, name, how):
-    desk = driving(monkeypatch, name, limits={"ride_through": 0.6})
-    for seconds, meanwhile in (0.04, TORQUES), (0.095, TORQUES), (0.15, TORQUES), (0.58, None):
+    desk = driving(monkeypatch, name, limits={"ride_through": 1.0})
+    for seconds, meanwhile in (0.04, TORQUES), (0.095, TORQUES), (0.15, TORQUES), (0.98, None):
         feedback = interrupt(desk, how, seconds, meanwhile)
         assert seconds < 0.1 or desk.all_off
         assert {report.fault for report in feedback + desk.run(0.2, TORQUES)} == {None}, seconds

@@ -248,9 +248,21 @@ def test_a_lone_impossible_sample_is_dropped_and_counted(desk, counts):
 
 
 @both_drivers
-@pytest.mark.parametrize("delay", [0.05, 0.09, 0.2, 0.45, 0.54, 0.9])
-def test_a_late_reply_never_passes_for_a_new_one(desk, driver, delay):
-    bench = desk(driver=driver)
+@pytest.mark.parametrize("key", ["ride_through", "max_sample_age"])
+def test_a_silence_that_the_limits_allow_is_outlasted(desk, driver, key):
+    bench = desk(driver=driver, limits={key: 1.0})
+    bench.line.set_cut(True)
+    bench.ticks(199)
+    bench.line.set_cut(False)
+    assert all(bench.ticks(30)[10:])
+
+
+@both_drivers
+@pytest.mark.parametrize(
+    ("delay", "ride_through"), [(0.05, 0), (0.09, 0), (0.2, 0), (0.45, 0), (0.54, 0), (0.9, 0), (0.54, 1)]
+)
+def test_a_late_reply_never_passes_for_a_new_one(desk, driver, delay, ride_through):
+    bench = desk(driver=driver, limits={"ride_through": ride_through})
     bench.line.to_host.latency = delay
     bench.ticks(1)
     seen = []

@@ -165,6 +165,16 @@ def test_a_backlog_is_not_taken_for_fresh_data(monkeypatch):
     assert run_both(desk, 40, None)[-1][0].age < 0.006
 
 
+@pytest.mark.parametrize("how", ["cut", "stalled"])
+def test_samples_are_fresh_again_after_the_longest_gap_that_can_be_ridden_through(monkeypatch, how):
+    desk = linked(monkeypatch, limits={"ride_through": 1.0})
+    desk.imu(), desk.actuator()
+    setattr(desk.lines["a"], how, True)
+    run_both(desk, 199, None)
+    setattr(desk.lines["a"], how, False)
+    assert min(sample.age for sample, _ in run_both(desk, 6, None) if sample) < 0.02
+
+
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [

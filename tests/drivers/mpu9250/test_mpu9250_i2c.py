@@ -4,6 +4,7 @@ import ctypes
 import errno
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -32,8 +33,9 @@ class Kernel:
         monkeypatch.setattr(drivers.mpu9250._chip, "time", self)
         monkeypatch.setattr(drivers.common._rates, "_SHORTEST_SECONDS", 0.0)
 
-    def config(self, **options):
-        return still_config(imu={"driver": "mpu9250-i2c", "port": str(self.node), **options})
+    def config(self, limits=None, **options):
+        imu = {"driver": "mpu9250-i2c", "port": str(self.node), **options}
+        return still_config(imu=imu, limits=limits or {})
 
     def open(self, **options):
         self.drivers.append(build_imu(self.config(**options)))
@@ -137,9 +139,17 @@ def test_a_failed_read_is_counted_and_never_taken_for_data(kernel, failure):
     kernel.tamper = lambda _, data: failure if len(kernel.transfers) % 3 == 0 else data
     assert all(sample.accel == pytest.approx(TRUE_ACCEL, abs=0.3) for sample in kernel.samples(20))
     assert kernel.driver.counters["bus_errors"] >= 5
-    kernel.tamper = lambda _, data: failure
+
+
+@pytest.mark.parametrize(("limits", "allowed"), [({}, 0.1), ({"ride_through": 1.0}, 1.0)])
+def test_a_dead_bus_is_given_up_only_once_the_limits_have_passed(monkeypatch, kernel, limits, allowed):
+    kernel.open(limits=limits)
+    clock = SimpleNamespace(monotonic=lambda: 0.005 * len(kernel.transfers))
+    monkeypatch.setattr("drivers.mpu9250._driver.time", clock)
+    began, kernel.tamper = clock.monotonic(), lambda _, data: None
     with pytest.raises(DeviceError, match=r"lost .*i2c-1"):
         kernel.samples(5)
+    assert allowed + 0.1 < clock.monotonic() - began < allowed + 0.5
 
 
 def test_a_slow_bridge_is_measured_before_arming(kernel):
