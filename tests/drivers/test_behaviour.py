@@ -197,6 +197,14 @@ def test_virtual_finds_a_port_that_is_only_a_default(monkeypatch):
     assert config.actuator.options == {"device": "virtual:1"}
 
 
+def test_virtual_leaves_a_setting_of_a_port_alone(monkeypatch):
+    wheels = type(build_actuator(config_for("acme-wheels")))
+    fields = {"port_a": (str, "/home/lab/left"), "port_mode": (str, "rs485"), "port_parity": (str, "N")}
+    monkeypatch.setattr(wheels, "Options", create_model("Options", __base__=wheels.Options, **fields))
+    config = with_virtual_ports(config_for("acme-wheels", port_parity="E"))
+    assert config.actuator.options == {"device": "virtual:0", "port_a": "virtual:1", "port_parity": "E"}
+
+
 def test_virtual_never_leaves_a_real_device_in_place():
     with pytest.raises(InputError, match=r"actuator: .*real device would be used"):
         with_virtual_ports(config_for("acme-wheels", device="can0"))

@@ -11,7 +11,7 @@ from service.twin.devices import VirtualDevice, World
 
 _USUAL_BAUD = 115200
 # A plug-in names its keys as it likes, so a port is known by its key or by its look.
-_PORT_KEY = re.compile(r"(.*_)?ports?|port_.*")
+_PORT_KEY = re.compile(r"(.*_)?ports?")
 _PORT_VALUE = re.compile(
     r"virtual(:.*)?|/dev/(?!null$|shm/|std).+|COM\d+|(socket|rfc2217|loop|spy|hwgrep|alt|cp2110)://.*"
 )
@@ -102,5 +102,10 @@ def _renamed(value: Any, rename: Callable[[str], str], key: str = "") -> Any:
         return {key: _renamed(item, rename, key) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_renamed(item, rename, key) for item in value]
-    is_port = isinstance(value, str) and (_PORT_KEY.fullmatch(key) or _PORT_VALUE.fullmatch(value))
-    return rename(value) if is_port else value
+    return rename(value) if isinstance(value, str) and _is_port(key, value) else value
+
+
+def _is_port(key: str, text: str) -> bool:
+    if key.startswith("port_") and text.startswith("/"):  # `port_left`, but not `port_parity`
+        return True
+    return bool(_PORT_KEY.fullmatch(key) or _PORT_VALUE.fullmatch(text))
