@@ -1,19 +1,23 @@
-"""Our sketches as a user's copy would be built, run under simavr against the real drivers."""
+"""Our sketches as a user's copy would be built, run under simavr against the real drivers.
+
+The two for brushless motors are built against a double of Simple FOC. firmware/README.md says what it omits.
+"""
 
 import re
 import subprocess
-from math import copysign, dist
+from math import copysign, dist, remainder, tau
 from pathlib import Path
 
 import pytest
 
 from service.twin.devices._mpu9250_i2c import VirtualMpu9250I2c
-from tests.support.devices.avr import Arduino, PwmRig, build, load_simavr
+from tests.support.devices.avr import Arduino, Dynamometer, PwmRig, build, load_simavr
 from tests.support.devices.firmware import LIBRARY
-from tests.support.devices.motors import Desk, shared_link
+from tests.support.devices.motors import Desk, rig_config, shared_link
 from tests.support.tools import require
 
 UNO_RAM = 2048
+OUR_WARNING = r"(AttbenchLink\S*|\.ino[:\d]*): warning"
 TORQUES = (0.02, -0.03, 0.01)
 TIMER_0_CONTROL = 0x45
 ESCON = (
@@ -21,6 +25,14 @@ ESCON = (
     ("LEAST_DUTY = 0, MOST_DUTY = 1;", "LEAST_DUTY = 0.1, MOST_DUTY = 0.9;"),
     ("AMPERES_PER_COUNT = 0;", "AMPERES_PER_COUNT = 5 / 1023.0 / 20 / 0.035;"),
 )
+NEVER_REPORTS_ROOM = (
+    "<SimpleFOC.h>\n",
+    "<SimpleFOC.h>\n#define availableForWrite() availableForWrite() * 0\n",
+)
+COMMANDER = {
+    "driver": "simplefoc",
+    "motors": [{"port": "a", "torque_constant": 0.08, "phase_resistance": 5.6}],
+}
 
 
 @pytest.fixture(scope="module")
@@ -49,9 +61,42 @@ def on_uno(monkeypatch, simavr, built, torque_of=h_bridge, rpm=(0, 0, 0)):
     return desk, board
 
 
+def on_dynamometer(monkeypatch, simavr, built, config, *motors):
+    assert not re.search(OUR_WARNING, built.output)
+    desk = Desk(monkeypatch, config)
+    desk.hold_still()
+    board = desk.plug("a", Dynamometer(desk.world, simavr, built, desk.now, motors))
+    # The first greeting falls into the reset, which spares a Mega's boot loader its long wait.
+    out_of_reset = desk.now + 0.06
+    desk.edit_sent = lambda url, data: data if desk.now > out_of_reset else b""
+    desk.actuator()
+    assert desk.info.has_watchdog
+    assert not any(board.enabled)
+    return desk, board
+
+
+def measured(desk, board, speeds, torques):
+    """The true mean torques at these speeds, and the last report."""
+    board.hold_speeds(speeds)
+    reports = desk.run(0.06, torques)
+    board.mean_torques()
+    reports += desk.run(0.05, torques)
+    assert {report.fault for report in reports} == {None}
+    assert reports[-1].speeds == pytest.approx(speeds, abs=0.4)
+    return board.mean_torques(), reports[-1]
+
+
+def assert_stops_in_100_ms(desk, board):
+    desk.sleep(0.085)
+    assert all(board.enabled)
+    desk.sleep(0.03)
+    assert not any(board.enabled)
+    assert "watchdog" in desk.run_to_fault(0.04, None, write=False)
+
+
 def test_the_sketches_build_without_warnings_and_leave_an_uno_room_for_its_stack(bridge, pwm_motors):
     for built in bridge, pwm_motors:
-        assert not re.search(r"(AttbenchLink\S*|\.ino[:\d]*): warning", built.output)
+        assert not re.search(OUR_WARNING, built.output)
         assert built.ram < UNO_RAM / 2
 
 
@@ -110,6 +155,48 @@ def test_the_watchdog_takes_100_ms_however_fast_timer_0_runs(
     assert "watchdog" in desk.run_to_fault(0.02, None, write=False)
 
 
+def test_link_motors_drives_three_motors_from_a_mega_and_admits_what_its_slow_loop_loses(
+    monkeypatch, tmp_path, simavr
+):
+    pins = (2, 3, 5, 22, 47), (6, 7, 8, 23, 48), (44, 45, 46, 24, 49)
+    desk, board = on_dynamometer(
+        monkeypatch, simavr, build(tmp_path, "LinkMotors", "mega"), shared_link(), *pins
+    )
+    desk.run(0.03, None)
+    true, report = measured(desk, board, (3, -3, 0), TORQUES)
+    assert true == pytest.approx(TORQUES, abs=0.001)
+    assert report.torques == pytest.approx(true, abs=0.001)
+    true, report = measured(desk, board, (25, -25, 0), TORQUES)
+    assert true[0] < 0.6 * TORQUES[0]
+    assert report.torques == pytest.approx(true, abs=0.003)
+    assert [remainder(a - b, tau) for a, b in zip(report.positions, board.angles(), strict=True)] == (
+        pytest.approx([0, 0, 0], abs=0.6)
+    )
+    assert re.search(r"loops \d{3} times a second.* 7 pole pairs", desk.info.warnings[0])
+    assert_stops_in_100_ms(desk, board)
+
+
+def test_commander_watchdog_drives_from_an_uno_whose_timer_0_is_fast_and_whose_port_reports_no_room(
+    monkeypatch, tmp_path, simavr
+):
+    built = build(tmp_path, "CommanderWatchdog", "uno", ("SPI, 53", "SPI, 10"), NEVER_REPORTS_ROOM)
+    config = rig_config(COMMANDER, rig={"axes": [[0, 0, 1]]})
+    desk, board = on_dynamometer(monkeypatch, simavr, built, config, (9, 5, 6, 8, 10))
+    assert board.call("peek", TIMER_0_CONTROL) == 1
+    assert measured(desk, board, (6,), (-0.02,))[0] == pytest.approx([-0.02], abs=0.001)
+    assert re.search(r"loops \d+ times a second.* 7 pole pairs", desk.info.warnings[0])
+    assert_stops_in_100_ms(desk, board)
+    board.receive(b"M1\n", desk.now)  # a target that was held up
+    desk.sleep(0.01)
+    assert not any(board.enabled)
+
+
+def test_no_sketch_asks_the_core_for_the_time_or_for_room_to_send():
+    """Both answers are wrong on some boards, and attbench_arduino.h corrects them."""
+    for path in LIBRARY.glob("examples/*/*.ino"):
+        assert not re.findall(r"\b(?:micros|millis|availableForWrite)\(", path.read_text()), path.name
+
+
 def test_the_clock_and_sending_suit_boards_that_simavr_lacks(tmp_path):
     here, program = Path(__file__).parent / "boards", tmp_path / "boards"
     includes = [f"-I{here}", f"-I{LIBRARY / 'src'}"]
@@ -119,6 +206,10 @@ def test_the_clock_and_sending_suit_boards_that_simavr_lacks(tmp_path):
 
 
 def test_no_sketch_copies_a_sensor_setting_that_simple_foc_may_not_have_initialised_yet():
-    """Up to 2.3.5 the others are copied from AS5147_SPI at start-up, perhaps after the sketch took them."""
+    """Up to 2.3.5 the others are copied from AS5147_SPI at start-up, perhaps after the sketch took them.
+
+    Only the real library can show the failure, and not on an AVR, whose start-up happens to run in the
+    harmless order. So this reads the sketches.
+    """
     sketches = [path.read_text() for path in LIBRARY.glob("examples/*/*.ino")]
     assert {name for text in sketches for name in re.findall(r"AS5\d+_SPI", text)} == {"AS5147_SPI"}

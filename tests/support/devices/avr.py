@@ -5,7 +5,7 @@ import re
 import subprocess
 from math import tau
 from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from service.twin.devices import VirtualDevice
 from tests.support.devices.firmware import LIBRARY
@@ -13,6 +13,7 @@ from tests.support.tools import ROOT, require
 
 HARDWARE = Path("/usr/share/arduino/hardware")
 MEGA_BOOT_LOADER = HARDWARE / "arduino/avr/bootloaders/stk500v2/stk500boot_v2_mega2560.hex"
+DOUBLES = ROOT / "tests/firmware/doubles"
 BOARDS = {"uno": ("uno", "atmega328p"), "mega": ("mega:cpu=atmega2560", "atmega2560")}
 TRANSFER = c.CFUNCTYPE(c.c_int, c.c_int, c.c_int, c.POINTER(c.c_uint8), c.c_int)
 
@@ -24,7 +25,7 @@ class Build(NamedTuple):
     output: str
 
 
-def build(folder, name, board, *changes, options=()):
+def build(folder, name, board, *changes):
     """`changes` are pairs of old and new text, as a user edits the top of a sketch."""
     require("avr-g++")
     text = (LIBRARY / "examples" / name / f"{name}.ino").read_text()
@@ -40,10 +41,9 @@ def build(folder, name, board, *changes, options=()):
         "-compile",
         *("-hardware", HARDWARE, "-hardware", "/usr/share/arduino-builder", "-tools", "/usr/bin"),
         *("-fqbn", f"arduino:avr:{BOARDS[board][0]}", "-warnings", "all"),
-        *("-libraries", LIBRARY.parent, "-build-path", output, "-build-cache", cache),
+        *("-libraries", LIBRARY.parent, "-libraries", DOUBLES, "-build-path", output, "-build-cache", cache),
         # Debian's core uses a macro that Debian's compiler gives to C only.
         *("-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"),
-        *options,
         sketch,
     ]
     result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=280)
@@ -55,10 +55,11 @@ def build(folder, name, board, *changes, options=()):
 def load_simavr(folder):
     require("simavr")
     source, library = ROOT / "tests/firmware/avr.c", folder / "avr.so"
-    options = ["-O2", "-shared", "-fPIC", "-I/usr/include/simavr", "-lsimavr"]
+    options = ["-O2", "-shared", "-fPIC", "-I/usr/include/simavr", "-lsimavr", "-lm"]
     subprocess.run([require("cc"), source, *options, "-o", library], check=True)
     simavr = c.CDLL(library)
     simavr.start.restype = c.c_void_p
+    simavr.mean_torque.restype = simavr.shaft_angle.restype = c.c_double
     return simavr
 
 
@@ -91,6 +92,9 @@ class Arduino(VirtualDevice):
         length = self.call("run", c.c_double(now - self._started_at), self._sent)
         assert length >= 0, "the sketch crashed"
         return self._sent[:length]
+
+    def _bit(self, address, bit):
+        return self.call("peek", address) >> bit & 1
 
     def _on_i2c(self, address, reads, data, length):
         chip, now = self._chip, self._now
@@ -141,5 +145,47 @@ class PwmRig(Arduino):
             self.call("set_millivolts", index, round(2500 + 20_000 * (torque or 0.0)))
         return sent
 
-    def _bit(self, address, bit):
-        return self.call("peek", address) >> bit & 1
+
+class Dynamometer(Arduino):
+    """Brushless motors that are held at a speed. Each has its pins as in a sketch: PWM, enable and select."""
+
+    _PORTS: ClassVar = {"A": 0x22, "B": 0x25, "D": 0x2B, "E": 0x2E, "H": 0x102, "L": 0x10B}
+    # Each pin's port and bit, and for PWM its timer's control register, output bit and compare register.
+    _PINS: ClassVar = {
+        "uno": {5: ("D5", 0x44, 5, 0x48), 6: ("D6", 0x44, 7, 0x47), 9: ("B1", 0x80, 7, 0x88)}
+        | {8: ("B0",), 10: ("B2",)},
+        "mega": {2: ("E4", 0x90, 5, 0x9A), 3: ("E5", 0x90, 3, 0x9C), 5: ("E3", 0x90, 7, 0x98)}
+        | {6: ("H3", 0xA0, 7, 0xA8), 7: ("H4", 0xA0, 5, 0xAA), 8: ("H5", 0xA0, 3, 0xAC)}
+        | {44: ("L5", 0x120, 3, 0x12C), 45: ("L4", 0x120, 5, 0x12A), 46: ("L3", 0x120, 7, 0x128)}
+        | {22: ("A0",), 23: ("A1",), 24: ("A2",), 47: ("L2",), 48: ("L1",), 49: ("L0",)},
+    }
+
+    def __init__(self, world, simavr, built, now, motors):
+        super().__init__(world, simavr, built, now)
+        self._enables = [self._level(enable) for *_, enable, _ in motors]
+        for *phases, enable, select in motors:
+            wiring = []
+            for pin in phases:
+                _, control, output, compare = self._PINS[built.board][pin]
+                wiring += [control, output, *self._level(pin), compare]
+            wiring += [*self._level(enable), *self._level(select)]
+            self.call("add_motor", (c.c_int * len(wiring))(*wiring))
+
+    @property
+    def enabled(self):
+        return [self._bit(*enable) for enable in self._enables]
+
+    def hold_speeds(self, speeds):
+        for index, speed in enumerate(speeds):
+            self.call("hold_speed", index, c.c_double(speed))
+
+    def angles(self):
+        return [self.call("shaft_angle", index) for index in range(len(self._enables))]
+
+    def mean_torques(self):
+        """Since the last call."""
+        return [self.call("mean_torque", index) for index in range(len(self._enables))]
+
+    def _level(self, pin):
+        port, bit = self._PINS[self._built.board][pin][0]
+        return self._PORTS[port], int(bit)
