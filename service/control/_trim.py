@@ -9,7 +9,7 @@ from math import hypot, radians
 
 from bench_config.models import Config
 from service.control.signals import Estimate
-from service.maths import GRAVITY, ZERO, Matrix, Vector, blend, cross, dot, scale, vertical
+from service.maths import GRAVITY, ZERO, Vector, blend, cross, dot, scale, vertical
 
 _SETTLING = 4.0  # s after arming in which the outside torque is still being found
 _LEAST_SECONDS, _MEMORY = 1.0, 30.0  # s of rest in the fit
@@ -24,7 +24,7 @@ class TrimAdvice:
         self._floats = config.rig.floats
         self._negligible = 1e-3 * config.rig.max_torque
         self._known = config.body.imbalance
-        self._outer: Matrix = (ZERO, ZERO, ZERO)  # mean of up·upᵀ
+        self._squares = self._products = ZERO  # mean of up·upᵀ: its diagonal, and what is above that
         self._moment = ZERO  # mean of torque × up, N·m
         self.restart()
 
@@ -35,9 +35,10 @@ class TrimAdvice:
         self._armed_for += dt
         if self._armed_for < _SETTLING or hypot(*estimate.rate) > _REST_RATE or not (dt and self._floats):
             return
-        up, memory = vertical(estimate.q), min(self._seconds, _MEMORY)
-        x, y, z = (blend(row, scale(up, part), dt, memory) for row, part in zip(self._outer, up, strict=True))
-        self._outer = (x, y, z)
+        x, y, z = up = vertical(estimate.q)
+        memory = min(self._seconds, _MEMORY)
+        self._squares = blend(self._squares, (x * x, y * y, z * z), dt, memory)
+        self._products = blend(self._products, (x * y, x * z, y * z), dt, memory)
         self._moment = blend(self._moment, cross(estimate.disturbance, up), dt, memory)
         self._seconds += dt
 
@@ -58,7 +59,7 @@ class TrimAdvice:
 
     def _fit(self) -> Vector | None:
         """Solves (I − mean(up·upᵀ))·c = mean(torque × up), first for the sideways part at any c_z."""
-        ((xx, xy, xz), (_, yy, yz), (_, _, zz)), (mx, my, mz) = self._outer, self._moment
+        (xx, yy, zz), (xy, xz, yz), (mx, my, mz) = self._squares, self._products, self._moment
         determinant = (1.0 - xx) * (1.0 - yy) - xy * xy
         if determinant < _LEAST_SPREAD**2:
             return None  # on its side

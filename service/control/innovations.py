@@ -21,7 +21,7 @@ class NoiseMeter:
 
     def __init__(self, axes: int, floor: float) -> None:
         """`floor` keeps a noise-free sensor from being believed wholly."""
-        self._axes, self._floor = axes, floor
+        self._axes, self._least = axes, floor**2
         self._last: Vector | None = None
         self._before_last = ZERO
         self._two_steps = 0.0
@@ -41,8 +41,8 @@ class NoiseMeter:
         self._two_steps += (0.5 * (two if two < limit else limit) ** 2 - self._two_steps) / count
         # Less half its standard error, so that white noise is seldom overrated.
         kept = self._two_steps / (self.one_step or 1.0) - 1.0 - 0.5 / sqrt(count)
-        kept = 0.0 if kept < 0.0 else min(kept, _MOST_CORRELATION)
-        self.variance = self.one_step / self._axes * (1.0 + kept) / (1.0 - kept) ** 2 + self._floor**2
+        kept = 0.0 if kept < 0.0 else kept if kept < _MOST_CORRELATION else _MOST_CORRELATION
+        self.variance = self.one_step / self._axes * (1.0 + kept) / (1.0 - kept) ** 2 + self._least
 
 
 class BiasTest:
@@ -50,7 +50,7 @@ class BiasTest:
 
     def __init__(self, seconds: float, sigmas: float) -> None:
         """The mean is over `seconds`, and noise explains `sigmas` of its standard errors."""
-        self._seconds, self._sigmas = seconds, sigmas
+        self._seconds, self._explained = seconds, sigmas**2
         self._chance = 0.0  # variance that noise alone gives `mean`, on each axis
         self.mean = ZERO
 
@@ -59,4 +59,5 @@ class BiasTest:
         share = span / (span + self._seconds)
         self.mean = x, y, z = blend(self.mean, innovation, span, self._seconds)
         self._chance = (1.0 - share) ** 2 * self._chance + share * share * variance
-        return max(x * x + y * y + z * z - self._sigmas**2 * self._chance, 0.0)
+        excess = x * x + y * y + z * z - self._explained * self._chance
+        return excess if excess > 0.0 else 0.0

@@ -24,7 +24,8 @@ class FunnelController(Controller):
         self._error_a: Quaternion | None = None  # Q̃_a
 
     def use_tuning(self, tuning: Tuning) -> None:
-        self._control, self._gains = control, gains = tuning.control, tuning.gains
+        control, gains = tuning.control, tuning.gains
+        self._gains, self._limits, self._wheels = gains, control.limit_approach, control.compensate_wheels
         self._lead = control.delay if control.compensate_delay else 0.0
         # An attitude error of q̃ is closed at this many times q̃ rad/s.
         self._closing = max(w / c for w, c in zip(diagonal(gains.k_w), diagonal(gains.k_c), strict=True))
@@ -50,11 +51,11 @@ class FunnelController(Controller):
         if lead := self._lead:
             combined = plus(combined, 0.5 * lead, rate_error)
             rate_error = plus(rate_error, lead, subtract(acceleration, desired_acceleration))
-        if self._control.limit_approach:
+        if self._limits:
             combined = self._within_limits(
                 combined, 2.0 * hypot(error_c[1], error_c[2], error_c[3]), hypot(*desired_rate)
             )
-        hx, hy, hz = cross(rate, estimate.wheel_momentum) if self._control.compensate_wheels else ZERO
+        hx, hy, hz = cross(rate, estimate.wheel_momentum) if self._wheels else ZERO
         dx, dy, dz = estimate.disturbance
         return paper.control_torque(
             combined, rate_error, (fx + hx - dx, fy + hy - dy, fz + hz - dz), self._gains

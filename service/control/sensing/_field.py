@@ -4,7 +4,7 @@ from math import atan2, cos, degrees, hypot, radians, sin, sqrt
 
 from bench_config.models import MagneticField
 from service.control.sensing._parameters import ScreeningParameters
-from service.maths import ZERO, Vector, blend, plus, scale, subtract
+from service.maths import ZERO, Vector, blend, subtract
 
 
 class FieldSurvey:
@@ -69,24 +69,30 @@ class MotorField:
         # A plain mean at first, so that no single reading is the baseline.
         memory, self._seconds = min(self._seconds, p.motor_baseline), self._seconds + span
         self._usual = blend(self._usual, seen, span, memory)
-        change, found, largest = subtract(seen, self._usual), 0.0, 0.0
+        (stronger, steeper, tilted), found, largest = subtract(seen, self._usual), 0.0, 0.0
+        usual_efforts, powers, products = self._usual_efforts, self._powers, self._products
         for index, level in enumerate((x, y, z, abs(x) + abs(y) + abs(z))):
-            self._usual_efforts[index] += (level - self._usual_efforts[index]) * span / (span + memory)
-            effort = level - self._usual_efforts[index]
-            kept = 1.0 - min(span * effort * effort / p.motor_memory, 1.0)
-            self._powers[index] = power = kept * self._powers[index] + span * effort * effort
-            self._products[index] = strength, dip, tilt = plus(
-                scale(self._products[index], kept), span * effort, change
+            usual_efforts[index] += (level - usual_efforts[index]) * span / (span + memory)
+            effort = level - usual_efforts[index]
+            largest, weight = max(largest, abs(effort), abs(level)), span * effort
+            kept = 1.0 - min(weight * effort / p.motor_memory, 1.0)
+            powers[index] = power = kept * powers[index] + weight * effort
+            strength, dip, tilt = products[index]
+            products[index] = strength, dip, tilt = (
+                strength * kept + weight * stronger,
+                dip * kept + weight * steeper,
+                tilt * kept + weight * tilted,
             )
+            if hypot(strength, dip) <= 0.5 * p.least_coupling * (power + p.motor_evidence):
+                continue  # the usual case, which cannot pass the test below
             # What goes with the busiest regressor goes with this one too, by at most this much.
-            reach = sqrt(power * max(self._powers))
+            reach = sqrt(power * max(powers))
             # An error in tilt bends the dip too: one that the accelerometer shows, or one that it causes.
             product = hypot(strength, max(abs(dip) - p.tilt_margin * abs(tilt) - self._swing * reach, 0.0))
             by_chance = p.motor_sigmas * sqrt(variance * span * power)
             least = max(by_chance, p.least_coupling * (reach + p.motor_evidence))
             if product > (0.5 * least if self.coupling else least):
                 found = max(found, product / (power + p.motor_evidence))
-            largest = max(largest, abs(effort), abs(level))
         self.coupling, self.stray = found, found * largest
 
     def restart_baseline(self) -> None:

@@ -65,7 +65,10 @@ class Gate:
     def let_through(self, dt: float) -> None:
         """Takes a new reading without looking at it."""
         self._take_span(dt)
-        self.innovation = replace(self.innovation, span=self.span)
+        it = self.innovation  # `replace` would be a fifteenth of the paper's whole step
+        self.innovation = Innovation(
+            it.error, it.noise, self.span, it.coasting, it.rejected, it.variance, it.weight
+        )
 
     def restart_timeout(self) -> None:
         self.innovation = replace(self.innovation, rejected=0.0)

@@ -70,11 +70,14 @@ class MomentumTracker:
         if self._momentum is None:
             self._momentum = momentum
             return torque
+        # Written out, since it runs on every tick.
         speed = min(self._parameters.momentum_bandwidth, 0.3 / dt)
-        torque = add(torque, self._gap)
-        error = subtract(momentum, plus(self._momentum, dt, torque))
-        torque = plus(torque, 2.0 * speed, error)
-        self._momentum = plus(self._momentum, dt, torque)
-        self._gap = gap = plus(self._gap, speed * speed * dt, error)
-        self.friction = scale(gap, self._largest / max(hypot(*gap), self._largest))
-        return torque
+        (px, py, pz), (fx, fy, fz), first, second = self._momentum, self._gap, 2.0 * speed, speed * speed * dt
+        x, y, z = torque[0] + fx, torque[1] + fy, torque[2] + fz
+        ex, ey, ez = momentum[0] - (px + dt * x), momentum[1] - (py + dt * y), momentum[2] - (pz + dt * z)
+        x, y, z = x + first * ex, y + first * ey, z + first * ez
+        self._momentum = (px + dt * x, py + dt * y, pz + dt * z)
+        self._gap = gap = (fx + second * ex, fy + second * ey, fz + second * ez)
+        size = hypot(*gap)
+        self.friction = gap if size <= self._largest else scale(gap, self._largest / size)
+        return (x, y, z)
