@@ -4,7 +4,7 @@ from contextlib import suppress
 from math import exp, hypot
 from typing import Any
 
-from bench_config import with_place
+from bench_config import BenchError, with_place
 from bench_config.models import BUILT_IN_CONTROLLER, Config, Control
 from bench_config.validation import InvalidValuesError
 from service.control import paper
@@ -270,9 +270,8 @@ class Law:
                 estimator = GuardedEstimator(estimator, self.guard)
             estimator.use_tuning(tuning)
         except (Exception, SystemExit) as error:
-            raise InvalidValuesError(
-                {f"{prefix}estimator": f"it cannot start: {with_place(error)}"}
-            ) from None
+            why = str(error).removesuffix(".") if isinstance(error, BenchError) else with_place(error)
+            raise InvalidValuesError({f"{prefix}estimator": f"it cannot start: {why}"}) from None
         return estimator
 
     def _use(self, tuning: Tuning) -> None:

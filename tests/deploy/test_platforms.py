@@ -63,3 +63,4 @@ def test_what_is_missing_is_named_with_its_cure(tmp_path, arguments, advice):
     assert result.returncode
     assert advice in result.stdout + result.stderr
     assert "Traceback" not in result.stderr
+    assert "Error(" not in result.stderr
