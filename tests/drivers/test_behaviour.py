@@ -179,7 +179,11 @@ def test_virtual_finds_a_plug_ins_port_whatever_its_key(device):
     assert config.actuator.options["device"].startswith("virtual:")
 
 
-def test_init_gives_a_plug_in_its_port_under_its_own_key():
+def test_init_gives_a_plug_in_its_port_under_its_own_key(monkeypatch):
+    wheels = type(build_actuator(config_for("acme-wheels")))
+    monkeypatch.setattr(
+        wheels, "Options", create_model("Options", port_mode=(str, "rs485"), device=(str, ...))
+    )
     choices = Choices(
         name="rig", imu=PLUG_IN, imu_port="COM1", actuator="acme-wheels", motor_ports=["COM2"], rig="wheels"
     )

@@ -160,7 +160,9 @@ def _port_key(role: str, driver: str) -> str:
     except (InputError, AttributeError):
         return "port"
     keys = [field.alias or name for name, field in fields.items()]
-    return "port" if "port" in keys else next(filter(_PORT_WORD.search, keys), "port")
+    # `serial_device` names a port, where `port_mode` may only describe one.
+    likely = [key for key in keys if _PORT_WORD.fullmatch(key.rpartition("_")[2])]
+    return "port" if "port" in keys else next(filter(_PORT_WORD.search, likely + keys), "port")
 
 
 def _text(value: str) -> str:
