@@ -252,6 +252,7 @@ def test_a_port_may_be_silent_for_as_long_as_max_sample_age_allows(monkeypatch, 
 @pytest.mark.parametrize("how", ["pause", "stall", "cut"])
 def test_gaps_within_ride_through_end_the_torque_and_leave_no_fault(monkeypatch, name, how):
     desk = driving(monkeypatch, name, limits={"ride_through": 1.0})
+    desk.hold_still()
     for seconds, meanwhile in (0.04, TORQUES), (0.095, TORQUES), (0.15, TORQUES), (0.98, None):
         feedback = interrupt(desk, how, seconds, meanwhile)
         assert seconds < 0.1 or desk.all_off
