@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench_config import InputError
-from service.records.logs._choice import Candidate, contenders
+from service.records.logs._choice import Evidence, contenders
 from service.records.logs._columns import Signal
 from service.records.logs._names import OTHER_QUANTITY, UNITS, is_time, says, split_unit, words_of
 from service.records.logs._options import FASTEST_HZ, SLOWEST_HZ, LogOptions
@@ -16,7 +16,9 @@ from service.records.logs._text import or_nan
 
 # A step this many times the usual one is a gap in the log.
 GAP_STEPS = 20
+_TIMING_AGREEMENT = 0.8  # the least at which the gyro may set the time step
 _COUNTER = "count(er)?|cnt|packet|seq(uence)?|index|idx|frame|samples?|number|num|no|n|id|iteration|row"
+_AGAINST_HEADER = "the header gives a unit that suits the step, and no clear motion speaks for this one"
 _INTERVAL = r"(?i)(dt|delta[ _]?t(ime)?|interval|period)(?![a-z])"
 _SENSORS_OWN, _HOST = "chip|sensor|device|imu|header|(re)?boot|acc.*", "host|pc|system|rec.*|rx|log.*"
 # "Gyro FS" is a full scale. Other units are matched so that "Sample rate: 10 ms" is not taken for 10 Hz.
@@ -61,9 +63,9 @@ class Clocks:
         free = {*range(self._sheet.width * (not signal.flagged)), self._sheet.width}
         free -= {column for other in (signal, *own) for column in other.columns}
         flagged = {other.columns[0]: other.signs[0] for other in own if other.sensor == "time"}
-        found = (self._in_column(at, flagged.get(at)) for at in flagged or sorted(free))
-        self._offered = sorted((each for units in found for each in units), key=lambda each: -each.points)
-        self.columns = [clock for clock, _ in self._offered]
+        columns = flagged or sorted(free)
+        self._offered = {it: why for at in columns for it, why in self._in_column(at, flagged.get(at))}
+        self.columns = sorted(self._offered, key=lambda it: -sum(self._offered[it].values()))
         self.likeliest = next(iter(self.columns), Clock())
         if rate := options.rate:
             self.likeliest = Clock(f"{rate:g} samples a second, as --rate says", 1 / rate)
@@ -79,22 +81,25 @@ class Clocks:
     def choose(self, motion: Motion, notes: list[str]) -> Clock:
         if self._options.rate:
             return self.likeliest
-        offered = self._offered + [*self._in_title(), *_in_motion(motion)] * (not self._options.time_unit)
-        stated = [clock for clock, _ in offered if clock.is_stated]
-        is_testable = len(motion.factors) == 1 and motion.is_sure and motion.turn > 0
-        for clock, evidence in offered:
-            match = max((motion.match(clock.step, factor) for factor in motion.factors), default=0.0)
+        others = [] if self._options.time_unit else [*self._in_title(), *_in_motion(motion)]
+        offered = self._offered | dict(others)
+        stated = [clock for clock in offered if clock.is_stated]
+        is_testable = motion.is_sure and motion.turn > 0 and bool(motion.stated)
+        for clock, evidence in offered.items():
+            match = max((weight * motion.match(clock.step, it) for it, weight in motion.factors), default=0.0)
             evidence[f"the gyro then matches the turning of {motion.witness}"] = 4.0 * match
             evidence["the gyro contradicts it"] = -2.0 * (is_testable and not match)
             evidence["another clock agrees"] = 3.5 * (clock not in stated and any(map(clock.agrees, stated)))
+            if match and motion.agreement >= _TIMING_AGREEMENT:
+                evidence.pop(_AGAINST_HEADER, None)
         if len(close := contenders(offered, Clock.agrees)) != 1:
             raise self._refusal([clock for clock, _ in close])
-        clock = close[0].value
+        [(clock, why)] = close
         self._remarks += [f"{other}, which disagrees" for other in stated if not other.agrees(clock)]
         notes += [f"Not used for the time: {'; '.join(self._remarks)}."] * bool(self._remarks)
-        return clock if clock.is_stated else clock._replace(label=f"{clock.label}, since {close[0].why}")
+        return clock if clock.is_stated else clock._replace(label=f"{clock.label}, since {why}")
 
-    def _in_column(self, column: int, flagged_sign: float | None) -> Iterator[Candidate[Clock]]:
+    def _in_column(self, column: int, flagged_sign: float | None) -> Iterator[tuple[Clock, Evidence]]:
         """One for each unit that the column may be in, if it rises."""
         name, sizes = self._sheet.names[column], UNITS["time"]
         is_text = any(":" in cells[column] for cells in self._sheet.first_cells[:50])
@@ -116,15 +121,18 @@ class Clocks:
         sizes = {"ms": 1e-3} if may_count else {"100 us": 1e-4, "us": 1e-6} if says(name, "fine") else sizes
         if (is_counter and not flag) or (may_count and not stated):
             self._remarks.append(f"{raw.label} {'is a counter' if is_counter else 'may be a counter'}")
-        for words, tick in (stated or {f"in {unit}": size for unit, size in sizes.items()}).items():
-            clock = raw._replace(label=f"{raw.label}; {words}", tick=tick, is_stated=bool(stated))
+        warning = f" (Warning: the header says {header})" * bool(header)
+        rivals = {f"in {unit}{warning}": size for unit, size in sizes.items() if unit != header}
+        for words, tick in (stated if is_text or flag or (unix and not header) else stated | rivals).items():
+            clock = raw._replace(label=f"{raw.label}; {words}", tick=tick, is_stated=words in stated)
             evidence = {
+                _AGAINST_HEADER: -30.0 * (bool(header) and not clock.is_stated and raw.rise >= 0.25),
                 f"no other unit makes its step of {raw.rise:.4g} a likely sample rate": 3.0,
                 # Near the ends two units fit: a step of 1000 is one second in ms, or 1 kHz in µs.
                 "its rate is unlikely": (-2.0 if stated else -7.0) * (not 0.8 <= 1 / clock.step <= 4000),
                 "it is named as a time": 3.0 * (is_named or bool(unix)),
                 "it is named as something else": -3.0 * (not is_named and says(name, OTHER_QUANTITY)),
-                "its unit is stated": 2.0 * bool(stated),
+                "its unit is stated": 2.0 * clock.is_stated,
                 "it is the sensor's own": 2.0 * is_own,
                 "it is the computer's": -4.0 * (not is_own and any([is_text, unix, says(name, _HOST)])),
                 "it may be a counter": (-1.5 if stated else -6.0) * may_count,
@@ -132,8 +140,8 @@ class Clocks:
                 "it is coarse": (-1.0 if is_named or unix else -2.0) * bool(raw.resolution),
             }
             if SLOWEST_HZ <= 1 / clock.step <= FASTEST_HZ:
-                yield Candidate(clock, evidence)
-            elif stated and is_named:
+                yield clock, evidence
+            elif clock.is_stated and is_named:
                 self._remarks.append(f"{clock}, beyond the limits of {SLOWEST_HZ:g} and {FASTEST_HZ:g}")
 
     def _rising(self, column: int, sign: float, is_named: bool) -> Clock | None:
@@ -147,7 +155,11 @@ class Clocks:
             return Clock(f"the mean of {label}", rise=float(times[1:].mean()))
         if is_empty or len(rises) <= max(falls * (4 if is_named else 10), np.any(steps == 0)):
             trouble = "runs backwards" if falls > 10 * len(rises) else "does not keep rising"
-            self._remarks += [f"{label} {'holds few numbers' if is_empty else trouble}"] * is_named
+            self._remarks += [f"{label} {'holds few plain numbers' if is_empty else trouble}"] * is_named
+            return None
+        # A satellite receiver's time of day leaps from 59 to 100 seconds, with or without three decimals.
+        if any(41 in np.diff(it) and np.max(it % 100) == 59 for it in (times // 1, times // 1000)):
+            self._remarks.append(f"{label} is written as hhmmss")
             return None
         rises = rises[rises <= GAP_STEPS * np.percentile(rises, 90, method="lower")]
         is_coarse = np.mean(steps == 0) > 0.1
@@ -155,7 +167,7 @@ class Clocks:
         resolution = float(np.percentile(rises, 90) * is_coarse)
         return Clock(label, 1.0, False, column, sign, rise, resolution, (times.min(), times.max()))
 
-    def _in_title(self) -> Iterator[Candidate[Clock]]:
+    def _in_title(self) -> Iterator[tuple[Clock, Evidence]]:
         # A counter shows where rows were lost.
         base = next((it for it in self.columns if 1 <= it.rise < 1.1 and not it.resolution), Clock())
         for named, number, unit in _TITLE_RATE.findall("\n".join(self._sheet.layout.title).lower()):
@@ -163,7 +175,7 @@ class Clocks:
             label = f"{rate:g} samples a second, as the title says"
             if (named or unit) and SLOWEST_HZ <= rate <= FASTEST_HZ:
                 clock = base._replace(label=label, tick=1 / rate, is_stated=True)
-                yield Candidate(clock, {"it is not just some filter's frequency": 3.0 * bool(named)})
+                yield clock, {"it is not just some filter's frequency": 3.0 * bool(named)}
 
     def _refusal(self, rivals: list[Clock]) -> InputError:
         seen = ". ".join([*map(str, rivals[:3]), *self._remarks]) or "It shows no clock or clear rate in Hz"
@@ -173,10 +185,9 @@ class Clocks:
         return InputError(f"{self._sheet.path}: its time step is not clear. {seen}. {advice}.")
 
 
-def _in_motion(motion: Motion) -> Iterator[Candidate[Clock]]:
+def _in_motion(motion: Motion) -> Iterator[tuple[Clock, Evidence]]:
     # Slow samples miss too much of a turn. Without a unit, rad/s and deg/s give rates 57 times apart.
-    is_stated = len(motion.factors) == 1
-    for factor in motion.factors if motion.agreement >= 0.8 and motion.turn > 0 else ():
-        if 8 <= (rate := factor / motion.turn) <= (FASTEST_HZ if is_stated else 2000):
+    for factor, _ in motion.factors if motion.agreement >= _TIMING_AGREEMENT and motion.turn > 0 else ():
+        if 8 <= (rate := factor / motion.turn) <= (FASTEST_HZ if factor == motion.stated else 2000):
             clock = Clock(f"about {rate:.3g} samples a second (--rate sets it exactly)", 1 / rate)
-            yield Candidate(clock, {"it rests on the gyro's unit too": -2.0 * (not is_stated)})
+            yield clock, {"the gyro's unit is in doubt": -2.0 * (not motion.stated or rate > 2000)}

@@ -8,9 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from bench_config import InputError
-from service.records.logs._names import AXES, OTHER_QUANTITY, meaning, says, split_unit, unit_named
+from service.records.logs._names import AXES, OTHER_QUANTITY, SENSORS, meaning, says, split_unit, unit_named
 from service.records.logs._options import LogOptions
-from service.records.logs._physics import Array, whole_rows
+from service.records.logs._physics import Array
 from service.records.logs._sheet import Sheet
 
 
@@ -35,13 +35,24 @@ class Signal:
 
     @cached_property
     def readings(self) -> Array:
-        return whole_rows(self.survey)
+        return self.survey[np.isfinite(self.survey).all(axis=1)]
 
     @cached_property
     def hold(self) -> int:
         """How many rows each value is usually printed in."""
         runs = np.diff(np.flatnonzero(np.diff(self.readings, axis=0).any(axis=1)))
         return int(np.percentile(runs, 75, method="lower")) if len(runs) >= 10 else 1
+
+    @property
+    def qualifiers(self) -> tuple[str, ...]:
+        """All that the names of its columns, its file and its rows say besides the sensor and the unit."""
+        places = meaning(self.sheet.path.stem).rest + meaning(self.sheet.tag).rest
+        return split_unit(self.sensor, self.words)[1] + places
+
+    @property
+    def handles(self) -> tuple[str, ...]:
+        """What `--sensor` may call it."""
+        return self.sheet.path.name, self.sheet.tag, self.sheet.names[self.columns[0]]
 
     @property
     def is_whole_numbers(self) -> bool:
@@ -58,16 +69,16 @@ def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: st
     signals = signals or [*_named(sheet)] or [*_neighbours(sheet)]
     clock, vectors = ([it for it in signals if (it.sensor == "time") is wanted] for wanted in (True, False))
     # A sheet's only vector is the sensor that its file or its rows are named for.
-    columns = {column for signal in vectors for column in signal.columns if _moves(sheet, column)}
+    columns = {column for signal in vectors for column in signal.columns if sheet.moves(column)}
     sensor = sensor or lone * is_only_file
     if not sensor or len(columns) > 3 or any(signal.sensor for signal in vectors):
         return signals
-    return clock + [replace(it, sensor=sensor) for it in vectors[:1] if sensor in ("accel", "gyro", "mag")]
+    return clock + [replace(it, sensor=sensor) for it in vectors[:1] if sensor in SENSORS]
 
 
 def _flagged(sheet: Sheet, options: LogOptions, sensor: str, is_alone: bool) -> list[Signal]:
     """Among several sheets, a list is for those that it fits and that are not named for another sensor."""
-    for file, width, places in sorted(options.column_lists, key=lambda it: bool(it[0]))[::-1]:
+    for file, width, places in sorted(options.column_lists(), key=lambda it: bool(it[0]))[::-1]:
         is_meant = file == sheet.path.name or (is_alone and not file)
         if is_meant and width > sheet.width:
             raise InputError(f"--columns names {width} columns, but {sheet.path} has {sheet.width}.")
@@ -88,25 +99,20 @@ def _named(sheet: Sheet) -> Iterator[Signal]:
             columns = tuple(found[axis] for axis in AXES[sensor])
             shared = tuple(word for word in rest if word in meanings[found["z"]].rest)
             # A unit that belongs to one sensor stands for it, but g is also gauss.
-            by_unit = [each for each in ("accel", "gyro", "mag") if unit_named(each, "".join(rest))]
+            by_unit = [each for each in SENSORS if unit_named(each, "".join(rest))]
             sensor = sensor or (by_unit[0] if len(by_unit) == 1 else "")
             yield Signal(sheet, columns, sensor, shared, (1.0,) * len(columns))
 
 
 def _neighbours(sheet: Sheet) -> Iterator[Signal]:
     """Any three columns in a row that are not text, a clock, or named as something else."""
-    steps = [np.diff(column[np.isfinite(column)]) for column in sheet.survey.T[:-1]]
-    rises = [np.sum(each > 0) > max(1, 10 * np.sum(each < 0)) for each in steps]
+    steps = [sheet.steps(column) for column in range(sheet.width)]
+    rises = [np.sum(each > 0) > max(1, 10 * int(np.sum(each < 0))) for each in steps]
     usable = [at for at, each in enumerate(steps) if len(each) >= len(sheet.survey) // 20 and not rises[at]]
     usable = [at for at in usable if at != sheet.key and not says(sheet.names[at], OTHER_QUANTITY)]
     for _, places in groupby(enumerate(usable), lambda place: place[1] - place[0]):
         run = [column for _, column in places]
-        run = [column for column in run if _moves(sheet, column)] if len(run) % 3 else run
+        run = [*filter(sheet.moves, run)] if len(run) % 3 else run
         for start, columns in enumerate(zip(run, run[1:], run[2:], strict=False)):
-            if len(run) == 3 or any(_moves(sheet, column) for column in columns):
+            if len(run) == 3 or any(map(sheet.moves, columns)):
                 yield Signal(sheet, columns, aligned=start % 3 == len(run) % 3 == 0)
-
-
-def _moves(sheet: Sheet, column: int) -> bool:
-    steps = np.diff(whole_rows(sheet.survey[:, [column]]), axis=0)
-    return bool(np.count_nonzero(steps) > len(steps) / 100)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from math import isnan
 from statistics import mode
 from typing import NamedTuple
@@ -18,6 +18,7 @@ _TRIAL_LINES, _HEADER_CANDIDATES = 40, 30
 _LIST = re.compile(r"(?!.*\([\d.e-]+\))\s*[\[(].*[\])],?\s*")
 # Text before the first value, as in "INFO imu: 0.1,0.2,9.8". It is a cell of its own.
 _LEAD = re.compile(r"([^,;\t]{0,80}[A-Za-z\]]\d{0,4})[:>=]\s*")
+_DECIMAL_MARK = re.compile(r"(?m)([.,])\d+(?:[eE][+-]?\d+)?\W*$")
 # "Time (s)" is one name even where spaces separate the columns.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{1,12}[)\]])?)')
 
@@ -44,9 +45,7 @@ class Dialect(NamedTuple):
         """0 for a line that is no sample."""
         filled = [cell for cell in cells if cell.strip()] * (3 <= len(cells) <= MOST_COLUMNS)
         numbers = sum(not isnan(or_nan(cell, self.decimal)) for cell in filled)
-        # Either mark can be read under the other, so the one in more cells is the decimal mark.
-        marked = sum(self.decimal in cell for cell in filled)
-        return (numbers + 0.01 * marked) / len(filled) if numbers >= max(3, len(filled) / 3) else 0.0
+        return numbers / len(filled) if numbers >= max(3, len(filled) / 3) else 0.0
 
 
 class Delimited:
@@ -64,10 +63,11 @@ class Delimited:
         above = [*map(self._as_names, sheet[: rows[0]][::-1][:_HEADER_CANDIDATES])]
         # A capture that began in mid-run has its header where the board was next reset.
         below = [sheet[at] for at in range(rows[0], len(sheet)) if at not in data][:_HEADER_CANDIDATES]
-        # Of single lines and runs of up to three, the header is the one that names the most.
+        # Of single lines and runs of up to three, the header names the most, and then repeats the fewest.
         runs = [above[at : at + size][::-1] for size in (1, 2, 3) for at in range(len(above) - size + 1)]
         runs = [run for run in runs if min(map(len, run)) > 1] + [[self._as_names(cells)] for cells in below]
-        named = sorted(((run, _trimmed(_joined(run))) for run in runs), key=lambda each: -_score(each[1]))
+        named = [(run, _trimmed(_joined(run))) for run in runs]
+        named.sort(key=lambda each: (-_score(each[1]), -len({*each[1]})))
         fits = [(run, it) for run, it in named if max(map(len, run)) >= self._width and len(it) <= length]
         self._header, names = fits[0] if fits and _score(fits[0][1]) > 2 else ([], [])
         self.names = names + [""] * (self._width - len(names))
@@ -107,11 +107,14 @@ def find_delimited(head: list[Line]) -> Delimited | None:
     has_lead = sum(bool(re.match(_LEAD.pattern + r"[\[(]*-?\d+[^\d:]", it)) for it in trial) > len(trial) / 2
     best, best_score = None, 0.0
     for separator in (*_SEPARATORS, ""):
-        dialects = [Dialect(separator, mark, has_lead) for mark in (".," if separator else ".")]
-        scores = [sum(it.share_of_numbers(it.split(line)[has_lead:]) for line in trial) for it in dialects]
+        rows = [Dialect(separator, ".", has_lead).split(line)[has_lead:] for line in trial]
+        # Either mark can be read under the other, so the one in more numbers is the decimal mark.
+        marks = _DECIMAL_MARK.findall("\n".join(chain(*rows)))
+        dialect = Dialect(separator, max(".,", key=marks.count), has_lead)
+        score = sum(map(dialect.share_of_numbers, rows))
         # "0,5 1,5" also splits into whole numbers at every mark, so mixed separators are a last resort.
-        if max(scores) > 1.05 * best_score and (separator or best_score <= 0.75 * len(trial)):
-            best, best_score = dialects[scores.index(max(scores))], max(scores)
+        if score > 1.05 * best_score and (separator or best_score <= 0.75 * len(trial)):
+            best, best_score = dialect, score
     return best and Delimited(head, best)
 
 

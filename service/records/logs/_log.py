@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, islice, pairwise, repeat
 from math import inf, isnan, nan, radians
-from operator import mul
+from operator import mul, or_
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ import numpy as np
 
 from service.records.logs._clocks import GAP_STEPS, Clock, Clocks
 from service.records.logs._columns import Signal
-from service.records.logs._names import doubt
+from service.records.logs._names import SENSORS, doubt
 from service.records.logs._options import LogOptions
-from service.records.logs._physics import Array, Motion, fit_turning, length_and_spread
+from service.records.logs._physics import Motion, fit_turning, length_and_spread
 from service.records.logs._sensors import Sensors
 from service.records.logs._units import accel_scale, gyro_scale, mag_scale, stated_scale
 
@@ -36,10 +36,6 @@ class Source:
     def __init__(self, signals: dict[str, Signal]) -> None:
         self.signals, self.lead, self.clock = signals, next(iter(signals.values())), Clock()
         self.sheet, self._tally = self.lead.sheet, self.lead.sheet.tally
-
-    def describe(self) -> list[str]:
-        coarse = "; coarser than the samples, which are spaced evenly" * bool(self.clock.resolution)
-        return [f"{self.sheet.name}: {self.sheet.layout.description}.", f"time: {self.clock.label}{coarse}."]
 
     def rate_hz(self, sensor: str) -> float:
         readings, is_held = self.signals[sensor].readings, self.signals[sensor].hold > 1
@@ -79,20 +75,16 @@ class Source:
 
     def _without_spikes(self, rows: Iterator[Row]) -> Iterator[Row]:
         """A torn line can leave one wrong time between two right ones."""
-        before, row, gap = inf, next(rows, None), GAP_STEPS * self.clock.step
-        while row is not None:
-            after = next(rows, None)
-            if after is not None and 0 < after.time - before < gap < abs(row.time - before):
+        before, gap = inf, GAP_STEPS * self.clock.step
+        for row, after in pairwise(chain(rows, [Row(inf, {})])):
+            if 0 < after.time - before < gap < abs(row.time - before):
                 self._tally["Rows skipped for a time that is out of line"] += 1
             else:
                 before = row.time
                 yield row
-            row = after
 
     def _continuous(self, rows: Iterator[Row]) -> Iterator[Row]:
-        waiting, shift, usual = next(rows, None), 0.0, self.clock.step
-        if waiting is None:
-            return
+        waiting, shift, usual = next(rows, Row(0.0, {})), 0.0, self.clock.step
         for time, vectors in rows:
             if -2.5 * usual < (step := time + shift - waiting.time) <= 0:
                 repeats = not waiting.vectors.keys().isdisjoint(vectors)
@@ -134,7 +126,9 @@ class Log:
             units["truth"] += _UNVOUCHED
         self.notes: list[str] = []
         for source in self._sources:
-            self.notes += [*source.describe(), *(sensors.describe(it, units[it]) for it in source.signals)]
+            coarse = "; coarser than the samples, which are spaced evenly" * bool(source.clock.resolution)
+            self.notes += [source.sheet.description, f"time: {source.clock.label}{coarse}."]
+            self.notes += [sensors.describe(name, units[name]) for name in source.signals]
         self.notes += sensors.notes
         self.field_spread = length_and_spread(chosen["mag"].readings)[1] if "mag" in chosen else 0.0
         self.rate_hz = 1 / self._pace().clock.step
@@ -177,17 +171,18 @@ class Log:
 
     def _watch_gyro(self, signal: Signal, options: LogOptions) -> Motion:
         """Reads on until the body has clearly turned, which may be long after a rest."""
-        stated = stated_scale("gyro", signal, options)
-        factors = (stated.factor,) if stated else () if signal.is_whole_numbers else (1.0, radians(1))
-        best, peak, rows, clock = Motion(), 0.0, self._merged(), self._sources[0].clock
-        while not best.is_sure and (block := list(islice(rows, _BLOCK_ROWS))):
-            steps, gyro = np.array([row.time for row in block]) / clock.step, _held(block, "gyro")
-            peak = max(peak, float(np.percentile(np.abs(np.nan_to_num(gyro)), 99.9)))
-            for witness, sensor in (("gravity", "accel"), ("the field", "mag")):
-                best = max(best, fit_turning(steps, gyro, _held(block, sensor))._replace(witness=witness))
-            if clock.is_stated and stated:
-                break
-        return best._replace(peak=peak, factors=factors)
+        fits, rows = [Motion()], self._merged()
+        while not max(fits).is_sure and (block := list(islice(rows, _BLOCK_ROWS))):
+            steps = np.array([row.time for row in block]) / self._sources[0].clock.step
+            newest = list(accumulate((row.vectors for row in block), or_))
+            accel, gyro, mag = (np.array([it.get(name, [nan] * 3) for it in newest]) for name in SENSORS)
+            fits += [fit_turning(steps, gyro, accel), fit_turning(steps, gyro, mag, "the field")]
+        peak = max(fit.peak for fit in fits)
+        swings = tuple(swing for fit in fits if fit.peak > peak / 2 for swing in fit.swings)
+        stated = scale.factor if (scale := stated_scale("gyro", signal, options)) else 0.0
+        common = () if signal.is_whole_numbers or options.gyro_unit else (1.0, radians(1))
+        factors = dict.fromkeys(common, 0.5) | {stated: 1.0} if stated else dict.fromkeys(common, 1.0)
+        return max(fits)._replace(swings=swings, peak=peak, stated=stated, factors=(*factors.items(),))
 
 
 def _lined_up(clock: Clock, clocks: dict[Source, Clocks]) -> list[Source]:
@@ -207,9 +202,3 @@ def _lined_up(clock: Clock, clocks: dict[Source, Clocks]) -> list[Source]:
     for source in as_long:
         source.clock = clock
     return as_long
-
-
-def _held(block: list[Row], name: str) -> Array:
-    """Each row's vector, or the last one before it."""
-    newest: Values = (nan, nan, nan)
-    return np.array([newest := row.vectors.get(name, newest) for row in block])

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 from service.maths import GRAVITY
 
 T = TypeVar("T")
+SENSORS = ("accel", "gyro", "mag")
 AXES = {"time": "t", "accel": "xyz", "gyro": "xyz", "mag": "xyz", "truth": "wxyz", "": "xyz"}
 
 # Each unit's size in seconds, m/s², rad/s or µT, and its spellings once the punctuation is gone.
@@ -31,15 +32,15 @@ _UNITS = [
     ("mag", "T", 1e6, "t|tesla"),
 ]
 UNITS = {quantity: {unit: size for of, unit, size, _ in _UNITS if of == quantity} for quantity, *_ in _UNITS}
-_SENSORS = {
+_SPELLINGS = {
     "accel": "a|ac|acl|gf|acc[el]?s?|acc?el[a-z]*?|grav(?:ity)?",
     "gyro": "g|gy|w|gyr[a-z]*?|giro[a-z]*?|omegas?|angular|rot(?:ations?)?",
     "mag": "m|b|h|mg|mag[ns]?|magne[a-z]*?|compass",
     "truth": "q|quat(?:ernion)?s?|orientation",
 }
 _SYMBOLS = str.maketrans({"μ": "u", "Μ": "U", "°": " deg ", "Â": ""})
-_ANY_SENSOR = "|".join(_SENSORS.values())
-_JOINED = re.compile(rf"(lin|raw)?({_ANY_SENSOR})([wxyz])|([xyz])({_ANY_SENSOR})")
+_ANY_SENSOR = "|".join(_SPELLINGS.values())
+_JOINED = re.compile(rf"\b(?:(lin|raw)?({_ANY_SENSOR})([wxyz])|([xyz])({_ANY_SENSOR}))\b")
 # Of several versions of one sensor's readings, the one with the least doubt is taken.
 _DOUBTS = {
     -1: "true|truth|gt|vicon|optitrack|mocap",
@@ -79,15 +80,15 @@ def is_time(name: str) -> bool:
 def meaning(name: str) -> Meaning:
     words = [] if says(name, _NOT_READINGS) else [*words_of(name)]
     if not says(name, "[xyz]"):
-        words = [part for word in words for part in _parts(word)]
+        words = _JOINED.sub(r"\1 \2\5 \3\4", " ".join(words)).split()  # linaccx and xacc come apart
     axis = next((words.index(letter) for letter in "xyzw" if letter in words), -1)
     # A short word names a sensor only before an axis: the m of "X (m/s²)" is no magnetometer.
-    sensors = [at for at, word in enumerate(words) if _key(_SENSORS, word) and (len(word) > 2 or at < axis)]
-    if axis < 0 and len({_key(_SENSORS, words[at]) for at in sensors}) > 1:
+    sensors = [at for at, word in enumerate(words) if _key(_SPELLINGS, word) and (len(word) > 2 or at < axis)]
+    if axis < 0 and len({_key(_SPELLINGS, words[at]) for at in sensors}) > 1:
         sensors = []
     best = max(sensors, key=lambda at: (len(words[at]) > 2, -abs(at - axis)), default=-1)
     rest = tuple(word for at, word in enumerate(words) if at not in (axis, best) or doubt((word,)))
-    return Meaning(_key(_SENSORS, [*words, ""][best]) or "", [*words, ""][axis], rest)
+    return Meaning(_key(_SPELLINGS, [*words, ""][best]) or "", [*words, ""][axis], rest)
 
 
 def meanings(names: list[str]) -> list[Meaning]:
@@ -98,7 +99,7 @@ def meanings(names: list[str]) -> list[Meaning]:
         for index in re.finditer(r"(?<!\d)\d(?!\d)", name):
             families.setdefault((name[: index.start()], name[index.end() :]), {})[index[0]] = name
     for (start, end), members in families.items():
-        axes = {"0123": "wxyz"} if says(start, _SENSORS["truth"]) else {"012": "xyz", "123": "xyz"}
+        axes = {"0123": "wxyz"} if says(start, _SPELLINGS["truth"]) else {"012": "xyz", "123": "xyz"}
         # A0 to A2 are as likely to be pins as an accelerometer.
         start = start if len(members) == 4 or meaning(start).sensor else f"{start}n"
         for digit, axis in zip(digits := sorted(members), axes.get("".join(digits), ""), strict=False):
@@ -128,11 +129,6 @@ def doubt(words: tuple[str, ...]) -> int:
 def identity(words: tuple[str, ...]) -> frozenset[str]:
     """The words that may tell one device from another."""
     return frozenset(word for word in words if _key(_DOUBTS, word) is None and not meaning(word).sensor)
-
-
-def _parts(word: str) -> list[str]:
-    joined = _JOINED.fullmatch(word)
-    return [*filter(None, [joined[1], joined[2] or joined[5], joined[3] or joined[4]])] if joined else [word]
 
 
 def _key(patterns: dict[T, str], word: str) -> T | None:

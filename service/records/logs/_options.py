@@ -1,7 +1,6 @@
 """The flags that settle what a log does not say."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 
 from bench_config import InputError
@@ -29,9 +28,8 @@ class LogOptions:
             raise InputError(f"--rate {self.rate:g}: give {SLOWEST_HZ:g} to {FASTEST_HZ:g} samples a second.")
         if self.rate is not None and self.time_unit is not None:
             raise InputError("--rate replaces the time column, so leave out either it or --time-unit.")
-        _ = self.column_lists, [*map(self.scale, UNITS)]
+        _ = self.column_lists(), [*map(self.scale, UNITS)]
 
-    @cached_property
     def column_lists(self) -> list[tuple[str, int, Places]]:
         """For each `--columns [FILE:]t,ax,…`: the file, how many columns it names, and whose they are."""
         lists = (text.rpartition(":") for text in self.columns)

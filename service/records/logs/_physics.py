@@ -8,18 +8,23 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 # Over this many rows the turn stands clear of the noise at any likely sample rate.
 _LAGS = (2, 8, 32, 128)
-# Gyros stop at 2000°/s, which is 35 rad/s.
-_FASTEST_RAD_S = 36.0
+# In rad/s: gyros stop at 4000°/s, and are biased by up to 20°/s.
+_FASTEST, _LARGEST_BIAS = 72.0, 0.35
+# The factor by which each witness may differ from an honest gyro. Thrust and swinging bend "gravity".
+_SLACK = {"gravity": 8.0, "the field": 1.6}
 
 
 class Motion(NamedTuple):
-    """What a gyro's readings and the turning of another vector show together."""
+    """What a gyro's readings and the turning of another vector, the witness, show together."""
 
     agreement: float = 0.0  # correlation, 0 to 1, of the turn that was seen with the one that the gyro gives
     turn: float = 0.0  # radians for each unit of the gyro, in one step of time
-    witness: str = ""  # the vector that turned
+    witness: str = ""
+    # Each witness's rate in its fast moments: in the gyro's unit, and the most radians a step that it allows.
+    swings: tuple[tuple[float, float], ...] = ()
     peak: float = 0.0  # the gyro's largest value, in its own unit
-    factors: tuple[float, ...] = ()  # the rad/s that its unit may be; just one if that is stated
+    stated: float = 0.0  # that unit in rad/s, if a flag or the header gives it
+    factors: tuple[tuple[float, float], ...] = ()  # each that it may be, with a weight: less against a header
 
     @property
     def is_sure(self) -> bool:
@@ -27,16 +32,15 @@ class Motion(NamedTuple):
 
     def match(self, step: float, factor: float) -> float:
         """1 if this time step and gyro scale give the turn that was seen, falling to 0 at 1.6 times off."""
-        if self.agreement < 0.6 or self.turn <= 0 or not self.allows(factor):
+        if self.agreement < 0.6 or self.turn <= 0 or self.peak * factor > _FASTEST:
             return 0.0
         return max(0.0, 1 - float(np.log(self.turn / (step * factor)) / np.log(1.6)) ** 2)
 
-    def allows(self, factor: float) -> bool:
-        return self.peak * factor < _FASTEST_RAD_S
-
-
-def whole_rows(values: Array) -> Array:
-    return values[np.isfinite(values).all(axis=1)]
+    def refutes(self, step: float, factor: float) -> bool:
+        """Whether the gyro would then be past its range, far from a clear turn, or turning a still body."""
+        is_far = self.is_sure and abs(np.log(abs(self.turn) / (step * factor))) > np.log(_SLACK[self.witness])
+        too_fast = {rate * factor - _LARGEST_BIAS > most / step for rate, most in self.swings} == {True}
+        return self.peak * factor > _FASTEST or is_far or (too_fast and not self.match(step, factor))
 
 
 def length_and_spread(vectors: Array) -> tuple[float, float]:
@@ -63,7 +67,7 @@ def takes_turns(values: Array, owners: NDArray[np.int_]) -> bool:
     return len(rows) >= 8 and bool(np.sum(np.median(above, axis=0) > 3 * own.mean(axis=0)) >= 2)
 
 
-def fit_turning(time: Array, gyro: Array, vector: Array) -> Motion:
+def fit_turning(time: Array, gyro: Array, vector: Array, witness: str = "gravity") -> Motion:
     """A vector fixed in the world obeys dv/dt = −ω × (v − offset) in the body; this fits the scale of ω.
 
     The offset is fitted too, so an uncalibrated compass serves.
@@ -72,21 +76,20 @@ def fit_turning(time: Array, gyro: Array, vector: Array) -> Motion:
     time, gyro, vector = time[usable], gyro[usable], vector[usable]
     if len(time) < 20:
         return Motion()
-    steps = np.diff(time)
+    steps, length = np.diff(time), length_and_spread(vector)[0] or 1.0
     turn = 0.5 * (gyro[1:] + gyro[:-1]) * np.minimum(steps, 5 * np.percentile(steps, 90))[:, None]
     swept = np.stack([np.cross(v, turn) for v in (0.5 * (vector[1:] + vector[:-1]), *np.eye(3))], axis=-1)
-    totals, best = np.concatenate([np.zeros((1, 3, 4)), np.cumsum(swept, axis=0)]), Motion()
+    totals, agreement, scale = np.concatenate([np.zeros((1, 3, 4)), np.cumsum(swept, axis=0)]), 0.0, 0.0
     for lag in (lag for lag in _LAGS if lag * 5 <= len(time)):
         seen, design = (vector[lag:] - vector[:-lag]).ravel(), (totals[lag:] - totals[:-lag]).reshape(-1, 4)
         # Without a real turn, slow drift of the vector would be matched to the gyro's bias.
-        if np.percentile(np.abs(seen), 99) > 0.02 * length_and_spread(vector)[0]:
+        if np.percentile(np.abs(seen), 99) > 0.02 * length:
             # An offset can pass for a scale, and a long lag gathers drift, so each must fit clearly better.
-            for fit in (_fit(seen, design[:, :1]), _fit(seen, design)):
-                best = fit if fit.agreement > best.agreement + 0.03 + lag / 2000 else best
-    return best
-
-
-def _fit(seen: Array, design: Array) -> Motion:
-    solution = np.linalg.lstsq(design, seen, rcond=None)[0]
-    explained = 1.0 - np.sum((seen - design @ solution) ** 2) / max(float(seen @ seen), 1e-300)
-    return Motion(float(np.sqrt(max(explained, 0.0))), float(solution[0]))
+            for terms in (design[:, :1], design):
+                solution = np.linalg.lstsq(terms, seen, rcond=None)[0]
+                fit = float(np.linalg.norm(terms @ solution) / np.linalg.norm(seen))
+                if fit > agreement + 0.03 + lag / 2000:
+                    agreement, scale = fit, float(solution[0])
+    paths = totals[..., 0] / length, _SLACK[witness] * vector / length
+    rate, most = (np.percentile(np.linalg.norm(it[8:] - it[:-8], axis=1), 90) / 8 for it in paths)
+    return Motion(agreement, scale, witness, ((rate, most),), np.percentile(np.abs(gyro), 99.9))

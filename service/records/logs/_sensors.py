@@ -9,13 +9,13 @@ import numpy as np
 
 from bench_config import InputError
 from service.maths import GRAVITY
-from service.records.logs._choice import Candidate, Evidence, contenders
+from service.records.logs._choice import Evidence, contenders
 from service.records.logs._columns import Signal, find_signals
-from service.records.logs._names import doubt, identity, meaning, split_unit
+from service.records.logs._names import doubt, identity
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import fit_sphere, fit_turning, length_and_spread, takes_turns
 from service.records.logs._sheet import read_sheets
-from service.records.logs._units import accel_scale, gravity_scale, mag_scale
+from service.records.logs._units import accel_scale, gravity_scale, mag_scale, stated_scale
 
 MOST_FILES = 64
 _SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".jsonl", ".ndjson")
@@ -44,15 +44,13 @@ class Sensors:
                 self.notes.append(f"Left out {error}")
         if len({it.sheet for it in self.signals if it.flagged}) < min(len(options.columns), len(files)):
             raise InputError(f"--columns fits no file in {self._log}. Name one, as in FILE:t,ax,ay,az.")
-        usable = [signal for signal in self.signals if signal.readings.any()]
-        self.notes += [f"Left out {it}: always 0 or incomplete." for it in self.signals if it not in usable]
-        if own := [it for it in usable if _is_our_estimate(it)]:
-            usable = [signal for signal in usable if signal not in own]
-            self.notes.append(f"Left out {own[0]}: that is the rig's own estimate, and no truth.")
+        self.notes += [f"Left out {it}: {_flaw(it)}." for it in self.signals if _flaw(it)]
+        usable = [it for it in self.signals if not _flaw(it)]
         # Linear acceleration is no candidate, unless there is no other and a flag vouches for it.
-        linear = [it for it in usable if it.sensor == "accel" and not gravity_scale(it, options)]
-        if not options.accel_unit or len(linear) < sum(it.sensor == "accel" for it in usable):
-            usable = [signal for signal in usable if signal not in linear]
+        accels = [it for it in usable if it.sensor == "accel"]
+        linear = [it for it in accels if not gravity_scale(it, stated_scale("accel", it, options))]
+        if not options.accel_unit or linear != accels:
+            usable = [it for it in usable if it not in linear]
         self.chosen, self._why = dict[str, Signal](), dict[str, str]()
         for sensor in ("accel", "gyro", "mag", "truth"):
             self._choose(sensor, usable)
@@ -69,11 +67,11 @@ class Sensors:
         free = [it for it in usable if taken.isdisjoint((it.sheet, column) for column in it.columns)]
         free = [it for it in free if it.sensor == sensor or (not it.sensor and sensor != "truth")]
         if sensor == self._needed and self._options.sensor:
-            free = [it for it in free if {*self._options.sensor.split(" & ")} <= {*_handles(it)}]
-        close = contenders(Candidate(it, _weigh(it, sensor, usable, self.chosen)) for it in free)
+            free = [it for it in free if {*self._options.sensor.split(" & ")} <= {*it.handles}]
+        close = contenders({it: _weigh(it, sensor, usable, self.chosen) for it in free})
         if len(close) == 1:
-            self.chosen[sensor], self._why[sensor] = close[0].value, close[0].why
-            _refuse_alternating(close[0].value)
+            [(self.chosen[sensor], self._why[sensor])] = close
+            _refuse_alternating(self.chosen[sensor])
         elif sensor == self._needed:
             raise self._tie([signal for signal, _ in close]) if close else self._none_found()
         elif close:
@@ -84,7 +82,7 @@ class Sensors:
         seen = f"{self._log}: {self._needed} could be {_either(rivals)}"
         if sheet.key is not None and len(tags) > 1:
             seen = f"{sheet.path}: {sheet.label(sheet.key)} names {len(tags)} sensors"
-        telling = [each for each in zip(*map(_handles, rivals), strict=True) if len({*each}) > 1]
+        telling = [each for each in zip(*(it.handles for it in rivals), strict=True) if len({*each}) > 1]
         names = [" & ".join(filter(None, each)) for each in zip(*telling, strict=True)]
         if len({*names} - {""}) < len(rivals):
             return InputError(f"{seen}. To choose, {_HOW}.")
@@ -104,11 +102,12 @@ class Sensors:
         return InputError("\n".join([f"{seen}. If it is there, {_HOW}.{hint}", *self.notes[:5]]))
 
 
-def _is_our_estimate(signal: Signal) -> bool:
-    """`attbench export` writes it as q_w to q_z, beside these columns."""
+def _flaw(signal: Signal) -> str:
     names = signal.sheet.names
-    is_export = not {"state_code", "tracking_error_deg", "imu_age", "disturbance_x"}.isdisjoint(names)
-    return is_export and not signal.flagged and names[signal.columns[0]] == "q_w"
+    is_our_export = not {"state_code", "tracking_error_deg", "imu_age", "disturbance_x"}.isdisjoint(names)
+    if is_our_export and not signal.flagged and names[signal.columns[0]] == "q_w":
+        return "that is the rig's own estimate, and no truth"
+    return "" if signal.readings.any() else "always 0 or incomplete"
 
 
 def _weigh(signal: Signal, sensor: str, rivals: list[Signal], chosen: dict[str, Signal]) -> Evidence:
@@ -118,7 +117,7 @@ def _weigh(signal: Signal, sensor: str, rivals: list[Signal], chosen: dict[str, 
     if signal.sensor:
         return evidence | {
             "they are so named": 12.0 + 13.0 * signal.flagged,
-            "they are a derived version": -2.0 * doubt(_words(signal)),
+            "they are a derived version": -2.0 * doubt(signal.qualifiers),
             "their file has a gyro too": 1.5 * any(other.sensor == "gyro" for other in beside),
         }
     evidence["they may start a column earlier or later"] = -2.0 * (not signal.aligned)
@@ -130,12 +129,10 @@ def _weigh(signal: Signal, sensor: str, rivals: list[Signal], chosen: dict[str, 
 
 
 def _as_gravity(signal: Signal, neighbours: list[Signal]) -> Evidence:
-    if not (points := _gravity_points(signal)):
-        return {}
-    overlapping = [other for other in neighbours if {*other.columns} & {*signal.columns}]
-    steadiest = min(length_and_spread(other.readings)[1] for other in overlapping if _gravity_points(other))
+    overlapping = [it for it in neighbours if {*it.columns} & {*signal.columns} and _gravity_points(it)]
+    steadiest = min((length_and_spread(it.readings)[1] for it in overlapping), default=np.inf)
     return {
-        "their length stays that of gravity": points,
+        "their length stays that of gravity": _gravity_points(signal),
         "it is steadier one column on": -3.0 * (length_and_spread(signal.readings)[1] > 3 * steadiest),
     }
 
@@ -163,20 +160,14 @@ def _as_field(signal: Signal, chosen: dict[str, Signal], faint: float) -> Eviden
 
 
 def _as_same_device(signal: Signal, rivals: list[Signal], accel: Signal) -> Evidence:
-    device, ours = identity(_words(signal)), identity(_words(accel))
+    device, ours = identity(signal.qualifiers), identity(accel.qualifiers)
     others = [it for it in rivals if it.sensor == "accel" or (not it.sensor and _gravity_points(it))]
     in_other_sheet = any(it.sheet is signal.sheet is not accel.sheet and it is not signal for it in others)
-    in_other_name = device in {identity(_words(it)) for it in others if it.sensor} - {ours, frozenset()}
+    in_other_name = device in {identity(it.qualifiers) for it in others if it.sensor} - {ours, frozenset()}
     return {
         "they are named like the accelerometer": 3.0 * (device == ours and bool(signal.sensor)),
         "they belong with another accelerometer": -30.0 * (in_other_sheet or in_other_name),
     }
-
-
-def _words(signal: Signal) -> tuple[str, ...]:
-    """All that the names of its columns, its file and its rows say besides the sensor and the unit."""
-    places = meaning(signal.sheet.path.stem).rest + meaning(signal.sheet.tag).rest
-    return split_unit(signal.sensor, signal.words)[1] + places
 
 
 def _gravity_points(signal: Signal) -> float:
@@ -201,11 +192,6 @@ def _files(path: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     raise InputError(f"{path} holds no file that ends in {', '.join(_SUFFIXES)}. Name the log itself.")
-
-
-def _handles(signal: Signal) -> tuple[str, ...]:
-    """What `--sensor` may call it."""
-    return signal.sheet.path.name, signal.sheet.tag, signal.sheet.names[signal.columns[0]]
 
 
 def _either(signals: list[Signal]) -> str:

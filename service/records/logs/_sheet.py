@@ -30,6 +30,7 @@ class Sheet:
         self.names, self.width = [*layout.names, ""], len(layout.names)
         self.meanings = meanings(self.names)
         self.name = path.name if key is None else f"{path.name} where {self.label(key)} is {tag[:40]}"
+        self.description = f"{self.name}: {layout.description}."
         self.tally: Counter[str] = Counter()  # what the last pass over the rows met
 
     @cached_property
@@ -46,6 +47,12 @@ class Sheet:
     def label(self, column: int) -> str:
         unnamed = "the stamp before each line" if column == self.width else f"column {column + 1}"
         return repr(self.names[column][:40]) if self.names[column] else unnamed
+
+    def steps(self, column: int) -> Array:
+        return np.diff(self.survey[np.isfinite(self.survey[:, column]), column])
+
+    def moves(self, column: int) -> bool:
+        return bool(np.count_nonzero(steps := self.steps(column)) > len(steps) / 100)
 
     def closing_notes(self) -> list[str]:
         return [f"{what}: {count}." for what, count in self.tally.items() if count]

@@ -1,6 +1,5 @@
 """The text of a log: its lines, within the limits on its size, and the number that a cell spells."""
 
-import codecs
 import io
 import re
 import unicodedata
@@ -20,13 +19,13 @@ _NOT_TEXT = {
     b"\x89MCAP": "an MCAP file. Name it alone, or turn it into CSV with `attbench export`",
     b"MATLAB": "a MATLAB file. Save its sheet as CSV",
 }
+# Of bytes that are no UTF-8, only a header's µ, ° and ² matter, and the Western code pages agree on those.
+_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 # Past any reading or clock, and small enough that squares and sums of them stay finite.
 _LARGEST = 1e30
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none", "ovf"})
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
-}
+_SWAP_MARKS = str.maketrans(",.", ".,")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?")
 # With the mark that the rest of the file does not use for decimals, 1,234 could be either.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+(?:[eE][+-]?\d+)?")
@@ -42,7 +41,7 @@ _QUOTED = re.compile(r"""b?(["'])([^"']*?)(?:\\r)?(?:\\n)?\1""")
 # What a serial monitor or a logger puts first: "12:00:01.234 ->", "[12:00:01]", "I (5020)" or "5020:".
 _STAMP = re.compile(
     rf"(?:[^\d,;\t]{{0,20}} )?[\[(] *(?P<bracketed>{TIME_OF_DAY.pattern}|\d+\.?\d*)[\])](?:[: ]+|(?=[^,;\t]))"
-    r"|\s*(?P<counted>\d+\.?\d*): +"
+    r"|\s*(?P<counted>\d+\.?\d*):[ \xa0]+"
 )
 _BARE_STAMP = re.compile(rf"(?P<time>(?>{TIME_OF_DAY.pattern}))(?: *-?>|:| +-(?= )|(?<= )| )(?! *[,;|\t]) *")
 
@@ -51,15 +50,6 @@ class Line(NamedTuple):
     number: int
     text: str
     stamp: str  # the time that was put before the text, if any
-
-
-def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
-    """Only a header's µ, ° and ² matter, and those are the same in the Western code pages."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("latin-1"), error.end
-
-
-codecs.register_error("attbench-latin-1", _as_latin_1)
 
 
 def read_lines(path: Path) -> Iterator[Line]:
@@ -71,15 +61,15 @@ def read_lines(path: Path) -> Iterator[Line]:
             raise InputError(f"{path} is not an ordinary file, and a log is read twice. Save it to a file.")
         with path.open("rb") as raw:
             start = raw.peek(200)[:200]
-            for magic, what in _NOT_TEXT.items():
-                if start.startswith(magic):
-                    raise InputError(f"{path} is {what}.")
-            with io.TextIOWrapper(raw, detect_encoding(start), "attbench-latin-1") as file:
+            if magic := next(filter(start.startswith, _NOT_TEXT), None):
+                raise InputError(f"{path} is {_NOT_TEXT[magic]}.")
+            errors = "surrogateescape" if "utf-8" in (encoding := detect_encoding(start)) else "replace"
+            with io.TextIOWrapper(raw, encoding, errors) as file:
                 for number, text in enumerate(iter(lambda: file.readline(MOST_LINE_CHARACTERS + 1), ""), 1):
                     if len(text) > MOST_LINE_CHARACTERS and not text.endswith("\n"):
                         seen = f"line {number}: over the limit of {MOST_LINE_CHARACTERS} characters"
                         raise InputError(f"{path}, {seen}. A log is text with one sample on each line.")
-                    if (line := _unwrapped(number, text)).text.strip():
+                    if (line := _unwrapped(number, text.translate(_LATIN_1))).text.strip():
                         yield line
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
@@ -95,10 +85,8 @@ def _unwrapped(number: int, text: str) -> Line:
 
 def to_number(cell: str, decimal: str = ".") -> float:
     """NaN for a value that is marked as missing or is not finite, and ValueError for other text."""
-    if decimal == "," and "." in cell:
-        return _spelt_otherwise(cell, decimal)
     try:
-        value = float(cell.replace(decimal, "."))
+        value = float(cell if decimal == "." else cell.translate(_SWAP_MARKS))
     except ValueError:
         return _spelt_otherwise(cell, decimal)
     return value if -_LARGEST < value < _LARGEST else nan
@@ -118,8 +106,8 @@ def _spelt_otherwise(cell: str, decimal: str) -> float:
         return to_number(plain, decimal)
     if _AMBIGUOUS.fullmatch(text):
         raise ValueError(cell)
-    if _GROUPED[decimal].fullmatch(text):
-        return to_number(re.sub(rf"[^\d{decimal}+-]", "", text), decimal)
+    if _GROUPED.fullmatch(pointed := text if decimal == "." else text.translate(_SWAP_MARKS)):
+        return to_number(re.sub("[,' ]", "", pointed))
     if _DECIMAL.fullmatch(text):
         return to_number(text.replace(",", "."))
     if not (time := TIME_OF_DAY.fullmatch(re.sub(r"(?<=:\d\d) \d{4}$", "", text))):

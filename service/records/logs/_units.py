@@ -6,6 +6,7 @@ import numpy as np
 
 from bench_config import InputError
 from service.maths import GRAVITY
+from service.records.logs._choice import contenders
 from service.records.logs._columns import Signal
 from service.records.logs._names import UNITS, split_unit
 from service.records.logs._options import LogOptions
@@ -34,35 +35,38 @@ def stated_scale(sensor: str, signal: Signal, options: LogOptions) -> Scale | No
     return next((Scale(UNITS[sensor][unit], f"in {unit}, as the header says") for unit in units), None)
 
 
-def gravity_scale(signal: Signal, options: LogOptions) -> Scale | None:
-    """The scale at which the readings hold gravity, if there is one."""
-    readings = signal.readings
-    whole, start = length_and_spread(readings), length_and_spread(readings[:100])
+def gravity_scale(signal: Signal, stated: Scale | None) -> Scale | None:
+    """The scale at which the readings hold gravity, if there is one. If one is stated, no other is tried."""
+    whole, start = length_and_spread(signal.readings), length_and_spread(signal.readings[:100])
     # A rocket or a centrifuge shows gravity only while it rests at the start.
     length, spread = start if whole[0] > 1.25 * start[0] and start[1] < 0.02 and start[0] > 0.8 else whole
-    if stated := stated_scale("accel", signal, options):
-        return stated if 0.6 < length * stated.factor / GRAVITY < 2.0 else None
+    if stated:
+        low, high = (0.7, 1.4) if spread < 0.02 else (0.6, 2.0)
+        return stated if low < length * stated.factor / GRAVITY < high else None
     # Shaking averages out over a run of rows, and gravity does not.
-    means = np.add.reduceat(readings, range(0, len(readings), 200)) / 200
+    means = np.add.reduceat(signal.readings, range(0, len(signal.readings), 200)) / 200
     is_steady = spread < 0.5 or length_and_spread(means)[0] > 0.7 * length
     # 981, 1000 and 1024 counts to a g are all in use, and differ by less than a sensor's error.
     for unit, factor in () if length > 20 and signal.is_whole_numbers else UNITS["accel"].items():
         if is_steady and 0.8 < length * factor / GRAVITY < 1.25:
             return Scale(factor, f"in {unit}, since its length is about {length:.3g}")
     # An ADC whose zero is at mid-scale reads about the same on every axis.
-    is_counts = spread < 0.5 and length > 20 and np.median(readings, axis=0).min() < 0.4 * length
+    is_counts = spread < 0.5 and length > 20 and np.median(signal.readings, axis=0).min() < 0.4 * length
     words = f"in counts, taking its usual length of {length:.5g} for 1 g"
     return Scale(GRAVITY / length, words, known=False) if is_counts else None
 
 
 def accel_scale(signal: Signal, options: LogOptions) -> Scale:
     stated = stated_scale("accel", signal, options)
-    if scale := stated if options.accel_unit else gravity_scale(signal, options):
+    if scale := stated if options.accel_unit else gravity_scale(signal, stated):
         return scale
     length, spread = length_and_spread(signal.readings)
     seen = f"{signal.sheet.path}: {signal} have a length of about {length:.3g} ± {spread / 2:.0%}"
-    unit = stated.words if stated else "in any common unit"
-    raise InputError(f"{seen}, which is not steady gravity {unit}. {_IF_REMOVED} {_OTHERWISE}")
+    seen += f", which is not steady gravity {stated.words if stated else 'in any common unit'}"
+    # The header is not overruled, since linear acceleration in m/s² can pass for gravity in g.
+    other = gravity_scale(signal, None)
+    advice = f"If the header is wrong, --accel-unit {other.factor:.6g} makes it so." if other else _OTHERWISE
+    raise InputError(f"{seen}. {_IF_REMOVED} {advice}")
 
 
 def mag_scale(signal: Signal, options: LogOptions, strength: float | None = None) -> Scale:
@@ -80,19 +84,27 @@ def mag_scale(signal: Signal, options: LogOptions, strength: float | None = None
 
 
 def gyro_scale(signal: Signal, options: LogOptions, motion: Motion, step: float) -> Scale:
-    is_sure, measured, units = motion.is_sure, motion.turn / step, UNITS["gyro"]
-    if stated := stated_scale("gyro", signal, options):
-        doubt = f", though {motion.witness} turns {measured / stated.factor:.3g} times as far as that gives"
-        is_wrong = is_sure and not motion.match(step, stated.factor)
-        return stated._replace(words=stated.words + f"{doubt}; check --gyro-unit and the time" * is_wrong)
-    for unit, factor in units.items():
-        # Whole numbers are counts unless they match a unit closely.
-        if motion.match(step, factor) > 0.95 * signal.is_whole_numbers:
-            return Scale(factor, f"in {unit}, since it then matches the turning of {motion.witness}")
-    if is_sure and measured < 0:
-        return Scale(0.0, f"turning against {motion.witness}; correct its signs with --columns", False)
-    if is_sure:
-        return Scale(0.0, f"in no common unit: one count seems to be {measured:.3g} rad/s, for --gyro-unit")
-    if motion.allows(units["deg/s"]) and not motion.allows(1.0) and not signal.is_whole_numbers:
-        return Scale(units["deg/s"], f"in deg/s, since it reaches {motion.peak:.0f}, past any gyro in rad/s")
-    return Scale(0.0, "in a unit that its motion does not show; give --gyro-unit", False)
+    stated, is_whole = stated_scale("gyro", signal, options), signal.is_whole_numbers
+    scales = {factor: Scale(factor, f"in {unit}") for unit, factor in UNITS["gyro"].items()}
+    candidates = {}
+    for factor, scale in (scales | {stated.factor: stated} if stated else scales).items():
+        # Whole numbers are counts unless they match a unit closely. Most gyros stop at 35 rad/s.
+        matches = motion.match(step, factor) > 0.95 * is_whole
+        is_large = motion.peak > 36 and not is_whole and not motion.is_sure
+        candidates[scale] = {
+            "it is stated": (30.0 if options.gyro_unit else 4.0) * (scale is stated),
+            f"it then matches the turning of {motion.witness}": (6.0 if motion.is_sure else 3.0) * matches,
+            f"it reaches {motion.peak:.0f}, too much for rad/s": 2.0 * is_large * (scale.words == "in deg/s"),
+            "the motion refutes it": -5.0 * motion.refutes(step, factor),
+        }
+    seen = f"one count seems to be {motion.turn / step:.3g} rad/s, for --gyro-unit"
+    seen = seen if motion.turn > 0 else f"it turns against {motion.witness}; correct its signs with --columns"
+    warning = ". Warning: the motion contradicts the header's unit" * bool(stated)
+    match contenders(candidates):
+        case [(scale, _)] if scale is stated:
+            is_off = motion.is_sure and not motion.match(step, scale.factor)
+            return Scale(scale.factor, scale.words + f", though {seen}" * is_off)
+        case [(scale, why)]:
+            return Scale(scale.factor, f"{scale.words}, since {why}{warning}")
+    seen = seen if motion.is_sure else "its motion does not show its unit; give --gyro-unit"
+    return Scale(0.0, f"left out, since {seen}{warning}")

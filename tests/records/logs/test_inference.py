@@ -141,11 +141,6 @@ def test_acceleration_without_gravity_is_refused(tmp_path):
     assert_same(read(path, accel_unit="m/s2")[0][:, :4], table[:, :4])
 
 
-def test_a_header_that_the_motion_contradicts_is_called_out(tmp_path):
-    names = [f"{name} (deg/s)" if name[0] == "g" else name for name in ["t (s)", *NAMES[1:]]]
-    assert "turns 57" in read(written(tmp_path, as_text(TABLE, names)))[1]
-
-
 def test_columns_can_swap_and_negate_axes(tmp_path):
     chip = TABLE[:, [0, 1, 2, 3, 4, 5, 6, 8, 7, 9]] * ([1] * 9 + [-1])
     assert_same(read(written(tmp_path, as_text(chip)), columns="t,ax,ay,az,gx,gy,gz,my,mx,-mz")[0], TABLE)

@@ -154,6 +154,13 @@ def test_names_alone_tell_the_sensors(tmp_path, names):
     assert f"gyro: {', '.join(map(repr, names[3:6]))};" in said
 
 
+def test_an_address_with_dots_does_not_make_commas_the_decimal_mark(tmp_path):
+    text = f"{HEADER},ip\n" + "".join(f"{row},192.168.137.203\n" for row in ROWS)
+    table, said = read(written(tmp_path, text))
+    assert_same(table, TABLE)
+    assert "decimal commas" not in said
+
+
 def test_what_was_skipped_is_counted_and_shown(tmp_path):
     rows = [HEADER, *ROWS]
     rows[20], rows[30] = rows[20][:25], re.sub(",[^,]*", ",#DIV/0!", rows[30], count=1)
