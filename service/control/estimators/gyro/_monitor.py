@@ -15,6 +15,7 @@ from service.control.signals import Estimate, Screened
 from service.maths import (
     ZERO,
     Vector,
+    add,
     blend,
     cross,
     dot,
@@ -37,6 +38,14 @@ class GyroFree:
     armed: bool
 
 
+@dataclass(slots=True)
+class _SinceLastTest:
+    seconds: float = 0.0
+    rate_gained: Vector = ZERO  # rad/s, by the model
+    accel: Vector = ZERO  # the sum of the accepted readings
+    accel_span: float = 0.0  # seconds that they stand for
+
+
 class _Predictor:
     """A third-order observer, told only by how much the rate changes."""
 
@@ -48,8 +57,13 @@ class _Predictor:
 
     def advance(self, dt: float, rate_change: Vector) -> None:
         (x, y, z), (ax, ay, az), (cx, cy, cz) = self.rate, self._acceleration, rate_change
-        self.rate = rate = (x + dt * ax + cx, y + dt * ay + cy, z + dt * az + cz)
-        self.q, self._turn = integrate(self.q, plus(self._turn, dt, rate), 1.0), ZERO
+        cx, cy, cz = cx + dt * ax, cy + dt * ay, cz + dt * az
+        self.rate, mean = (x + cx, y + cy, z + cz), (x + 0.5 * cx, y + 0.5 * cy, z + 0.5 * cz)
+        self.q, self._turn = integrate(self.q, plus(self._turn, dt, mean), 1.0), ZERO
+
+    def vertical_before(self, seconds: float) -> Vector:
+        up = vertical(self.q)
+        return plus(up, seconds, cross(self.rate, up))
 
     def correct(self, channel: int, error: Vector, span: float, residual: ResidualParameters) -> None:
         self.errors[channel] = blend(self.errors[channel], error, span, residual.smoothing)
@@ -64,7 +78,8 @@ class GyroMonitor:
     def __init__(self, parameters: GyroParameters, declination: float, has_compass: bool) -> None:
         self._parameters, self._declination, self._has_compass = parameters, declination, has_compass
         self._predictors: tuple[_Predictor, _Predictor] | None = None  # by gyro and by model, while armed
-        self._gyro = ZERO  # rad/s, as last read
+        self._gyro = ZERO  # rad/s at the last test
+        self._since = _SinceLastTest()
         self._model_power = [0.0, 0.0]  # rad²: mean squares of the model's errors in tilt and in heading
         self._acceleration = ZERO  # rad/s² by the model, smoothed
         self._hardest = 0.0  # rad/s²: the recent peak of that and the centripetal part
@@ -73,23 +88,34 @@ class GyroMonitor:
 
     def has_run_away(self, dt: float, gyro: Vector, aided: Estimate, free: GyroFree) -> bool:
         """`gyro` is the newest reading, and `aided` the estimate that relies on it."""
-        change, self._gyro = subtract(gyro, self._gyro), gyro
         if not free.armed:
             self._predictors = None
             return self._spins_on_a_still_body(dt, aided.rate, free.estimate.rate)
+        p, screened, since = self._parameters, free.screened, self._since
         if self._predictors is None:
             self._predictors, self._model_power = (_Predictor(aided), _Predictor(aided)), [0.0, 0.0]
+            self._gyro, self._since = gyro, _SinceLastTest()
+            return False
+        since.seconds += dt
+        since.rate_gained = plus(since.rate_gained, dt, free.acceleration)
+        if screened.accel:
+            since.accel = add(since.accel, screened.accel)
+            since.accel_span += screened.tilt.span
+        if since.seconds < p.test_period and not screened.mag:
             return False
         by_gyro, by_model = self._predictors
-        by_gyro.advance(dt, change)
-        by_model.advance(dt, scale(free.acceleration, dt))
-        p, screened, alone = self._parameters, free.screened, False
-        self._acceleration = blend(self._acceleration, free.acceleration, dt, p.model_lag)
+        dt, self._since, alone = since.seconds, _SinceLastTest(), False
+        by_gyro.advance(dt, subtract(gyro, self._gyro))
+        by_model.advance(dt, since.rate_gained)
+        self._gyro = gyro
+        self._acceleration = blend(self._acceleration, scale(since.rate_gained, 1.0 / dt), dt, p.model_lag)
         felt = hypot(*self._acceleration) + dot(aided.rate, aided.rate)
         self._hardest = max(felt, self._hardest * p.lag_memory / (p.lag_memory + dt))
-        if accel := screened.accel:
-            errors = tilt_error(vertical(by_gyro.q), accel), tilt_error(vertical(by_model.q), accel)
-            if self._stands_alone(0, *errors, screened.tilt.span, p.tilt):
+        if span := since.accel_span:
+            ago = 0.5 * (span - screened.tilt.span)  # the mean age of those readings
+            first = tilt_error(by_gyro.vertical_before(ago), since.accel)
+            second = tilt_error(by_model.vertical_before(ago), since.accel)
+            if self._stands_alone(0, first, second, span, p.tilt):
                 alone = self._rates_disagree(about_vertical=False)
         if mag := screened.mag:
             first, second = (
