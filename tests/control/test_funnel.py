@@ -63,7 +63,7 @@ def test_it_narrows_from_arming_and_reopens_for_a_new_reference():
 
 
 def test_funnels_narrower_than_the_noise_stay_calm_and_count_their_breaches():
-    flight = armed([f"control.{name}_funnel.final_deg=0.5" for name in ("observer", "tracking")])
+    flight = armed([f"control.{name}_funnel.final_deg=0.2" for name in ("observer", "tracking")])
     exits, outside = 0, False
     for _ in range(flight.tick(14)):
         sample = flight.run(0.005).pipeline.sample()

@@ -86,7 +86,7 @@ class Observer(Estimator):
         self._state = ObserverState(model.inertia)
         self._tilt, self._heading = GainSchedule(p.tilt), GainSchedule(p.heading)
         self._funnel = RunningFunnel(p.default_funnel_deg)
-        self._hand = HandFollower(p)
+        self._hand = HandFollower(p, model.declination)
         self._known = KnownTorques(model, p)
         self._newest = _NewestReadings()
         self._dip = model.dip  # rad
@@ -117,7 +117,8 @@ class Observer(Estimator):
 
     def set_armed(self, armed: bool) -> None:
         self._armed, self._usual_disturbance = armed, 0.0
-        self._state.assume(rate=add(self._state.rate, self._hand.take_extra_rate()), disturbance=ZERO)
+        self._state.assume(disturbance=ZERO)
+        self._hand.restart()
         self._known.reset()
         self._tilt.restart()
         self._heading.restart()
@@ -230,7 +231,7 @@ class Observer(Estimator):
         lacks_heading = self._switches.has_compass and self._newest.mag_silence > longest
         if self._newest.accel_silence > longest or lacks_heading:
             self._state.assume(rate=ZERO)
-            self._hand.take_extra_rate()
+            self._hand.restart()
             self._seconds = 0.0
             if self._newest.accel and (mag if lacks_heading else accel):
                 field = self._newest.mag if self._switches.has_compass else None
@@ -240,13 +241,14 @@ class Observer(Estimator):
     def _follow_hand(self, dt: float, screened: Screened) -> None:
         state = self._state
         state.keep_rate_in_body_axes()
-        for turn, rate_change in self._hand.follow(self._q, screened, self._control.disarmed_bandwidth):
-            state.nudge(turn, rate_change)
+        self._hand.advance(dt, state.rate, self._control.disarmed_bandwidth)
+        if screened.accel or screened.mag:
+            state.nudge(*self._hand.correct(self._q, screened))
         if not self._switches.has_compass:
             # Nothing measures the turn about the vertical, and a body left alone is taken to be still.
             up = vertical(self._q)
             state.assume(rate=subtract(state.rate, scale(up, dot(state.rate, up) * min(dt, 1.0))))
-        self._rate = add(state.rate, self._hand.extra_rate)
+        self._rate = state.rate
         self._error = to_error(hypot(*screened.tilt.error, screened.heading.error[2]))
 
     def _correct_jointly(self, dt: float, screened: Screened) -> None:
@@ -281,8 +283,11 @@ class Observer(Estimator):
         if self._measurement.mag is not None:
             up = vertical(self._q)
             if screened.mag is not None:
+                state, before = self._state, self._state.disturbance
                 gains = self._correct_by(self._heading, scale(up, heading.error[2]), heading)
-                self._known.learn_scale(gains.scale * heading.error[2])
+                # A field that goes with the torque looks like an error in the inertia.
+                change = gains.scale * heading.error[2] if heading.weight == 1.0 else -self._known.scale
+                state.assume(disturbance=self._known.learn_scale(change, before, state.disturbance))
             self._guard_coasting(up, heading)
         self._error = to_error(hypot(*tilt.error, heading.error[2]))
         self._funnel.advance(dt, self._error)
@@ -300,8 +305,8 @@ class Observer(Estimator):
     def _correct_by(self, schedule: GainSchedule, error: Vector, innovation: Innovation) -> KalmanGains:
         drifting = self._parameters.base_share * self._known.tracker.sway
         gains = schedule.gains(error, innovation, hypot(*self._rate), drifting)
-        # From the smoothed error, so that a funnel narrower than the noise does not amplify it.
-        self._correct(error, gains, self._funnel.gain(to_error(schedule.bias)))
+        # Only what noise does not explain, so that a funnel narrower than the noise does not amplify it.
+        self._correct(error, gains, schedule.bias and self._funnel.gain(to_error(schedule.bias)))
         return gains
 
     def _correct(self, error: Vector, gains: KalmanGains, barrier: float) -> None:

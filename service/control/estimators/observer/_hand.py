@@ -1,65 +1,66 @@
 """Following a disarmed body, which hands move in ways that no torque model knows.
 
-Without a model, lag costs more than noise does, so tilt follows the accelerometer closely. It holds back
-only while the accelerometer is seen to feel more than gravity: its length is off, or its angle to the
-field is. The compass can thus delay tilt, but never push it.
+This is a Kalman filter on a small turn θ and the rate ω, where ω is a random walk:
+
+    θ′ = ω,    ω′ = white noise of density b⁴·r + |ω|²/T
+
+The first term gives the bandwidth b at rest, with a compass whose noise has the density r. By the second, a
+body that moves is expected to change its motion. Each sensor counts by its noise as screening measures it,
+which includes what a hand shakes into the accelerometer. The axes are magnetic east, north and up.
 """
 
-from math import acos, hypot
+from math import cos, sin
 
 from service.control.estimators.observer._parameters import ObserverParameters
+from service.control.sensing import field_direction, tilt_error
 from service.control.signals import Screened
-from service.maths import GRAVITY, ZERO, Quaternion, Vector, blend, dot, rotate, scale, vertical
-
-Nudge = tuple[Vector, Vector]  # a turn, and a change of rate
+from service.maths import AXES, Quaternion, Vector, dot, from_rotation_vector, multiply, rotate, unrotate
 
 
 class HandFollower:
-    def __init__(self, parameters: ObserverParameters) -> None:
-        self._parameters = parameters
-        self._field: Vector | None = None  # the last compass reading, in the world
-        self._usual_angle: float | None = None  # rad between that and the acceleration
-        self._shaking = self._jolt = self._usual_jolt = 0.0  # squared errors, over their scales
-        # Most of a change in tilt arrives as corrections, well before the observer's rate learns of it.
-        self.extra_rate = ZERO
+    def __init__(self, parameters: ObserverParameters, declination: float) -> None:
+        self._parameters, self._to_magnetic = parameters, from_rotation_vector((0.0, 0.0, declination))
+        self.restart()
 
-    def take_extra_rate(self) -> Vector:
-        rate, self.extra_rate = self.extra_rate, ZERO
-        return rate
+    def restart(self) -> None:
+        """The body is taken to be still, at an attitude that the next readings will give."""
+        variance = self._parameters.hand_start_error**2
+        self._covariance = [[variance * (row == column < 3) for column in range(6)] for row in range(6)]
 
-    def follow(self, q: Quaternion, screened: Screened, bandwidth: float) -> list[Nudge]:
-        p, nudges = self._parameters, []
-        if screened.mag is not None:
-            self._field = rotate(q, screened.mag)
-            error = scale(vertical(q), screened.heading.error[2])
-            weight = (1.0 + p.usual_jolt_share * self._usual_jolt) / (1.0 + self._jolt)
-            nudges.append(self._nudge(error, screened.heading.span, weight, p.hand_heading_gains, bandwidth))
+    def advance(self, dt: float, rate: Vector, bandwidth: float) -> None:
+        """P ← F·P·Fᵀ + Q."""
+        p, rows = self._parameters, self._covariance
+        rows[:3] = [[a + dt * b for a, b in zip(rows[i], rows[i + 3], strict=True)] for i in range(3)]
+        self._covariance = rows = [[a + dt * d, b + dt * e, c + dt * f, d, e, f] for a, b, c, d, e, f in rows]
+        growth = dt * (bandwidth**4 * p.compass_density + dot(rate, rate) / p.hand_persistence)
+        for axis in range(3, 6):
+            rows[axis][axis] += growth
+
+    def correct(self, q: Quaternion, screened: Screened) -> tuple[Vector, Vector]:
+        """The turn and the change of rate, in body axes, that the readings ask of the prediction `q`."""
+        q, state = multiply(self._to_magnetic, q), [0.0] * 6
         if screened.accel is not None:
-            span = screened.tilt.span
-            weight = self._weigh(rotate(q, screened.accel), span)
-            nudges.append(self._nudge(screened.tilt.error, span, weight, p.hand_tilt_gains, bandwidth))
-            self.extra_rate = blend(
-                self.extra_rate, scale(nudges[-1][0], 1.0 / span), span, p.hand_rate_smoothing
-            )
-        return nudges
+            east, north, _ = rotate(q, screened.tilt.error)
+            self._update(state, AXES[0], east, screened.tilt.variance)
+            self._update(state, AXES[1], north, screened.tilt.variance)
+        if screened.mag is not None and (dip := screened.dip) is not None:
+            # Not its bearing, which turns wildly once an error in tilt stands the field upright.
+            error = tilt_error(field_direction(dip, 0.0), rotate(q, screened.mag))
+            across, heading = (0.0, sin(dip), cos(dip)), screened.heading
+            variance = max(heading.variance, heading.noise**2) * cos(dip) ** 2  # `noise` starts large
+            self._update(state, across, dot(across, error), variance)
+            # Cauchy's weight, so that iron which bends the dip does not tilt the estimate.
+            self._update(state, AXES[0], error[0], variance + (error[0] / self._parameters.cauchy_scale) ** 2)
+        a, b, c, d, e, f = state
+        return unrotate(q, (a, b, c)), unrotate(q, (d, e, f))
 
-    def _weigh(self, accel: Vector, span: float) -> float:
-        p, length = self._parameters, hypot(*accel)
-        excess = ((length / GRAVITY - 1.0) / p.length_scale) ** 2
-        self._jolt += (excess - self._jolt) * span / (span + p.jolt_memory)
-        self._usual_jolt += (self._jolt - self._usual_jolt) * span / (span + p.usual_jolt_memory)
-        if self._field is not None and (lengths := length * hypot(*self._field)):
-            angle = acos(max(-1.0, min(1.0, dot(accel, self._field) / lengths)))
-            usual = angle if self._usual_angle is None else self._usual_angle
-            excess += ((angle - usual) / p.angle_scale) ** 2
-            self._usual_angle = usual + (angle - usual) * span / (span + p.angle_memory)
-        self._shaking += (excess - self._shaking) * span / (span + p.shaking_memory)
-        return min((1.0 + p.shaking_share * self._shaking) / (1.0 + excess), 1.0)
-
-    def _nudge(
-        self, error: Vector, span: float, weight: float, gains: tuple[float, float], bandwidth: float
-    ) -> Nudge:
-        """The limits keep a slow sensor, or a slow log, stable."""
-        share = min(weight * gains[0] * bandwidth * span, self._parameters.most_per_sample)
-        rate_gain = min(weight * gains[1] * bandwidth**2 * span, 0.5 * share / span)
-        return scale(error, share), scale(error, rate_gain)
+    def _update(self, state: list[float], axis: Vector, reading: float, variance: float) -> None:
+        """Takes in a `reading` of `axis`·θ."""
+        (x, y, z), rows = axis, self._covariance
+        spread = a, b, c, d, e, f = [x * row[0] + y * row[1] + z * row[2] for row in rows]  # P·Hᵀ
+        expected = x * a + y * b + z * c + variance  # S
+        innovation = reading - x * state[0] - y * state[1] - z * state[2]
+        for index, (g, h, i, j, k, m) in enumerate(rows):
+            gain = spread[index] / expected
+            state[index] += gain * innovation
+            rows[index] = [g - gain * a, h - gain * b, i - gain * c, j - gain * d, k - gain * e, m - gain * f]

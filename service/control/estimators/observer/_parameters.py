@@ -24,7 +24,6 @@ class ObserverParameters:
     default_funnel_deg: float = 10.0  # degrees; several times a compass's noise, so breaches are rare
     settling: float = 0.5  # s after a start before arming; the first reading's noise has died away by then
     longest_silence: float = 0.75  # s; after that a hand may have put the body anywhere, so start anew
-    most_per_sample: float = 0.8  # share of its error that one reading may close; keeps a slow sensor stable
 
     # Tilt stays under the pendulum frequency of an IMU some way off the pivot. Gravity's torque changes with
     # attitude, so its model is the poorer one.
@@ -41,18 +40,11 @@ class ObserverParameters:
     coasting_fade: float = 0.1  # s in which the outside torque falls back to its mean, lest it spin the body
     coasting_memory: float = 5.0  # s of that mean; longer than a manoeuvre
 
-    # Following a hand. These were fitted to slow hand-held recordings with optical truth.
-    hand_tilt_gains: tuple[float, float] = (21.0, 3.5)  # of angle and rate, times ω and ω²; lag costs most
-    hand_heading_gains: tuple[float, float] = (2.0, 1.0)  # the same; critically damped
-    length_scale: float = 0.1  # g of error in the accelerometer's length that halves its weight
-    angle_scale: float = 0.032  # rad of change in its angle to the field that halves it
-    angle_memory: float = 0.4  # s; short, so that a poor calibration does not count as a change
-    shaking_memory: float = 2.0  # s; shaking that lasts so long is steady
-    shaking_share: float = 0.2  # share of steady shaking that is overlooked, or the body would be lost
-    jolt_memory: float = 0.1  # s for which a jolt also lowers the compass's weight, as tilt is then off
-    usual_jolt_memory: float = 3.0  # s; jolting that lasts so long is steady
-    usual_jolt_share: float = 0.7  # share of steady jolting that is overlooked, likewise
-    hand_rate_smoothing: float = 0.1  # s; turns tilt's corrections into a rate without their noise
+    # Following a hand.
+    hand_persistence: float = 10.0  # s: T, the one constant fitted to recordings; a third of it does as well
+    compass_density: float = 4e-6  # rad²·s: r, for a good compass of 1° at 75 Hz
+    hand_start_error: float = 0.1  # rad; more than the first reading's noise
+    cauchy_scale: float = 2.385  # standard deviations; keeps 95 % of the efficiency on Gaussian noise
 
     # The motors' own motion.
     momentum_bandwidth: float = 10.0  # rad/s; smooths a coarse encoder, or speeds that come less often

@@ -11,7 +11,7 @@ They rise above those only by the process noise that `widen` adds, and fall back
 """
 
 from dataclasses import dataclass
-from math import hypot
+from math import sqrt
 
 from service.control.estimators.observer._parameters import ScheduleParameters
 from service.control.innovations import BiasTest
@@ -36,17 +36,13 @@ class GainSchedule:
         self._settled = 1.0  # ω, rad/s
         self._period = 1.0  # seconds between the sensor's readings
         self._adapts = self._learns_scale = False
+        self.bias = 0.0  # rad by which the smoothed innovation exceeds what noise explains
         self.restart()
 
     @property
     def bandwidth(self) -> float:
         """What the present gains amount to, rad/s."""
         return 0.5 * self._p[0]
-
-    @property
-    def bias(self) -> float:
-        """Length of the smoothed innovation, rad."""
-        return hypot(*self._test.mean)
 
     def retune(self, bandwidth: float, period: float, adapts: bool, learns_scale: bool) -> None:
         """A new `bandwidth` changes only the process noise, since the error that the old one left remains."""
@@ -77,10 +73,14 @@ class GainSchedule:
         """For a new reading. The body turns at `turning` rad/s, and `drifting` rad/s goes unmodelled."""
         p, span = self._parameters, innovation.span
         density = innovation.variance * self._period
-        if self._learns_scale:
+        if innovation.weight < 1.0:
+            aa, ar, ac, _, rr, rc, _, cc, _, _ = self._p
+            self._p, self._scale_variance = (aa, ar, ac, 0.0, rr, rc, 0.0, cc, 0.0, 0.0), 0.0
+        elif self._learns_scale:
             self._scale_variance += p.scale_drift**2 * abs(self._rate_gained) * turning
         self._predict(density if density > p.least_density else p.least_density)
         excess = self._test.excess(error, span, innovation.variance / innovation.weight)
+        self.bias = sqrt(excess)
         if self._adapts:
             self._widen(span, ((p.model_error * turning) ** 2 + drifting**2) / density, p.model_speed)
             if excess:

@@ -5,7 +5,7 @@ from service.control.estimators.observer._parameters import ObserverParameters
 from service.control.estimators.observer._state import ObserverState
 from service.control.model import RigModel
 from service.control.signals import Drive
-from service.maths import ZERO, Vector, add, cross, dot, inverse, scale, subtract, transform, vertical
+from service.maths import ZERO, Vector, add, cross, dot, inverse, plus, scale, subtract, transform, vertical
 
 
 class KnownTorques:
@@ -21,15 +21,23 @@ class KnownTorques:
         self.motors = ZERO  # by their own motion, where they report it
         self.gravity = ZERO  # from the known imbalance
         self.scale_error = ZERO  # what the learnt error in the inertia amounts to
-        self.vertical_acceleration = 0.0  # rad/s² about the vertical, with the inertia as configured
+        self.vertical_acceleration = 0.0  # u: rad/s² that they give about the vertical, by the config
+        self._mobility = self._moment = ZERO  # J⁻¹·up and J·up
         self.forget_scale()
 
     def forget_scale(self) -> None:
-        self._scale = 0.0  # share by which the true acceleration exceeds that
+        self.scale = 0.0  # share by which the true acceleration exceeds that
 
-    def learn_scale(self, change: float) -> None:
-        least, most = self._scale_range
-        self._scale = max(least, min(self._scale + change, most))
+    def learn_scale(self, change: float, before: Vector, after: Vector) -> Vector:
+        """A reading has moved the disturbance d from `before` to `after`. Returns what d should now be.
+
+        The body's acceleration is (1 + scale)·(u + d). That is linear in the scale and in (1 + scale)·d, so
+        the gains are for those two, and not for d itself.
+        """
+        (least, most), old = self._scale_range, self.scale
+        self.scale = new = max(least, min(old + change, most))
+        excess = (old * dot(self._mobility, before) - new * dot(self._mobility, after)) / (1.0 + new)
+        return plus(after, excess, self._moment)
 
     def update(self, dt: float, drive: Drive, state: ObserverState, uses_motion: bool) -> Vector:
         """Returns their sum."""
@@ -44,6 +52,11 @@ class KnownTorques:
         else:
             self.tracker.reset()
         self.motors, torque = torque, add(torque, gravity)
-        self.vertical_acceleration = dot(transform(self._inverse, add(torque, state.disturbance)), up)
-        self.scale_error = scale(transform(self._model.inertia, up), self._scale * self.vertical_acceleration)
+        self._mobility, self._moment = transform(self._inverse, up), transform(self._model.inertia, up)
+        self.vertical_acceleration = acceleration = dot(self._mobility, torque)
+        if not self.scale:
+            self.scale_error = ZERO
+            return torque
+        acceleration += dot(self._mobility, state.disturbance)
+        self.scale_error = scale(self._moment, self.scale * acceleration)
         return add(torque, self.scale_error)
