@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from bench_config.models._table import NonNegative, Positive, Rows, Table, Triple
+from bench_config.models._table import Flag, NonNegative, Positive, Rows, Table, Triple
 
 
 class Body(Table):
@@ -14,6 +14,8 @@ class Body(Table):
     """Floating mass, kg. `identify` needs it to turn imbalance into a centre-of-mass offset."""
     imbalance: Triple | None = None
     """Weight times the centre of mass's offset from the pivot, N·m in body axes. It is fed forward."""
+    commissioned: Flag = False
+    """`commission` measured the inertia and the imbalance. Remove this when the payload changes."""
 
     @field_validator("inertia")
     @classmethod

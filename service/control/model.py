@@ -19,6 +19,7 @@ class RigModel:
     declination: float = 0.0  # rad that the field points east of the world's y axis
     dip: float | None = None  # rad that it points below the horizon; None if that is left to be measured
     imbalance: Vector | None = None  # N·m: weight times the centre of mass's offset; None if it is not known
+    is_commissioned: bool = False  # whether the inertia and the imbalance were measured, and not guessed
     gyro_is_calibrated: bool = False  # whether its bias has been measured, and is taken off the readings
     free_axis: Vector | None = None  # of a rig with one motor; `inertia` is then a sphere's of that moment
 
@@ -53,6 +54,7 @@ def rig_model(config: Config) -> RigModel:
         declination=radians(config.field.declination_deg),
         dip=None if config.field.dip_deg is None else radians(config.field.dip_deg),
         imbalance=config.body.imbalance,
+        is_commissioned=config.body.commissioned,
         gyro_is_calibrated=config.calibration.gyro_bias is not None,
         free_axis=config.rig.free_axis,
     )

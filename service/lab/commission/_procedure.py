@@ -59,6 +59,8 @@ class Commissioning:
             if result.measured:
                 table, key = dotted.split(".")
                 patch.setdefault(table, {})[key] = result.setting
+        if {"inertia", "imbalance"} <= patch.get("body", {}).keys():
+            patch["body"]["commissioned"] = True
         return patch
 
 

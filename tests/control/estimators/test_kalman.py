@@ -39,6 +39,13 @@ def test_it_learns_the_bias_that_the_twin_gives_its_gyro():
     )
 
 
+def test_a_stated_imbalance_does_not_make_it_trust_a_rough_inertia():
+    def peak(*overrides):
+        return armed([*KALMAN, "body.imbalance=[0.0, 0.0, -0.002]", *overrides]).run(2.5).peak()
+
+    assert peak() < 0.7 * peak("body.commissioned=true")
+
+
 def test_a_rig_of_any_size_needs_no_tuning():
     assert slew(*scaled(100.0)).errors == pytest.approx(slew(profile="air-bearing").errors, abs=0.01)
 

@@ -51,6 +51,7 @@ def test_a_flawed_table_is_found_proved_and_written_with_its_comments(file):
     found, truth = load_config(file), physical_truth(amended(load_config("air-bearing"), {"twin": FLAWED}))
     assert np.array(found.body.inertia) == pytest.approx(np.array(truth.inertia), abs=1.5e-3)
     assert found.body.imbalance == pytest.approx(truth.imbalance, abs=3e-4)
+    assert found.body.commissioned
     assert found.imu.lever_arm == pytest.approx(truth.lever_arm, abs=0.015)
     for key, tolerance in (
         ("mag_offset_ut", 2),

@@ -66,7 +66,7 @@ class Filter(ABC):
         """`bias` is the gyro's, or None to do without it."""
         self._model, self._inverse, self.options = model, model.mobility, options
         self._parameters = p = KalmanParameters()
-        self._priors = priors = ROUGH if model.imbalance is None else COMMISSIONED
+        self._priors = priors = COMMISSIONED if model.is_commissioned else ROUGH
         self._has_gyro = bias is not None
         self.q = start.q
         self.acceleration = ZERO  # rad/s², by the model
