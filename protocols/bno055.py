@@ -35,28 +35,32 @@ def write_request(register: int, value: int) -> bytes:
 
 
 class ReplyParser:
-    """Finds statuses, and data of the one length that was asked for. Anything else is skipped."""
+    """Finds statuses, and data of a length that was asked for. Anything else is skipped."""
 
     def __init__(self) -> None:
         self.ended_cleanly = False  # nothing has followed the last reply
-        self._length = 0
+        self._lengths = (0, 0)
         self._pending = b""
 
     def expect(self, length: int) -> None:
         """Forget any half reply. A write expects a length of 0."""
-        self._length, self._pending = length, b""
+        self._lengths, self._pending = (length, length), b""
+
+    def expect_too(self, length: int) -> None:
+        """The reply to the last request is still on its way."""
+        self._lengths = (self._lengths[1], length)
 
     def feed(self, data: bytes) -> list[Reply]:
-        buffer, length = self._pending + data, self._length
+        buffer, lengths = self._pending + data, self._lengths
         replies: list[Reply] = []
         at, size, last_end = 0, len(buffer), -1
         while at + 2 <= size:
             header, second = buffer[at], buffer[at + 1]
-            if header == DATA_REPLY and second == length and length:
-                if at + 2 + length > size:
+            if header == DATA_REPLY and second in lengths and second:
+                if at + 2 + second > size:
                     break
-                replies.append(buffer[at + 2 : at + 2 + length])
-                at = last_end = at + 2 + length
+                replies.append(buffer[at + 2 : at + 2 + second])
+                at = last_end = at + 2 + second
             elif header == STATUS_REPLY and Status.WRITTEN <= second <= Status.BYTE_GAP:
                 replies.append(Status(second))
                 at = last_end = at + 2

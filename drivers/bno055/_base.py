@@ -29,6 +29,9 @@ RESYNC_SECONDS = 0.04
 _SETUP_TIMEOUT_SECONDS = 0.1
 # Together these outlast a power-up, and the longest run of overruns that users have reported.
 _SETUP_PATIENCE_SECONDS, _SETUP_TRIES = 1.0, 8
+# Behind a slower adapter than this, one overrun would leave the loop with nothing new for three round trips.
+# So a second request follows one that is still unanswered, late enough that USB cannot bunch the two.
+_SLOW_ROUND_TRIP, _OVERLAP_SECONDS = 0.005, 0.0195
 _SETTLED_SECONDS = 2.0
 _ZEROS_OF_A_RESTART = 3
 # Past the range by more than the chip's own scale error.
@@ -53,6 +56,7 @@ class Bno055Base(Imu):
     _expected_answer: ClassVar[str]
     _wiring_advice: ClassVar[str]
     _wire_bytes: ClassVar[int | None] = None  # of one reply, where the baud rate is real
+    _can_overlap: ClassVar[bool] = False  # its parser then has expect_too
 
     def __init__(self, options: Bno055Options, bench: Bench) -> None:
         super().__init__(options, bench)
@@ -60,14 +64,15 @@ class Bno055Base(Imu):
         self._parser = self._protocol.ReplyParser()
         counts = options.gyro_counts_per_deg_s or GYRO_FULL_SCALE / options.gyro_range_deg_s
         self._gyro_step = radians(1.0 / counts)
-        # A reply repeats only its length. After a timeout the next request asks for one byte more, so that a
-        # late reply cannot pass for a new one. The driver gives up when the lengths run out.
+        # A reply repeats only its length. After an unanswered request the next asks for one byte more, so
+        # that a late reply cannot pass for a new one. The driver gives up when the lengths run out.
         lengths = range(DATA.size, DATA.size + ceil(longest_silence(bench) / RESYNC_SECONDS))
         self._requests = [self._protocol.read_request(Register.DATA, length) for length in lengths]
         self._asked_at: float | None = None
-        self._timed_out_at = -inf
+        self._earlier_at: float | None = None  # of the request before, while that is unanswered too
+        self._lengthened_at = -inf
         self._timeout, self._round_trip = RESYNC_SECONDS, inf
-        self._extra_length = self._timeouts_in_a_row = self._zeros_in_a_row = 0
+        self._extra_length = self._unanswered = self._zeros_in_a_row = 0
         self._identified = False
 
     def open(self) -> DeviceInfo:
@@ -79,7 +84,8 @@ class Bno055Base(Imu):
         self._round_trip = inf
         for _ in range(3):
             self._read(Register.DATA, DATA.size)
-        self._timeout = max(RESYNC_SECONDS, 2.0 * self._round_trip)
+        # The round trip is the quickest of the three, and an adapter's delay varies.
+        self._timeout = self._round_trip + max(RESYNC_SECONDS, self._round_trip)
         rates = measure_rates(self)
         advice = self._port.latency_advice(self._round_trip) or "Lower loop.rate_hz to match."
         most = min(ACCEL_HZ, self.bench.rate_hz)
@@ -100,12 +106,19 @@ class Bno055Base(Imu):
         if (data := self._port.read()) and (replies := self._parser.feed(data)):
             sample = self._take(replies[-1], now)
         if self._asked_at is not None and now - self._asked_at > self._timeout:
-            self._give_up_request(now)
+            self.counters["timeouts"] += 1
+            self._asked_at = self._earlier_at = None
+            self._lengthen(now)
         if self._asked_at is None:
-            if self._extra_length and now - self._timed_out_at > _SETTLED_SECONDS:
+            if self._extra_length and now - self._lengthened_at > _SETTLED_SECONDS:
                 self._extra_length = 0
             self._asked_at = now
             self._parser.expect(DATA.size + self._extra_length)
+            self._ask(self._requests[self._extra_length], now)
+        elif now - self._asked_at > _OVERLAP_SECONDS and self._may_overlap():
+            self._earlier_at, self._asked_at = self._asked_at, now
+            self._lengthen(now)
+            self._parser.expect_too(DATA.size + self._extra_length)
             self._ask(self._requests[self._extra_length], now)
         return sample
 
@@ -127,13 +140,22 @@ class Bno055Base(Imu):
     def _note_answer(self, overrun: bool) -> None:
         """Hear how the last request from the tick fared."""
 
+    def _may_overlap(self) -> bool:
+        return self._can_overlap and self._earlier_at is None and self._round_trip > _SLOW_ROUND_TRIP
+
     def _take(self, reply: Reply, now: float) -> ImuSample | None:
         # Bytes after a reply mean that noise has pushed part of it out.
         is_data = isinstance(reply, bytes) and self._parser.ended_cleanly
         if self._asked_at is None or not (is_data or reply is Status.BUS_OVERRUN):
             self.counters["bad_replies"] += 1
             return None
-        age, self._asked_at, self._timeouts_in_a_row = now - self._asked_at, None, 0
+        # Replies come in order, so one that does not show itself to be the newest request's is the earlier's.
+        is_newest = isinstance(reply, bytes) and len(reply) == DATA.size + self._extra_length
+        if is_newest or self._earlier_at is None:
+            age, self._asked_at = now - self._asked_at, None
+        else:
+            age = now - self._earlier_at
+        self._earlier_at, self._unanswered = None, 0
         self._note_answer(overrun=not is_data)
         if isinstance(reply, bytes):
             return self._decode(reply, age)
@@ -159,12 +181,10 @@ class Bno055Base(Imu):
             age,
         )
 
-    def _give_up_request(self, now: float) -> None:
-        self.counters["timeouts"] += 1
-        self._asked_at, self._timed_out_at = None, now
-        self._extra_length = (self._extra_length + 1) % len(self._requests)
-        self._timeouts_in_a_row += 1
-        if self._timeouts_in_a_row >= len(self._requests):
+    def _lengthen(self, now: float) -> None:
+        self._extra_length, self._lengthened_at = (self._extra_length + 1) % len(self._requests), now
+        self._unanswered += 1
+        if self._unanswered >= len(self._requests):
             raise DeviceError(f"imu: {self._port.url} has stopped answering. Check its cable and power.")
 
     def _identify(self) -> str:

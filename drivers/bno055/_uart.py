@@ -27,6 +27,7 @@ class Bno055(Bno055Base):
         "and that any bridge is set to 115200 baud, which the chip cannot change."
     )
     _wire_bytes = 2 + DATA.size
+    _can_overlap = True
 
     def __init__(self, options: Bno055Options, bench: Bench) -> None:
         super().__init__(options, bench)

@@ -302,6 +302,32 @@ def test_an_adapter_that_holds_replies_is_measured_named_and_still_works(desk):
     assert not bench.driver.counters
 
 
+def test_behind_typical_usb_delay_an_overrun_never_leaves_the_loop_with_a_stale_sample(desk):
+    bench = desk(twin={"usb_delay": [0.002, 0.02]}, loop={"rate_hz": 199})
+    bench.device.overrun_share = 0.02
+    newest, oldest = bench.now, 0.0
+    for _ in range(4000):
+        (sample,) = bench.ticks(1)
+        if sample:
+            newest = bench.now - sample.age
+            assert newest in [pytest.approx(time, abs=1e-9) for time, _ in bench.written[-4:]]
+            assert sample.age > 0.006  # which is the least round trip
+        oldest = max(oldest, bench.now - newest)
+    assert oldest < bench.config.limits.max_sample_age
+    assert bench.driver.counters["overruns"] > 10
+    assert not bench.driver.counters["timeouts"]
+
+
+def test_overlapped_requests_also_end_before_a_late_reply_could_pass_for_a_new_one(desk):
+    bench = desk(twin={"usb_delay": [0.01, 0.02]})
+    bench.line.to_host.latency = 0.6
+    bench.ticks(10)
+    seen = []
+    with pytest.raises(DeviceError, match="stopped answering"):
+        seen.extend(bench.ticks(1)[0] for _ in range(400))
+    assert not any(seen)
+
+
 @both_drivers
 @pytest.mark.parametrize("fault", ["corrupt", "drop", "burst", "late"])
 def test_samples_return_after_a_spell_of_line_noise(desk, driver, fault):

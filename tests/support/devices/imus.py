@@ -61,7 +61,7 @@ class Desk:
         self.config = still_config(**tables)
         self.world = World.of(self.config)
         self.device, baud = wire_up(self.world)[0][2:]
-        self.line = Line(self.device, baud)
+        self.line = Line(self.device, baud, usb_delay=self.config.twin.usb_delay or (0.0, 0.0))
         self.now = 100.0
         self.written = []  # (time, bytes) from the driver
         self.on_tick = False
