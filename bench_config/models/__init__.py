@@ -9,7 +9,7 @@ from bench_config.models._outside import Camera, External, Truth, UdpPort
 from bench_config.models._reference import Aim, Hold, Reference, Sinusoid, Slew, Spin, Stream, Waypoints
 from bench_config.models._rig import Direct, Gimbal, Wheels, wiring_problem
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Table, Whole
-from bench_config.models._twin import Twin
+from bench_config.models._twin import CalibrationErrors, Twin
 
 __all__ = [
     "BUILT_IN_CONTROLLER",
@@ -17,6 +17,7 @@ __all__ = [
     "Aim",
     "Body",
     "Calibration",
+    "CalibrationErrors",
     "Camera",
     "Config",
     "Control",

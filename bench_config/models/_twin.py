@@ -20,6 +20,31 @@ Seconds = Annotated[NonNegative, Field(le=1)]
 EachMotor = NonNegative | tuple[NonNegative, ...]
 
 
+class CalibrationErrors(Table):
+    """What the twin's rig has over the key of the same name in `[calibration]`, `[field]` or `[imu]`."""
+
+    mag_offset_ut: Triple | None = None
+    """Hard iron."""
+    mag_matrix: Rows | None = None
+    """Soft iron."""
+    mag_torque_ut: tuple[Triple, ...] | None = None
+    """The fields of the motors' currents."""
+    mag_shaft_ut: tuple[tuple[Triple, Triple], ...] | None = None
+    """The fields of their shafts' magnets."""
+    accel_offset: Triple | None = None
+    """The accelerometer's offset."""
+    accel_scale: Triple | None = None
+    """Its scale."""
+    lever_arm: Triple | None = None
+    """Its place."""
+    strength_ut: Number | None = None
+    """The strength of the room's field."""
+    dip_deg: Number | None = None
+    """Its dip."""
+    gradient_ut_m: Rows | None = None
+    """Its gradient."""
+
+
 class Twin(Table):
     seed: Whole = 0
     """Seed of the sensor noise, and of the directions of the flaws."""
@@ -119,6 +144,7 @@ class Twin(Table):
     """The IMU's distance from the pivot, m; or its place in body axes."""
     calibration: Calibration | None = None
     """The corrections that the sensor really needs. Left out, `[calibration]` is right."""
+    calibration_error: CalibrationErrors = Field(default_factory=CalibrationErrors)
     hard_iron_ut: NonNegative | None = None
     """Length of the compass's offset. This key and the next five overrule their part of `calibration`."""
     soft_iron: Fraction | None = None

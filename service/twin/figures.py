@@ -44,7 +44,7 @@ class Figures:
             raise InputError(f"--plot {path}: name a file in a folder that exists.")
         self._path, self._stride = path, ceil(max(ticks, 1) / _MOST_POINTS)
         self._rows: list[dict[str, Any]] = []
-        self._accel = self._mag = ZERO
+        self._accel = self._mag = self._field = ZERO
 
     def __call__(self, simulation: Simulation, _events: object) -> None:
         pipeline, q, rate = simulation.pipeline, simulation.q, simulation.rate
@@ -54,6 +54,7 @@ class Figures:
         if setpoint is None or estimate is None or (self._rows and pipeline.last.number % self._stride):
             return
         config = pipeline.config
+        self._field = self._field if self._rows else world_field(config)
         sensor = multiply(q, from_euler_deg(config.twin.mounting_deg or config.imu.mounting_deg))
         funnels = pipeline.sample()
         tracking = relative(setpoint.q, q)
@@ -62,7 +63,7 @@ class Figures:
                 "time": simulation.time,
                 "measured": _third_components(self._mag, self._accel),
                 "flawless": _third_components(
-                    unrotate(sensor, world_field(config)), unrotate(sensor, (0.0, 0.0, 1.0))
+                    unrotate(sensor, self._field), unrotate(sensor, (0.0, 0.0, 1.0))
                 ),
                 "desired": setpoint.q,
                 "true": q,

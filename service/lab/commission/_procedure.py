@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from bench_config import BenchError
 from bench_config.models import Config
+from drivers import DeviceInfo
 from service.lab.check import Finding, Probe, Pulses, inspect_devices, judge_pulses, pulse_motors
 from service.lab.commission._advice import advise
 from service.lab.commission._manoeuvre import fly
@@ -32,6 +33,7 @@ class Watcher(Protocol):
 
 class Measurements(NamedTuple):
     log: Log
+    imu: DeviceInfo
     resting: Readings
     warnings: list[str]
     seconds: float  # of the rig's time
@@ -89,7 +91,7 @@ def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
     finally:
         probe.close()
     warnings = [f"{each.name}: {each.message}" for each in findings if each.status == "warning"]
-    return Measurements(log, resting, warnings, probe.clock() - began)
+    return Measurements(log, probe.infos["imu"], resting, warnings, probe.clock() - began)
 
 
 def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
@@ -104,9 +106,7 @@ def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
         log.readings.mag = Series()
         fit = _sound_fit(log, config)
     results = results_of(fit)
-    twin = twin_like(config, measurements.resting, log.readings, results["control.delay"].setting)
-    if "bearing_friction" in fit.motion.values:
-        twin["bearing_friction"] = float(f"{max(fit.motion.values['bearing_friction'], 0.0):.3g}")
+    twin = twin_like(fit, measurements.imu, measurements.resting, results["control.delay"].setting)
     advice = [*advise(fit, results, twin), *measurements.warnings]
     return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
 

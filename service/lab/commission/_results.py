@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from service.lab.fitting import Fit, Values
+from service.lab.fitting import MOST_IGNORANCE, Fit, Values
 from service.lab.identification import (
     Measured,
     RigFit,
@@ -23,8 +23,6 @@ from service.lab.series import Array, unit
 
 Determined = Literal["yes", "partly", "no"]
 
-# A quantity is determined if the data at least halve what was uncertain about it.
-_MOST_IGNORANCE = 0.5
 _NEVER_NEGATIVE = ("rig.friction", "rig.viscous_friction", "rig.cable_stiffness", "rig.joint_inertia")
 _DIGITS = 5
 
@@ -38,15 +36,19 @@ class Result(NamedTuple):
     def setting(self) -> Any:
         """As the config takes it."""
         assert self.measured
-        value = np.asarray(self.measured.value)
-        digits = _DIGITS - 1 - int(np.floor(np.log10(abs(value).max() or 1.0)))
-        return (value.round(digits) + 0).tolist()
+        return rounded(self.measured.value)
 
 
 class _Source(NamedTuple):
     fit: Fit
     unknown: str
     quantity: Callable[[Values], ArrayLike]
+
+
+def rounded(value: ArrayLike, digits: int = _DIGITS) -> Any:
+    """As numbers or lists, the largest with that many digits."""
+    places = digits - 1 - int(np.floor(np.log10(np.abs(value).max() or 1.0)))
+    return (np.asarray(value).round(places) + 0).tolist()
 
 
 def results_of(fit: RigFit) -> dict[str, Result]:
@@ -67,6 +69,16 @@ def undetermined(fit: RigFit) -> list[str]:
         for source in _sources(fit).values()
         if source.fit.ignorance(source.unknown).size and _determined(source) == "no"
     ]
+
+
+def likely_errors(fit: RigFit) -> dict[str, Array]:
+    """By how much each key of the sensors' fit may be off. They are drawn together, since many cancel."""
+    drawn = fit.motion.draw(np.random.default_rng(fit.model.config.twin.seed % 2**64))
+    return {
+        key: np.subtract(source.quantity(drawn), source.quantity(fit.motion.values))
+        for key, source in _sources(fit).items()
+        if source.fit is fit.motion and _determined(source) != "no"
+    }
 
 
 def _sources(fit: RigFit) -> dict[str, _Source]:
@@ -101,7 +113,7 @@ def _sources(fit: RigFit) -> dict[str, _Source]:
 
 
 def _determined(source: _Source) -> Determined:
-    known = source.fit.ignorance(source.unknown) <= _MOST_IGNORANCE
+    known = source.fit.ignorance(source.unknown) <= MOST_IGNORANCE
     return "no" if not known.any() else "yes" if known.all() else "partly"
 
 

@@ -1,6 +1,6 @@
 """Least squares, for `calibrate`, `identify` and `commission` alike."""
 
-from service.lab.fitting._solver import Equation, Fit, Unknown, Values, solve
+from service.lab.fitting._solver import MOST_IGNORANCE, Equation, Fit, Unknown, Values, solve
 from service.lab.fitting._spline import Spline
 
-__all__ = ["Equation", "Fit", "Spline", "Unknown", "Values", "solve"]
+__all__ = ["MOST_IGNORANCE", "Equation", "Fit", "Spline", "Unknown", "Values", "solve"]

@@ -21,6 +21,8 @@ from service.lab.series import Array
 
 Values = Mapping[str, Array]
 
+# A quantity is determined if the data at least halve what was uncertain about it.
+MOST_IGNORANCE = 0.5
 _MOST_STEPS, _MOST_HALVINGS = 30, 8
 # It ends once a step lowers the cost by under this share, and moves the constants by under a standard error.
 _CONVERGED = 0.01
@@ -75,6 +77,16 @@ class Fit:
         slopes = np.moveaxis((np.array(nudged) - centre) / _NUDGE, 0, -1)
         variances = [((slopes @ each) * slopes).sum(axis=-1) for each in (self._covariance, self._scatter)]
         return np.asarray(_T_95 * np.sqrt(np.abs(np.maximum(*variances))))
+
+    def draw(self, random: np.random.Generator) -> Values:
+        """Constants that could as well be the true ones: a sample of the posterior.
+
+        What the data did not determine stays put. It changes no reading, and is too wide to take as linear.
+        """
+        variances, axes = np.linalg.eigh(self._covariance)
+        spreads = np.sqrt(np.abs(variances))
+        step = axes @ random.normal(0.0, spreads * (spreads <= MOST_IGNORANCE))
+        return self._constants.moved(self.values, step)
 
     def ignorance(self, name: str) -> Array:
         """The share of its spread that is left to each independent combination of a constant, least first.

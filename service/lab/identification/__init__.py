@@ -1,7 +1,7 @@
 """One model of the rig and its sensors, fitted to a run. `identify` and `commission` both use it."""
 
 from service.lab.identification._excitation import excite, plan_excitation
-from service.lab.identification._floating import wheel_axes_of
+from service.lab.identification._floating import unbalance_of, wheel_axes_of
 from service.lab.identification._identification import Identification, identify_rig, require_three_axes
 from service.lab.identification._kinematics import Pose
 from service.lab.identification._log import MOST_SECONDS, ArmedLog, CannotTellError, Log
@@ -30,5 +30,6 @@ __all__ = [
     "require_readings",
     "require_three_axes",
     "soft_iron_of",
+    "unbalance_of",
     "wheel_axes_of",
 ]

@@ -18,6 +18,7 @@ from service.lab.identification._log import Signal
 from service.lab.identification._model import SKEW, STEPS_A_KNOT, Model, inertia_of, remembered
 from service.lab.identification._sensors import LAG, shaft_phases
 from service.lab.series import Array
+from service.maths import GRAVITY
 
 # rad/s². Draughts, cables and the bearing's own unevenness leave about this much unexplained.
 _LEAST_ACCELERATION_NOISE = 2e-3
@@ -98,6 +99,13 @@ def _unbalance(model: Model) -> Callable[[Values], Array]:
     phases = shaft_phases(model, model.times, model.step)(np.zeros(1))
     first, second = across(np.array(rig.unit_axes))
     return lambda v: ((phases * (v["wheel_unbalance"] @ [1, 1j])) @ (first - 1j * second)).real
+
+
+def unbalance_of(model: Model, values: Values) -> Array:
+    """Each wheel's mass times the offset of its centre at angle 0, kg m."""
+    assert model.config.rig.kind == "wheels"
+    (first, second), weights = across(np.array(model.config.rig.unit_axes)), values["wheel_unbalance"]
+    return np.asarray(weights[:, :1] * first + weights[:, 1:] * second) / GRAVITY
 
 
 def rough_momentum(model: Model) -> Array:

@@ -8,6 +8,8 @@ from math import cos, radians, sin, tan, tau
 from random import Random
 from typing import Any
 
+from bench_config import InputError
+from bench_config.loading import amended
 from bench_config.models import Calibration, Config, Twin
 from service.maths import GRAVITY, Matrix, Vector, add, cross, dot, inverse, scale, subtract, unit
 
@@ -109,6 +111,35 @@ def with_flaws_drawn(config: Config) -> Twin:
     return twin.model_copy(
         update=drawn | {"axes": twin.axes or skewed, "calibration": calibration.model_copy(update=parts)}
     )
+
+
+def with_calibration_error(config: Config) -> Config:
+    """`config` as it would be if its calibration were exact. A key that it leaves out has no error."""
+    errors = config.twin.calibration_error.model_dump(exclude_none=True)
+    if not errors or config.twin.flaws == "typical":
+        return config
+    try:
+        patch = {
+            name: {
+                key: _sum(value, errors[key]) for key, value in table if key in errors and value is not None
+            }
+            for name, table in (
+                ("calibration", config.calibration),
+                ("field", config.field),
+                ("imu", config.imu),
+            )
+        }
+        return amended(config, patch)
+    except InputError as error:
+        raise InputError(f"twin.calibration_error does not fit this rig: {error} Remove it.") from None
+
+
+def _sum(value: Any, error: Any) -> Any:
+    if not isinstance(value, tuple):
+        return value + error
+    if len(value) != len(error):
+        raise InputError(f"it has {len(error)} entries for {len(value)} motors.")
+    return tuple(map(_sum, value, error))
 
 
 def _stream(config: Config, key: str) -> Random:

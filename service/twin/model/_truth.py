@@ -24,6 +24,7 @@ from service.twin.model._flaws import (
     CALIBRATION_PARTS,
     TYPICAL_BREAKAWAY,
     nominal_axes,
+    with_calibration_error,
     with_flaws_drawn,
 )
 
@@ -105,6 +106,7 @@ class TrueRig:
 
 
 def physical_truth(config: Config) -> TrueRig:
+    config = with_calibration_error(config)
     twin, rig = with_flaws_drawn(config), config.rig
     count = rig.motor_count
     order = twin.motor_order or rig.motor_order
@@ -187,7 +189,7 @@ def pinned_twin(config: Config) -> dict[str, Any]:
         "gyro_bias": truth.chip.gyro_bias,
         "base_sway_deg": with_flaws_drawn(config).base_sway_deg,
     }
-    drawn = ("flaws", "centre_of_mass", "axis_skew_deg", *CALIBRATION_PARTS)
+    drawn = ("flaws", "centre_of_mass", "axis_skew_deg", "calibration_error", *CALIBRATION_PARTS)
     removed = dict.fromkeys(key for key in drawn if key in config.twin.model_fields_set)
     return removed | Twin(**values).model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
@@ -200,7 +202,7 @@ def world_field(config: Config) -> Vector:
 
 
 def _true_field(config: Config) -> MagneticField:
-    field = config.twin.field or config.field
+    field = config.twin.field or with_calibration_error(config).field
     return MagneticField(
         dip_deg=given(field.dip_deg, _DIP_DEG),
         declination_deg=field.declination_deg,
