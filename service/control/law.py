@@ -67,6 +67,7 @@ class Law:
         self._torque: Vector | None = None  # N·m, as last asked for
         self._offset: Vector | None = None  # N·m still to fade after a change of parameters
         self._started = self._retuned = self._gyro_was_used = self._warned_of_motors = False
+        self._warned_of_zeros = False
         self._unused: list[str] = []  # still to be told
         self._use(self._tuning)
 
@@ -86,6 +87,10 @@ class Law:
     @property
     def sees_heading(self) -> bool:
         return self._has_compass or self._estimator.gyro_in_use
+
+    @property
+    def lost_zero(self) -> Notice | None:
+        return self._compensation.zeros.warning
 
     def restart(self) -> None:
         """Forget the estimate, and all that screening has learnt."""
@@ -199,6 +204,8 @@ class Law:
         notices = self._estimator.take_notices()
         if self._unused:
             notices, self._unused = [*notices, Notice("no_effect", " ".join(self._unused))], []
+        if not self._warned_of_zeros and (warning := self.lost_zero):
+            self._warned_of_zeros, notices = True, [*notices, warning]
         if not self._warned_of_motors and (warning := self._screening.motor_field_warning()):
             self._warned_of_motors = True
             return [*notices, warning]

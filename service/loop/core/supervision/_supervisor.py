@@ -90,8 +90,7 @@ class Supervisor:
 
     def warnings(self) -> list[str]:
         warnings = [warning for info in self._inputs.infos() for warning in info.warnings]
-        if self._rig.warning:
-            warnings.append(self._rig.warning.message)
+        warnings += [each.message for each in (self._rig.warning, self._law.lost_zero) if each]
         if self._inputs.truth:
             warnings += self._inputs.truth.warnings()
         return warnings + self._inputs.injector.warnings()
