@@ -71,12 +71,16 @@ class Fit:
         It is the model's own figure, or the scatter from leaving out each tenth of the run if that is
         wider, as it is when the errors are not white or the model is incomplete.
         """
-        centre = np.asarray(quantity(self.values))
-        nudges = _NUDGE * np.eye(len(self._covariance))
-        nudged = [quantity(self._constants.moved(self.values, nudge)) for nudge in nudges]
-        slopes = np.moveaxis((np.array(nudged) - centre) / _NUDGE, 0, -1)
+        slopes = self._slopes(quantity)
         variances = [((slopes @ each) * slopes).sum(axis=-1) for each in (self._covariance, self._scatter)]
         return np.asarray(_T_95 * np.sqrt(np.abs(np.maximum(*variances))))
+
+    def sensitivity(self, quantity: Callable[[Values], ArrayLike], cause: Callable[[Values], float]) -> Array:
+        """How far `quantity` would move if `cause` were held one unit away, and the rest fitted again."""
+        slopes = self._slopes(cause)
+        return np.asarray(
+            self._slopes(quantity) @ self._covariance @ slopes / (slopes @ self._covariance @ slopes)
+        )
 
     def draw(self, random: np.random.Generator) -> Values:
         """Constants that could as well be the true ones: a sample of the posterior.
@@ -95,6 +99,11 @@ class Fit:
         """
         span = self._constants.spans.get(name, slice(0))
         return np.asarray(np.sqrt(np.abs(np.linalg.eigvalsh(self._covariance[span, span]))))
+
+    def _slopes(self, quantity: Callable[[Values], ArrayLike]) -> Array:
+        nudges = _NUDGE * np.eye(len(self._covariance))
+        nudged = [quantity(self._constants.moved(self.values, nudge)) for nudge in nudges]
+        return np.moveaxis((np.array(nudged) - np.asarray(quantity(self.values))) / _NUDGE, 0, -1)
 
 
 def solve(

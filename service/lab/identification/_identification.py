@@ -12,6 +12,7 @@ from service.lab.identification._kinematics import Pose
 from service.lab.identification._log import CannotTellError, Log
 from service.lab.identification._model import Model, inertia_of
 from service.lab.identification._rig_fit import Measured, RigFit, fit_rig, require_readings
+from service.lab.series import Array
 from service.maths import GRAVITY
 
 RateSource = Literal["gyro", "encoders", "compass"]
@@ -26,6 +27,7 @@ _HELD_ON_A_GIMBAL = ("rig.torque_gain", "rig.joint_inertia", "rig.cable_stiffnes
 # What no resampling shows, as a share of each result and as seconds of delay: the loop turns noise into
 # motion, and a gimbal's sticking joints and moving frames are modelled only roughly. Found on the twin.
 _ALLOWANCES = {"gyro": (0.003, 0.0), "compass": (0.02, 0.015), "gimbal": (0.02, 0.0)}
+_LEAST_HEIGHT_ERROR = 0.05  # m; found likewise
 _MOST_UNCERTAINTY = 0.1
 _TORQUE_TOLERANCE = 0.05
 _EXCITE = "Run `attbench identify` on the rig, which swings it about all three axes."
@@ -76,10 +78,23 @@ def identify_rig(log: Log, config: Config) -> Identification:
         )
     )
     _require_confidence(principal)
+    if source == "compass":
+        imbalance = imbalance._replace(uncertainty=np.hypot(imbalance.uncertainty, _height_doubt(fit)))
     # When within its tick a reading was taken is known only as well as the driver knows it.
     delay, blur = fit.delay(), seconds + 0.25 / config.loop.rate_hz
     delay = Measured(float(delay.value), float(np.hypot(delay.uncertainty, blur)))
     return Identification(inertia, principal, imbalance, delay, log.seconds, source, _caveats(fit))
+
+
+def _height_doubt(fit: RigFit) -> Array:
+    """What the imbalance owes to the IMU's fitted height, which scales the tilt that the accelerometer shows.
+
+    With no gyro that height comes out too great, since the fitted motion can then follow more of the noise.
+    """
+    up, body = fit.model.rough_up, fit.body
+    moved = abs((body.values["imu.lever_arm"] - fit.model.config.imu.lever_arm) @ up)
+    slope = body.sensitivity(lambda v: v["body.imbalance"], lambda v: float(v["imu.lever_arm"] @ up))
+    return np.asarray(slope * max(moved, _LEAST_HEIGHT_ERROR))
 
 
 def _require_swing(model: Model) -> None:

@@ -29,6 +29,19 @@ def test_what_the_data_cannot_tell_stays_at_its_guess_and_is_known_to():
     assert line(2.0 * TIMES, slope_spread=0.0).values["slope"] == 0.5
 
 
+def test_draws_scatter_as_the_interval_says_and_leave_the_undetermined_alone():
+    fit = line(2.0 * TIMES + np.random.default_rng(0).normal(0.0, 0.1, len(TIMES)))
+    draws = [fit.draw(np.random.default_rng(seed)) for seed in range(200)]
+    textbook = 0.1 / TIMES.std() / np.sqrt(len(TIMES))
+    assert np.std([each["slope"] for each in draws]) == pytest.approx(textbook, rel=0.2)
+    assert np.std([each["a"] - each["b"] for each in draws]) < 1e-3
+
+
+def test_holding_a_lines_slope_higher_lowers_its_intercept_by_the_mean_time():
+    fit = line(2.0 * TIMES)
+    assert fit.sensitivity(lambda v: v["a"] + v["b"], lambda v: v["slope"]) == pytest.approx(-5.0, rel=0.01)
+
+
 def test_errors_that_are_not_white_widen_the_interval_to_cover_the_truth():
     fit = line(2.0 * TIMES + 0.3 * np.sin(1.3 * TIMES))
     assert 0.005 < abs(fit.values["slope"] - 2.0) < fit.uncertainty(lambda v: v["slope"])

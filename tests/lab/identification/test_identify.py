@@ -62,9 +62,10 @@ def test_the_swing_is_gentle(table):
 
 def test_it_needs_no_gyro(table):
     drop_gyro(log := deepcopy(table[1]))
-    error, _ = errors(log, table[0])
+    error, doubt = errors(log, table[0])
     assert error[:3].max() < 5
     assert hypot(*error[3:5]) < 2
+    assert error[5] < doubt[5] < 8
 
 
 def test_a_gyro_with_a_scale_error_is_corrected_by_the_accelerometer(table):
