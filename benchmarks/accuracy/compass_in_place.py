@@ -16,8 +16,9 @@ from vqf import offlineVQF
 from bench_config.loading import amended, load_config
 from drivers import ImuSample
 from service.lab.calibration import Compass
+from service.lab.commission import require_sound_sensors
 from service.lab.fitting import Spline, solve
-from service.lab.identification import Log, Model, soft_iron_of
+from service.lab.identification import CannotTellError, Log, Model, heading_uncertainty, soft_iron_of
 from service.lab.identification._model import STEPS_A_KNOT
 from service.lab.identification._rig_fit import add_compass
 from service.lab.identification._sensors import accelerometer, gyro
@@ -61,7 +62,7 @@ def fit_sensors(log, config):
     model = Model(log, config, held=("calibration.mag_torque_ut", "gradient"))
     equations = {"accel": accelerometer(model), "gyro": gyro(model)}
     spline = Spline.near(model.grid, {"angles": model.rough_angles}, STEPS_A_KNOT * model.step)
-    return add_compass(model, solve(model.unknowns, equations, spline), 0.0)
+    return model, add_compass(model, solve(model.unknowns, equations, spline), 0.0)
 
 
 def judge(path):
@@ -78,7 +79,12 @@ def judge(path):
         log.add(times[row], reading, None, (0.0, 0.0, 0.0), tuple(rough[row]))
     if log.seconds < 10:
         return f"only {log.seconds:.0f} s are level for long enough"
-    fit = fit_sensors(log, config)
+    model, fit = fit_sensors(log, config)
+    try:
+        require_sound_sensors(model, fit)
+        verdict = "It is kept."
+    except CannotTellError as error:
+        verdict = f"It is not kept: {error}"
     values = fit.values
     fitted = (mag - values["calibration.mag_offset_ut"]) @ soft_iron_of(values).T
     attitudes = (truth or Rotation.from_quat(np.roll(rough, -1, axis=1)))[level]
@@ -88,7 +94,8 @@ def judge(path):
     )
     return (
         f"{log.seconds:.0f} s. Heading is {before:.1f}° off as read, {after:.2f}° after the fit, "
-        f"and {best:.2f}° calibrated in all attitudes. Accelerometer's residual: {fit.rms('accel'):.2f} m/s²."
+        f"and {best:.2f}° calibrated in all attitudes. "
+        f"The fit claims ±{np.degrees(heading_uncertainty(model, fit)):.1f}°. {verdict}"
     )
 
 

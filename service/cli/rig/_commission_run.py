@@ -138,6 +138,7 @@ def _commission(
                 return found, patch, prove(backend, show)
         except BenchError as error:
             err.print(f"These values were fitted, but not proved:\n\n{tomlkit.dumps(found.settings())}")
+            err.print("\n".join(map(redact_text, found.advice)))
             raise BenchError(f"The proving flight failed. {error}") from None
 
 

@@ -1,5 +1,6 @@
 """`attbench commission`: from a config with rough numbers to a tuned rig, in place."""
 
+from service.lab.commission._plausibility import require_sound_sensors
 from service.lab.commission._procedure import Commissioning, commission_rig, measure_rig
 from service.lab.commission._proving import HOLDS, Proof, prove
 from service.lab.commission._report import report_data, report_text
@@ -13,4 +14,5 @@ __all__ = [
     "prove",
     "report_data",
     "report_text",
+    "require_sound_sensors",
 ]

@@ -36,7 +36,8 @@ def _on_sensors(fit: RigFit, found: Mapping[str, Any], noise: Mapping[str, Any])
             "Move the IMU nearer the pivot, if that does not bring it nearer the motors."
         )
     if "field.strength_ut" not in found:
-        yield "There is no usable compass, so heading will drift unless something else measures it."
+        if "mag_noise_ut" not in noise:
+            yield "There is no compass, so heading will drift unless something else measures it."
         return
     horizontal = found["field.strength_ut"] * cos(radians(found["field.dip_deg"]))
     disturbances = {
@@ -60,6 +61,11 @@ def _on_sensors(fit: RigFit, found: Mapping[str, Any], noise: Mapping[str, Any])
         field = factor * np.linalg.norm(found.get(key, [0.0]), axis=-1).max()
         if (heading := degrees(atan2(field, horizontal))) > _NOTABLE_HEADING_DEG:
             yield f"{cause} moves the compass by {field:.1f} µT, or up to {heading:.1f}° of heading. {cure}."
+    if by_angle := [key for key in ("calibration.mag_shaft_ut", "rig.cogging") if key in found]:
+        yield (
+            f"The encoders' present zero is built into {' and '.join(by_angle)}. Incremental encoders lose "
+            "it with their power: home them each time, or use absolute ones."
+        )
     if rig.kind == "wheels" and not fit.model.log.has("positions"):
         yield "The motors report no angles, so magnets on their shafts cannot be allowed for."
     if (residual := fit.motion.rms("compass")) > _UNEXPLAINED_FIELD * max(

@@ -4,14 +4,29 @@ import numpy as np
 
 from bench_config.models import Config
 from service.control.allocation import Wiring
-from service.lab.identification import CannotTellError, Log, Model, RigFit, gains_of, inertia_of
+from service.lab.fitting import Fit
+from service.lab.identification import (
+    CannotTellError,
+    Log,
+    Model,
+    RigFit,
+    gains_of,
+    heading_uncertainty,
+    inertia_of,
+)
 
 # RMS of what the model leaves unexplained: m/s² (3° of tilt), and a share of the field.
 _MOST_ACCEL_RESIDUAL, _MOST_FIELD_RESIDUAL = 0.5, 0.1
 _FIELD_UT = (10.0, 150.0)
+# Half a 95 % interval. The proving flight goes by the rig's own estimate, so it would not see this error.
+_MOST_HEADING_DEG = 3.0
 _GAINS = (0.2, 5.0)
 _MOST_SKEW_DEG = 30.0
 _UPRIGHT_AXIS = 0.7
+
+
+class UndeterminedCompassError(CannotTellError):
+    """The compass fits, but calibrations that give quite different headings would fit as well."""
 
 
 def require_right_turn(log: Log, config: Config) -> None:
@@ -36,8 +51,7 @@ def require_right_turn(log: Log, config: Config) -> None:
     )
 
 
-def require_sound_fit(fit: RigFit) -> None:
-    motion = fit.motion
+def require_sound_sensors(model: Model, motion: Fit) -> None:
     if not (residual := motion.rms("accel")) <= _MOST_ACCEL_RESIDUAL:
         raise CannotTellError(
             f"The accelerometer is {residual:.2g} m/s² RMS from the motion that was fitted. Check that the "
@@ -51,6 +65,17 @@ def require_sound_fit(fit: RigFit) -> None:
                 f"The compass fits a field of {strength:.3g} µT, and is {residual:.2g} µT RMS from it. "
                 "Check its unit and axes, keep nearby steel still, and move the IMU away from the motors."
             )
+        if not (doubt := np.degrees(heading_uncertainty(model, motion))) <= _MOST_HEADING_DEG:
+            raise UndeterminedCompassError(
+                f"The motion leaves the compass's heading uncertain by {doubt:.1f}°, over the "
+                f"{_MOST_HEADING_DEG:g}° worth keeping. Keep nearby steel still and give a longer "
+                "--duration, or run `attbench calibrate mag`."
+            )
+
+
+def require_sound_fit(fit: RigFit) -> None:
+    motion = fit.motion
+    require_sound_sensors(fit.model, motion)
     if not np.linalg.eigvalsh(inertia_of(fit.body.values))[0] > 0.0:
         raise CannotTellError(
             "The motion does not follow the torque as a rigid body's would. Is the rig free?"

@@ -11,7 +11,11 @@ from drivers import DeviceInfo
 from service.lab.check import Finding, Probe, Pulses, inspect_devices, judge_pulses, pulse_motors
 from service.lab.commission._advice import advise
 from service.lab.commission._manoeuvre import fly
-from service.lab.commission._plausibility import require_right_turn, require_sound_fit
+from service.lab.commission._plausibility import (
+    UndeterminedCompassError,
+    require_right_turn,
+    require_sound_fit,
+)
 from service.lab.commission._results import Result, results_of, undetermined
 from service.lab.commission._twin_keys import twin_like
 from service.lab.identification import CannotTellError, Log, RigFit, fit_rig, require_readings
@@ -95,19 +99,20 @@ def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
 
 
 def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
-    log = measurements.log
+    log, left_out = measurements.log, []
     try:
         fit = _sound_fit(log, config)
-    except CannotTellError:
+    except CannotTellError as error:
         # A compass that the rig does without, perhaps for this very reason, must not hold up the rest.
         flies_on_it = config.control.use_compass and not config.truth_replaces_compass
-        if flies_on_it or not (log.has("mag") and (log.has("gyro") or config.rig.kind == "gimbal")):
+        is_fatal = flies_on_it and not isinstance(error, UndeterminedCompassError)
+        if is_fatal or not (log.has("mag") and (log.has("gyro") or config.rig.kind == "gimbal")):
             raise
-        log.readings.mag = Series()
+        log.readings.mag, left_out = Series(), [f"The compass's calibration was left alone. {error}"]
         fit = _sound_fit(log, config)
     results = results_of(fit)
     twin = twin_like(fit, measurements.imu, measurements.resting, results["control.delay"].setting)
-    advice = [*advise(fit, results, twin), *measurements.warnings]
+    advice = [*left_out, *advise(fit, results, twin), *measurements.warnings]
     return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
 
 

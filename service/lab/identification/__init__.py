@@ -8,7 +8,7 @@ from service.lab.identification._log import MOST_SECONDS, ArmedLog, CannotTellEr
 from service.lab.identification._model import Model, inertia_of
 from service.lab.identification._motors import gains_of
 from service.lab.identification._rig_fit import Measured, RigFit, fit_rig, require_readings
-from service.lab.identification._sensors import gradient_of, soft_iron_of
+from service.lab.identification._sensors import gradient_of, heading_uncertainty, soft_iron_of
 
 __all__ = [
     "MOST_SECONDS",
@@ -24,6 +24,7 @@ __all__ = [
     "fit_rig",
     "gains_of",
     "gradient_of",
+    "heading_uncertainty",
     "identify_rig",
     "inertia_of",
     "plan_excitation",

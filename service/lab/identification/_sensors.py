@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from service.lab.fitting import Equation, Values
-from service.lab.identification._kinematics import cross
+from service.lab.fitting import Equation, Fit, Values
+from service.lab.identification._kinematics import Pose, cross
 from service.lab.identification._model import Model, remembered
 from service.lab.series import Array
 from service.maths import GRAVITY
@@ -16,6 +16,7 @@ _JITTER_SECONDS = 0.007
 # A command reaches the motor at a time that varies by about as much.
 _TORQUE_SMOOTHING = 0.04
 _MOST_COMPASS_READINGS = 20_000
+_JUDGED_ATTITUDES = 100
 _GRADIENT_UT_M = 3.0
 # Away from currents a field has neither curl nor divergence, so its gradient is a sum of these five.
 _GRADIENTS = np.array(
@@ -115,6 +116,40 @@ def compass(model: Model, delay: float) -> Equation:
         return readings - stray - field @ (model.mounting @ np.linalg.inv(soft_iron_of(v)).T)
 
     return Equation(residuals, 0.05, times)
+
+
+def heading_uncertainty(model: Model, motion: Fit) -> float:
+    """Half the 95 % interval of the calibrated compass's heading, rad, less any constant offset.
+
+    It is the RMS over the attitudes that were flown, with a table turned to every heading.
+    """
+    assert motion.spline
+    angles = motion.spline.at("angles", model.times[:: len(model.times) // _JUDGED_ATTITUDES + 1])
+    phases = np.zeros((len(angles), model.config.rig.motor_count))
+    if model.is_jointed:
+        phases = np.exp(1j * (angles + model.zeros))
+    else:
+        angles[:, 0] = np.linspace(0.0, 2 * np.pi, len(angles), endpoint=False)
+    fitted = motion.values
+    pose, up = Pose(model.joint_axes(fitted), angles), model.up(fitted)
+    east = cross(fitted["field"], up)
+
+    def stray(v: Values) -> Array:
+        magnets = v["calibration.mag_shaft_ut"]
+        return v["calibration.mag_offset_ut"] + phases.real @ magnets[:, 0] + phases.imag @ magnets[:, 1]
+
+    def unevenness(v: Values) -> Array:
+        return pose.in_base(v["imu.lever_arm"]) @ gradient_of(v)
+
+    room = pose.in_body(fitted["field"] + unevenness(fitted)) @ model.mounting
+    readings = room @ np.linalg.inv(soft_iron_of(fitted)).T + stray(fitted)
+
+    def headings(v: Values) -> Array:
+        field = pose.in_base((readings - stray(v)) @ soft_iron_of(v).T @ model.mounting.T) - unevenness(v)
+        turns = field @ east / (east @ east)
+        return np.asarray(turns - turns.mean())
+
+    return float(np.sqrt(np.mean(motion.uncertainty(headings) ** 2)))
 
 
 def gradient_of(values: Values) -> Array:

@@ -66,7 +66,9 @@ def test_a_flawed_table_is_found_proved_and_written_with_its_comments(file):
     assert answer["proving_flight"]["true_rms_error_deg"] < 1
     assert all(line in file.read_text() for line in before.splitlines() if line.startswith("#"))
     assert (file.parent / "rig.toml.1.bak").read_text() == before
-    assert "Move the IMU" in (file.parent / "rig.commissioning.md").read_text()
+    report = (file.parent / "rig.commissioning.md").read_text()
+    assert "Move the IMU" in report
+    assert "Incremental encoders" in report
 
 
 def test_a_gimbal_needs_no_gyro_stays_inside_its_limits_and_outlasts_a_stall():
@@ -87,6 +89,7 @@ def test_a_gimbal_needs_no_gyro_stays_inside_its_limits_and_outlasts_a_stall():
     assert settings["calibration"]["accel_offset"] == pytest.approx(
         truth["calibration"]["accel_offset"], abs=0.05
     )
+    assert np.array(found.twin["axes"]) == pytest.approx(np.array(truth["axes"]), abs=5e-3)
     assert found.results["calibration.gyro_bias"].determined == "no"
     assert "gyro_bias" not in settings["calibration"]
 
@@ -135,7 +138,20 @@ def test_an_unused_compass_may_be_hopeless_and_made_up_flaws_give_way_to_measure
     assert not any(key.startswith("mag_") for key in found.settings()["calibration"])
     tuned = amended(config, found.settings() | {"twin": found.twin})
     truth = physical_truth(tuned)
-    assert (truth.lever_arm, truth.calibration, truth.drag) == (tuned.imu.lever_arm, tuned.calibration, 1e-4)
+    errors = tuned.twin.calibration_error
+    assert truth.lever_arm == pytest.approx(np.add(tuned.imu.lever_arm, errors.lever_arm))
+    assert 0 < hypot(*errors.lever_arm) < 0.03
+    assert (truth.calibration.mag_offset_ut, truth.drag) == (tuned.calibration.mag_offset_ut, 1e-4)
+
+
+def test_a_compass_that_saw_few_headings_is_left_alone_and_the_rest_is_kept(monkeypatch):
+    monkeypatch.setattr("service.lab.commission._table_pilot._HEADING_SWING", 0.1)
+    bench = Workbench(config := rig(loop={"rate_hz": 50}, twin={"hard_iron_ut": 20.0}))
+    found = commission_rig(measure(bench), config)
+    assert found.results["calibration.mag_offset_ut"].determined == "no"
+    assert not any(key.startswith("mag_") for key in found.settings()["calibration"])
+    assert "heading uncertain by" in found.advice[0]
+    assert found.results["body.inertia"].measured
 
 
 def test_an_interruption_after_the_last_tick_still_changes_no_file(file, monkeypatch):

@@ -225,3 +225,14 @@ def test_a_fast_wheels_cogging_does_not_alias_into_a_steady_torque():
 def test_a_flaw_that_does_not_fit_the_rig_is_named(profile, twin, words):
     with pytest.raises(InputError, match=words):
         Plant(rig_config(profile, twin=twin))
+
+
+def test_calibration_errors_add_to_what_the_config_says_and_must_fit_the_rig():
+    errors = {"mag_offset_ut": [0.5, 0, 0], "dip_deg": 1.0, "mag_torque_ut": [[1, 0, 0]]}
+    tables = {"calibration": {"mag_offset_ut": [20, 1, 2]}, "field": {"dip_deg": 50}}
+    config = amended(load_config("air-bearing"), tables | {"twin": {"calibration_error": errors}})
+    pinned = amended(config, {"twin": pinned_twin(config)})
+    assert physical_truth(config).calibration.mag_offset_ut == (20.5, 1, 2)
+    assert (pinned.twin.calibration.mag_offset_ut, pinned.twin.field.dip_deg) == ((20.5, 1, 2), 51)
+    with pytest.raises(InputError, match=r"twin.calibration_error.*1 entries for 3 motors"):
+        physical_truth(amended(config, {"calibration": {"mag_torque_ut": [[0, 0, 0]] * 3}}))
