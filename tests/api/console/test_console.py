@@ -226,6 +226,9 @@ def test_the_charts_can_be_paused_zoomed_read_and_chosen(service, blank):
     page.get_by_label("imu_age").check()
     assert point_at(page, 0.5) == 16
     assert values(page, "signals-0") == "imu_age: 16"
+    for button, left_edge in [("Zoom in", 14.5), ("Later", 16), ("Zoom out", 14.5), ("Earlier", 11.5)]:
+        page.get_by_role("button", name=button).click()
+        assert point_at(page, 0.005) == left_edge, button
     page.get_by_role("button", name="Resume charts").click()
     assert point_at(page, 1) == 45
     assert point_at(page, 0.6) is None, "there are no samples from 40 s to 45 s"
