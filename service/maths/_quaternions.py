@@ -78,7 +78,8 @@ def integrate(q: Quaternion, rate: Vector, dt: float) -> Quaternion:
     angle = hypot(x, y, z)
     factor = sin(0.5 * angle) / angle if angle > 1e-12 else 0.5
     pw, px, py, pz = q
-    qw, qx, qy, qz = cos(0.5 * angle), x * factor, y * factor, z * factor
+    qw = cos(0.5 * angle)
+    qx, qy, qz = x * factor, y * factor, z * factor
     w = pw * qw - px * qx - py * qy - pz * qz
     x = pw * qx + px * qw + py * qz - pz * qy
     y = pw * qy - px * qz + py * qw + pz * qx

@@ -19,7 +19,6 @@ class ObserverWithGyro(Observer):
 
     def __init__(self, options: Any, model: RigModel) -> None:
         super().__init__(options, model)
-        self._jointed = model.kind == "gimbal"
         self._aid: GyroAid | None = None
         self._gyro_free = Estimate(IDENTITY, ZERO, ZERO, ZERO)  # this tick's
 
@@ -75,6 +74,3 @@ class ObserverWithGyro(Observer):
     @property
     def _gyro_bias(self) -> Vector | None:
         return self._aid.bias if self._aid else None
-
-    def _inner_torque(self) -> Vector:
-        return ZERO if self._jointed and self.gyro_in_use else super()._inner_torque()

@@ -59,17 +59,30 @@ class _NewestReadings:
 class _Switches:
     has_compass: bool
     separate: bool  # each vector corrects by itself
-    learns_inertia: bool
+    learns_scale: bool
+    uses_motion: bool  # that the motors report
+    looks_back: bool  # to the time of each reading
     literal: bool  # nothing needs the readings screened, as in the paper
     stiffest: float  # 1/s: the share of an angle that is corrected in a second, at most
+    fixed_gains: Vector  # (2ω, 2ω², ω³), which the configured gains amount to
 
     @classmethod
-    def of(cls, tuning: Tuning) -> "_Switches":
-        control, compass = tuning.control, tuning.has_compass
+    def of(cls, tuning: Tuning, jointed: bool) -> "_Switches":
+        control, compass, w = tuning.control, tuning.has_compass, tuning.tilt_bandwidth
         separate = control.separate_vectors or not compass
         literal = not (separate or control.reject_outliers or control.adapt_bandwidth)
-        learns = control.estimate_disturbance and separate and compass
-        return cls(compass, separate, learns, literal, 0.5 * max(diagonal(tuning.gains.k_o)))
+        # A gimbal's encoders give the acceleration itself, whatever the inertia.
+        measured = jointed and control.compensate_wheels
+        return cls(
+            has_compass=compass,
+            separate=separate,
+            learns_scale=control.estimate_disturbance and separate and compass and not measured,
+            uses_motion=control.compensate_wheels,
+            looks_back=control.compensate_delay,
+            literal=literal,
+            stiffest=0.5 * max(diagonal(tuning.gains.k_o)),
+            fixed_gains=(2.0 * w, 2.0 * w * w, w**3),
+        )
 
 
 @lru_cache(maxsize=1)
@@ -83,6 +96,7 @@ class Observer(Estimator):
     def __init__(self, options: Any, model: RigModel) -> None:
         super().__init__(options, model)
         self._parameters = p = ObserverParameters()
+        self._jointed = model.kind == "gimbal"
         self._state = ObserverState(model.inertia)
         self._tilt, self._heading = GainSchedule(p.tilt), GainSchedule(p.heading)
         self._funnel = RunningFunnel(p.default_funnel_deg)
@@ -100,11 +114,9 @@ class Observer(Estimator):
 
     def use_tuning(self, tuning: Tuning) -> None:
         control, rates = tuning.control, tuning.rates
-        self._tuning, self._control, self._switches = tuning, control, _Switches.of(tuning)
+        self._control, self._switches = control, _Switches.of(tuning, self._jointed)
         self._funnel.retune(control.observer_funnel, control.barrier_cap)
-        # A gimbal's encoders give the acceleration itself, whatever the inertia.
-        measured = self.model.kind == "gimbal" and control.compensate_wheels
-        adapts, learns_scale = control.adapt_bandwidth, self._switches.learns_inertia and not measured
+        adapts, learns_scale = control.adapt_bandwidth, self._switches.learns_scale
         self._tilt.retune(tuning.tilt_bandwidth, 1.0 / rates.accel, adapts, learns_scale=False)
         self._heading.retune(tuning.heading_bandwidth, 1.0 / (rates.mag or rates.accel), adapts, learns_scale)
         self._state.use_tuning(tuning)
@@ -129,32 +141,32 @@ class Observer(Estimator):
         self._funnel.restart()
 
     def predict(self, dt: float, measurement: Measurement, drive: Drive) -> Prediction | None:
-        state, control, newest, modelled = self._state, self._control, self._newest, self._armed
+        state, switches, newest, modelled = self._state, self._switches, self._newest, self._armed
         accel, mag, _, age = self._measurement = measurement
         newest.accel, newest.mag = accel or newest.accel, mag or newest.mag
         self._drive, torque = drive, drive.torque
-        momentum = drive.wheel_momentum if modelled and control.compensate_wheels else None
+        momentum = drive.wheel_momentum if modelled and switches.uses_motion else None
         if modelled:
-            torque = self._known.update(dt, drive, state, control.compensate_wheels)
+            torque = self._known.update(dt, drive, state, switches.uses_motion, switches.learns_scale)
             self._tilt.advance(dt)
             self._heading.advance(dt, self._known.vertical_acceleration)
         if self._started:
             self._seconds += dt
             # Line 5 of Algorithm 1 takes the torque of the step before.
-            driving = torque if control.compensate_delay else self._torque
+            driving = torque if switches.looks_back else self._torque
             state.advance(dt, driving, (momentum or ZERO) if modelled else None)
         elif self._start():
             # A start from the config is step 0 of Algorithm 1, which comes just before arming.
-            modelled = modelled or control.initial_estimate_deg is not None
+            modelled = modelled or self._control.initial_estimate_deg is not None
         else:
             return None
         self._torque, self._modelled = torque, modelled
         newest.accel_silence += dt
         newest.mag_silence += dt
-        self._q = integrate(state.q, state.rate, -age) if control.compensate_delay and age else state.q
+        self._q = integrate(state.q, state.rate, -age) if switches.looks_back and age else state.q
         if not modelled:
             self._restart_after_silence()
-        self._screens = not (modelled and self._switches.literal and self._dip is not None)
+        self._screens = not (modelled and switches.literal and self._dip is not None)
         if accel is not None:
             newest.accel_silence = 0.0
         if mag is not None and self._screens:
@@ -176,16 +188,18 @@ class Observer(Estimator):
                 self._correct_separately(dt, screened)
             else:
                 self._correct_jointly(dt, screened)
-            if self._control.compensate_delay:
+            if self._switches.looks_back:
                 state.settle()
             self._rate = state.rate
         disturbance = add(state.disturbance, self._known.gravity)
         return Estimate(state.q, self._rate, disturbance, self._drive.wheel_momentum or ZERO)
 
     def feedback(self, estimate: Estimate, setpoint: Setpoint) -> tuple[Estimate, Vector, Vector]:
-        state = self._state
-        q, rate, disturbance, momentum = estimate
-        estimate = Estimate(q, rate, add(disturbance, self._inner_torque()), momentum)
+        state, known, (q, rate, disturbance, momentum) = self._state, self._known, estimate
+        # Also to be cancelled, unless a gyro has put a gimbal's friction into the disturbance already.
+        if (self._switches.uses_motion or known.scale) and not (self._jointed and self.gyro_in_use):
+            inner = add(known.tracker.friction, known.scale_error)
+            estimate = Estimate(q, rate, add(disturbance, inner), momentum)
         # Line 23 turns Ω̂ by Q̃_o. That brings in the noise of one sample, so it is not published so.
         return estimate, rate if state.error is None else unrotate(state.error, rate), state.acceleration
 
@@ -210,10 +224,6 @@ class Observer(Estimator):
             self._correct(scale(up, angle), KalmanGains(2.0 * w * dt, 2.0 * w * w * dt, w**3 * dt, 0.0), 0.0)
         else:
             self._state.nudge(scale(up, angle), ZERO)
-
-    def _inner_torque(self) -> Vector:
-        """What a controller should cancel besides the outside torque."""
-        return add(self._known.tracker.friction, self._known.scale_error)
 
     def _start(self) -> bool:
         if self._control.initial_estimate_deg is not None:
@@ -310,13 +320,16 @@ class Observer(Estimator):
         return gains
 
     def _correct(self, error: Vector, gains: KalmanGains, barrier: float) -> None:
-        """Scales the configured gains, which amount to (2ω, 2ω², ω³), to `gains`. q̃_o is half of `error`."""
-        w = self._tuning.tilt_bandwidth
-        turn_weight = gains.angle / (2.0 * w)
+        """Scales the configured gains to `gains`. q̃_o is half of `error`."""
+        of_angle, of_rate, of_acceleration = self._switches.fixed_gains
+        turn_weight = gains.angle / of_angle
         # No reading may close more than the whole of its error.
         factor = min(
             paper.correction_weight(barrier, 1.0), 1.0 / (self._switches.stiffest * turn_weight or 1.0)
         )
         self._state.correct(
-            scale(error, 0.5 * factor), turn_weight, gains.rate / (2.0 * w * w), gains.acceleration / w**3
+            scale(error, 0.5 * factor),
+            turn_weight,
+            gains.rate / of_rate,
+            gains.acceleration / of_acceleration,
         )

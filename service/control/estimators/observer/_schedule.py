@@ -33,32 +33,26 @@ class GainSchedule:
     def __init__(self, parameters: ScheduleParameters) -> None:
         self._parameters = parameters
         self._test = BiasTest(parameters.smoothing, parameters.bias_sigmas)
-        self._settled = 1.0  # ω, rad/s
+        most = parameters.fastest**2
+        self._most_noise = (most, most**2, most**3)  # in angle, rate and acceleration
+        self._settled = self._jerk = 1.0  # ω in rad/s, and ω⁶
         self._period = 1.0  # seconds between the sensor's readings
         self._adapts = self._learns_scale = False
         self.bias = 0.0  # rad by which the smoothed innovation exceeds what noise explains
         self.restart()
 
-    @property
-    def bandwidth(self) -> float:
-        """What the present gains amount to, rad/s."""
-        return 0.5 * self._p[0]
-
     def retune(self, bandwidth: float, period: float, adapts: bool, learns_scale: bool) -> None:
         """A new `bandwidth` changes only the process noise, since the error that the old one left remains."""
         changed = (adapts, learns_scale) != (self._adapts, self._learns_scale)
-        self._settled, self._period, self._adapts, self._learns_scale = (
-            bandwidth,
-            period,
-            adapts,
-            learns_scale,
-        )
+        self._settled, self._jerk, self._period = bandwidth, bandwidth**6, period
+        self._adapts, self._learns_scale = adapts, learns_scale
         if changed:
             self.restart(self._settled)
 
     def restart(self, bandwidth: float | None = None) -> None:
         """From the steady state at `bandwidth`, or else knowing as little as on arming."""
         w = bandwidth or max(self._settled, self._parameters.first if self._adapts else 0.0)
+        self.bandwidth = w  # rad/s that the present gains amount to
         # The upper triangle of P, row by row.
         self._p = (2 * w, 2 * w**2, w**3, 0.0, 3 * w**3, 2 * w**4, 0.0, 2 * w**5, 0.0, 0.0)
         self._scale_variance = self._parameters.scale_error**2 if self._learns_scale else 0.0  # not yet in P
@@ -105,7 +99,7 @@ class GainSchedule:
             rr + 2.0 * gr + gg,
             rc + gc,
             rs + gs,
-            cc + self._settled**6 * t,
+            cc + self._jerk * t,
             cs,
             ss + self._scale_variance / density,
         )
@@ -117,10 +111,11 @@ class GainSchedule:
         No state gets more process noise than would by itself hold the bandwidth at `fastest`.
         """
         aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss = self._p
-        most, rate, acceleration = self._parameters.fastest**2, growth * speed**2, growth * speed**4
-        aa += span * (growth if growth < most else most)
-        rr += span * (rate if rate < most**2 else most**2)
-        cc += span * (acceleration if acceleration < most**3 else most**3)
+        most_aa, most_rr, most_cc = self._most_noise
+        rate, acceleration = growth * speed**2, growth * speed**4
+        aa += span * (growth if growth < most_aa else most_aa)
+        rr += span * (rate if rate < most_rr else most_rr)
+        cc += span * (acceleration if acceleration < most_cc else most_cc)
         self._p = (aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss)
 
     def _update(self, seconds: float) -> KalmanGains:
@@ -128,9 +123,8 @@ class GainSchedule:
         aa, ar, ac, a_s, rr, rc, rs, cc, cs, ss = self._p
         factor = seconds / (1.0 + seconds * aa)
         a, r, c, s = factor * aa, factor * ar, factor * ac, factor * a_s
-        self._p = (
-            *(aa - a * aa, ar - a * ar, ac - a * ac, a_s - a * a_s),
-            *(rr - r * ar, rc - r * ac, rs - r * a_s),
-            *(cc - c * ac, cs - c * a_s, ss - s * a_s),
-        )
+        rr, rc, rs = rr - r * ar, rc - r * ac, rs - r * a_s
+        cc, cs, ss = cc - c * ac, cs - c * a_s, ss - s * a_s
+        self._p = (aa - a * aa, ar - a * ar, ac - a * ac, a_s - a * a_s, rr, rc, rs, cc, cs, ss)
+        self.bandwidth = 0.5 * self._p[0]
         return KalmanGains(a, r, c, s)

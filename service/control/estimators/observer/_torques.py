@@ -39,10 +39,13 @@ class KnownTorques:
         excess = (old * dot(self._mobility, before) - new * dot(self._mobility, after)) / (1.0 + new)
         return plus(after, excess, self._moment)
 
-    def update(self, dt: float, drive: Drive, state: ObserverState, uses_motion: bool) -> Vector:
+    def update(
+        self, dt: float, drive: Drive, state: ObserverState, uses_motion: bool, learns_scale: bool
+    ) -> Vector:
         """Returns their sum."""
-        up, torque = vertical(state.q), drive.torque
-        self.gravity = gravity = self._model.gravity_torque(up)
+        torque, is_imbalanced = drive.torque, self._model.imbalance is not None
+        up = vertical(state.q) if is_imbalanced or learns_scale else ZERO
+        self.gravity = gravity = self._model.gravity_torque(up) if is_imbalanced else ZERO
         if uses_motion and drive.wheel_momentum is not None:
             torque = self.tracker.from_wheels(dt, torque, drive.wheel_momentum)
         elif uses_motion and drive.joint_attitude is not None:
@@ -51,11 +54,14 @@ class KnownTorques:
             torque = subtract(self.tracker.from_joints(dt, add(torque, others), drive, state.rate), others)
         else:
             self.tracker.reset()
-        self.motors, torque = torque, add(torque, gravity)
+        self.motors, self.scale_error = torque, ZERO
+        if is_imbalanced:
+            torque = add(torque, gravity)
+        if not learns_scale:
+            return torque
         self._mobility, self._moment = transform(self._inverse, up), transform(self._model.inertia, up)
         self.vertical_acceleration = acceleration = dot(self._mobility, torque)
         if not self.scale:
-            self.scale_error = ZERO
             return torque
         acceleration += dot(self._mobility, state.disturbance)
         self.scale_error = scale(self._moment, self.scale * acceleration)
