@@ -178,7 +178,7 @@ class Clocks:
                 yield clock, {"it is not just some filter's frequency": 3.0 * bool(named)}
 
     def _refusal(self, rivals: list[Clock]) -> InputError:
-        seen = ". ".join([*map(str, rivals[:3]), *self._remarks]) or "It shows no clock or clear rate in Hz"
+        seen = ". ".join([*map(str, rivals[:3]), *self._remarks]) or "No clock or rate in Hz was found in it"
         needs_unit = "may be" in seen or "beyond" in seen or any("; in " in it.label for it in rivals)
         advice = "Give the samples per second with --rate" + ", or the unit with --time-unit" * needs_unit
         advice = "Sort the rows oldest first" if "runs backwards" in seen else advice
