@@ -46,6 +46,20 @@ def test_a_slow_sensor_does_not_make_it_unstable(rate_hz):
     assert max(estimate for estimate, _ in errors[5 * rate_hz :]) < 6
 
 
+def test_in_a_slow_log_motion_is_not_taken_for_noise():
+    _, errors = disarmed(lambda t: (12 * sin(2.3 * t), 9 * sin(1.7 * t), 17 * sin(1.1 * t)), 15, 10, 1)
+    estimate, single = (hypot(*column) for column in zip(*errors[50:], strict=True))
+    assert estimate < 1.5 * single
+
+
+def test_disarmed_iron_that_bends_the_dip_does_not_tilt_the_estimate():
+    law, random = disarmed(lambda t: (0.0, 0.0, 0.0), 1)[0], Random(1)
+    for _ in range(200):
+        accel, mag = readings((1.0, 0.0, 0.0, 0.0), random)
+        estimate = law.estimate(0.005, Measurement(accel, add(mag, (10.0, 20.0, 30.0)), None, 0.0), Drive())
+    assert degrees(tilt(estimate.q)) < 0.3
+
+
 def test_the_field_is_measured_at_rest_before_arming():
     assert "dip" in disarmed(lambda t: (15.0, 5.0, 120.0), 0.2)[0].not_ready()
     law, _ = disarmed(lambda t: (15.0, 5.0, 120.0), 2)
@@ -161,3 +175,7 @@ def test_a_gimbal_that_shakes_its_accelerometer_blames_neither_gyro_nor_motors(f
     flight = armed([*GYRO, f"twin.{flaw}"], profile="gimbal").run(6)
     assert not {"gyro_failed", "motor_field"} & set(flight.events)
     assert flight.rms(since=3) < 1
+
+
+def test_what_a_slew_teaches_of_the_inertia_leaves_no_error_in_heading_behind():
+    assert armed(seed=5).run(11).peak(since=8) < 0.7

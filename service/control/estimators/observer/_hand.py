@@ -39,15 +39,17 @@ class HandFollower:
     def correct(self, q: Quaternion, screened: Screened) -> tuple[Vector, Vector]:
         """The turn and the change of rate, in body axes, that the readings ask of the prediction `q`."""
         q, state = multiply(self._to_magnetic, q), [0.0] * 6
+        # Noise is measured between readings. In a slow log that is mostly motion, which grows with the span.
+        share = (self._parameters.noise_span / max(screened.tilt.span, self._parameters.noise_span)) ** 2
         if screened.accel is not None:
             east, north, _ = rotate(q, screened.tilt.error)
-            self._update(state, AXES[0], east, screened.tilt.variance)
-            self._update(state, AXES[1], north, screened.tilt.variance)
+            self._update(state, AXES[0], east, share * screened.tilt.variance)
+            self._update(state, AXES[1], north, share * screened.tilt.variance)
         if screened.mag is not None and (dip := screened.dip) is not None:
             # Not its bearing, which turns wildly once an error in tilt stands the field upright.
             error = tilt_error(field_direction(dip, 0.0), rotate(q, screened.mag))
             across, heading = (0.0, sin(dip), cos(dip)), screened.heading
-            variance = max(heading.variance, heading.noise**2) * cos(dip) ** 2  # `noise` starts large
+            variance = share * max(heading.variance, heading.noise**2) * cos(dip) ** 2  # `noise` starts large
             self._update(state, across, dot(across, error), variance)
             # Cauchy's weight, so that iron which bends the dip does not tilt the estimate.
             self._update(state, AXES[0], error[0], variance + (error[0] / self._parameters.cauchy_scale) ** 2)

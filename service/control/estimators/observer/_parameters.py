@@ -44,6 +44,7 @@ class ObserverParameters:
     hand_persistence: float = 10.0  # s: T, the one constant fitted to recordings; a third of it does as well
     compass_density: float = 4e-6  # rad²·s: r, for a good compass of 1° at 75 Hz
     hand_start_error: float = 0.1  # rad; more than the first reading's noise
+    noise_span: float = 0.025  # s between readings in which a hand's motion changes by about their noise
     cauchy_scale: float = 2.385  # standard deviations; keeps 95 % of the efficiency on Gaussian noise
 
     # The motors' own motion.
