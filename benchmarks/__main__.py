@@ -16,6 +16,7 @@ LONG = (
     "identify",
     "twin",
     "real_rigs",
+    "uncommissioned",
     "turntable",
     "truth",
     "records",

@@ -9,17 +9,9 @@ its motors. Each rig slews, with the gyro, and holds.
 import argparse
 from collections import Counter
 
-from tests.support.flights import GYRO, armed
+from tests.support.flights import GYRO, HAND_CALIBRATED, armed
 
-RIG = [
-    *("twin.flaws=typical", "twin.current_field_ut=0.0", "twin.shaft_magnet=0.0"),
-    *(
-        "twin.hard_iron_ut=1.0",
-        "twin.soft_iron=0.015",
-        "twin.accel_offset=0.05",
-        "twin.accel_scale_error=0.003",
-    ),
-]
+RIG = ["twin.flaws=typical", "twin.current_field_ut=0.0", "twin.shaft_magnet=0.0", *HAND_CALIBRATED]
 CASES = {
     "table": ("air-bearing", []),
     "gimbal": ("gimbal", []),

@@ -11,6 +11,11 @@ from service.twin.simulation import Simulation
 
 SLEW = {"kind": "hold", "euler_deg": [10, 0, 90]}
 GYRO = ["control.use_gyro=true"]
+# What a tumble by hand leaves of the typical flaws' iron and accelerometer errors.
+HAND_CALIBRATED = [
+    *("twin.hard_iron_ut=1.0", "twin.soft_iron=0.015"),
+    *("twin.accel_offset=0.05", "twin.accel_scale_error=0.003"),
+]
 
 
 @dataclass

@@ -64,7 +64,8 @@ FAULTS = {
         "The body does not answer to full torque: it is stuck, or far heavier than the config says"
     ),
     "oscillation": Fault(
-        "The body swings while the torque keeps going from one limit to the other", rolls_back=True
+        "The body keeps swinging: with the torque at its limits, or past `limits.max_swing_deg`",
+        rolls_back=True,
     ),
     "tilt": Fault("The estimate is past `limits.max_tilt_deg`", Stop.BRAKE, rolls_back=True),
     "rate": Fault(

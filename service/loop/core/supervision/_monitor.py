@@ -6,16 +6,19 @@ from bench_config.models import Config
 from service.control.allocation import PerMotor, Rig
 from service.control.model import rig_model
 from service.control.signals import Estimate, Measurement, Notice, Setpoint
+from service.loop.core.supervision._hunting import Hunting
 from service.loop.core.supervision._parameters import MonitorParameters
 from service.loop.core.supervision._raw_gyro import RawGyro
 from service.loop.core.supervision._response import BodyResponse, LimitCycle, WheelResponse
 from service.loop.core.supervision._witnesses import RateWitnesses
 from service.maths import (
+    IDENTITY,
     ZERO,
     Vector,
     accumulate,
     add,
     angle_between,
+    conjugate,
     cross,
     inverse,
     plus,
@@ -35,6 +38,7 @@ class LoopMonitor:
         self._gyro = RawGyro(self._model, p, estimate.q)
         self._witnesses = RateWitnesses(self._model, p, estimate)
         self._body, self._cycle = BodyResponse(p), LimitCycle(p)
+        self._hunting = Hunting(config, p)
         self._wheels = WheelResponse(config, p) if config.rig.kind == "wheels" else None
         self._looked_at = time
         self._momentum = rig.momentum
@@ -76,6 +80,9 @@ class LoopMonitor:
         self._body.update(dt, expected, (rate, gyro, joint_rate), self._gyro.is_sound, busiest)
         swing = min(dist(each, setpoint.rate if setpoint else ZERO) for each in (rate, gyro or rate))
         self._cycle.update(dt, torque, bool(asked) and rig.saturated, swing / self._model.max_rate)
+        joints = conjugate(stance.base) if (stance := rig.stance(IDENTITY)) else None
+        sound_gyro = gyro if self._gyro.is_sound else None
+        self._hunting.update(dt, setpoint.q if setpoint else None, sound_gyro, rate, joints, torque)
         if self._wheels and asked and speeds:
             self._wheels.update(dt, asked, speeds)
         self.rate = gyro if blind or self._gyro.is_sound else self._witnesses.rate
@@ -85,6 +92,7 @@ class LoopMonitor:
             or (None if blind else self._witnesses.fault)
             or self._body.fault
             or self._cycle.fault
+            or self._hunting.fault
         )
 
     def _straining(self, asked: PerMotor, estimate: Estimate, setpoint: Setpoint | None) -> int | None:

@@ -36,3 +36,12 @@ class MonitorParameters:
     most_reversals: int = 4  # of the saturated torque; a step or a shove takes one or two
     swing_memory: float = 1.0  # s over which the error in the rate is averaged; about one period
     least_swing: float = 0.06  # of the rate limit; with a smaller error the motors chatter, but the rig holds
+
+    # Hunting.
+    resting_reference: float = radians(0.5)  # rad; a reference that has moved further is not at rest
+    hunting_spell: float = 10.0  # s that are judged together; about one period of a joint's stick and slip
+    hunting_spells: int = 3  # a step or a shove, with its recovery, reaches into two at most
+    most_base: float = 0.5  # share of the body's swing; a base that moves more may be what causes it
+    most_absorbed: float = (
+        0.4  # share of the energy exchanged; a limit cycle takes none out, and a knock half
+    )

@@ -123,5 +123,5 @@ class LimitCycle:
                 "oscillation",
                 "The torque keeps swinging between its limits. Likely causes are the motors' fields at the "
                 "compass, an IMU far from the pivot, a wrong body.inertia, and delay. "
-                "Measure them, or lower control.control_bandwidth.",
+                "Run `attbench commission`, or lower control.control_bandwidth.",
             )

@@ -1,0 +1,49 @@
+"""Swinging about a reference at rest, on made-up motion and once on the twin."""
+
+from math import cos, radians, sin, sqrt
+
+import pytest
+
+from bench_config.loading import load_config
+from service.loop.core.supervision._hunting import Hunting
+from service.loop.core.supervision._parameters import MonitorParameters
+from service.maths import IDENTITY, ZERO, from_rotation_vector
+from tests.support.flights import HAND_CALIBRATED, armed
+
+
+def fault(rms_deg, *overrides, seconds=31, damping=0.0, base=None, reference_rate=0.0):
+    """A spring swings the body about z, as seen by a gyro with a bias of 3°/s."""
+    hunting, size = Hunting(load_config(overrides=overrides), MonitorParameters()), radians(rms_deg) * sqrt(2)
+    for tick in range(50 * seconds):
+        time = tick / 50
+        angle, rate = size * sin(6 * time), 6 * size * cos(6 * time)
+        joints = None if base is None else from_rotation_vector((0.0, 0.0, (1 - base) * angle))
+        reference = from_rotation_vector((0.0, 0.0, reference_rate * time)) if reference_rate else IDENTITY
+        torque = (0.0, 0.0, 0.1 - angle - damping * rate)
+        hunting.update(0.02, reference, (0.0, 0.0, rate + radians(3)), ZERO, joints, torque)
+    return hunting.fault
+
+
+@pytest.mark.parametrize("base", [None, 0.0])
+def test_a_swing_that_lasts_is_measured_and_its_cure_is_named(base):
+    name, message = fault(1.5, base=base)
+    assert name == "oscillation"
+    assert "1.5° RMS" in message
+    assert "attbench commission" in message
+
+
+def test_one_that_is_small_or_short_or_allowed_is_no_fault():
+    assert not fault(0.7)
+    assert not fault(5.0, seconds=25)
+    assert not fault(1.5, "limits.max_swing_deg=2")
+
+
+@pytest.mark.parametrize("cause", [{"damping": 1.0}, {"base": 2.0}, {"reference_rate": 0.01}], ids=str)
+def test_nor_is_one_that_the_motors_resist_or_the_base_or_the_reference_explains(cause):
+    assert not fault(5.0, **cause)
+
+
+def test_a_gimbal_that_hunts_past_its_limit_is_stopped():
+    rough = ["twin.flaws=typical", *HAND_CALIBRATED, "limits.max_swing_deg=0.01", "loop.rate_hz=100"]
+    flight = armed(rough, reference=None, profile="gimbal").run(32)
+    assert flight.faults == ["oscillation"]
