@@ -108,7 +108,7 @@ class Bno055Base(Imu):
         if self._asked_at is not None and now - self._asked_at > self._timeout:
             self.counters["timeouts"] += 1
             self._asked_at = self._earlier_at = None
-            self._lengthen(now)
+            self._note_unanswered(now)
         if self._asked_at is None:
             if self._extra_length and now - self._lengthened_at > _SETTLED_SECONDS:
                 self._extra_length = 0
@@ -117,7 +117,7 @@ class Bno055Base(Imu):
             self._ask(self._requests[self._extra_length], now)
         elif now - self._asked_at > _OVERLAP_SECONDS and self._may_overlap():
             self._earlier_at, self._asked_at = self._asked_at, now
-            self._lengthen(now)
+            self._note_unanswered(now)
             self._parser.expect_too(DATA.size + self._extra_length)
             self._ask(self._requests[self._extra_length], now)
         return sample
@@ -146,19 +146,24 @@ class Bno055Base(Imu):
     def _take(self, reply: Reply, now: float) -> ImuSample | None:
         # Bytes after a reply mean that noise has pushed part of it out.
         is_data = isinstance(reply, bytes) and self._parser.ended_cleanly
-        if self._asked_at is None or not (is_data or reply is Status.BUS_OVERRUN):
+        is_newest = isinstance(reply, bytes) and len(reply) == DATA.size + self._extra_length
+        is_awaited = is_data and (is_newest or self._earlier_at is not None)
+        if self._asked_at is None or not (is_awaited or reply is Status.BUS_OVERRUN):
             self.counters["bad_replies"] += 1
             return None
         # Replies come in order, so one that does not show itself to be the newest request's is the earlier's.
-        is_newest = isinstance(reply, bytes) and len(reply) == DATA.size + self._extra_length
         if is_newest or self._earlier_at is None:
             age, self._asked_at = now - self._asked_at, None
         else:
             age = now - self._earlier_at
-        self._earlier_at, self._unanswered = None, 0
+        self._earlier_at = None
         self._note_answer(overrun=not is_data)
         if isinstance(reply, bytes):
+            self._unanswered = 0
             return self._decode(reply, age)
+        # An overrun has no length. If it was an abandoned request's, the newest one's data is still to come.
+        if self._unanswered and self._asked_at is None:
+            self._change_length(now)
         self.counters["overruns"] += 1
         return None
 
@@ -181,8 +186,11 @@ class Bno055Base(Imu):
             age,
         )
 
-    def _lengthen(self, now: float) -> None:
+    def _change_length(self, now: float) -> None:
         self._extra_length, self._lengthened_at = (self._extra_length + 1) % len(self._requests), now
+
+    def _note_unanswered(self, now: float) -> None:
+        self._change_length(now)
         self._unanswered += 1
         if self._unanswered >= len(self._requests):
             raise DeviceError(f"imu: {self._port.url} has stopped answering. Check its cable and power.")

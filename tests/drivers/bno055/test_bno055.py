@@ -1,6 +1,7 @@
 """The BNO055 drivers against the virtual chip, on a fake clock."""
 
 import struct
+from contextlib import suppress
 from math import radians
 
 import numpy as np
@@ -269,6 +270,19 @@ def test_a_late_reply_never_passes_for_a_new_one(desk, driver, delay, ride_throu
     with pytest.raises(DeviceError, match="stopped answering"):
         seen.extend(bench.ticks(1)[0] for _ in range(400))
     assert not any(seen)
+
+
+@pytest.mark.parametrize("usb_delay", [None, [0.01, 0.012]], ids=["one request", "overlapped"])
+@pytest.mark.parametrize("delay", [0.05, 0.06, 0.08, 0.1])
+def test_a_late_overrun_does_not_make_the_replies_after_it_look_younger(desk, delay, usb_delay):
+    bench = desk(twin={"usb_delay": usb_delay} if usb_delay else {})
+    bench.line.to_host.latency, bench.device.overrun_share = delay, 0.3
+    bench.ticks(8)  # for what was on its way
+    seen = []
+    with suppress(DeviceError):
+        seen.extend(bench.ticks(1)[0] for _ in range(400))
+    assert [sample.age for sample in seen if sample and sample.age < delay] == []
+    assert bench.driver.counters["overruns"]
 
 
 def test_the_request_returns_to_its_usual_length_after_a_timeout(desk):
