@@ -5,10 +5,8 @@ from operator import is_
 from typing import TypeVar
 
 T = TypeVar("T")
-# What speaks for or against a candidate, in points that are rough log-odds.
-Evidence = dict[str, float]
-# A winner leads every rival that is not `alike`, and the 0 of knowing nothing, by this many.
-MARGIN = 1.5
+Evidence = dict[str, float]  # what speaks for or against a candidate, in points that are rough log-odds
+MARGIN = 1.5  # a winner leads every rival that is not `alike`, and the 0 of knowing nothing, by this many
 
 
 def contenders(candidates: dict[T, Evidence], alike: Callable[[T, T], bool] = is_) -> list[tuple[T, str]]:

@@ -14,8 +14,7 @@ from service.records.logs._options import FASTEST_HZ, SLOWEST_HZ, LogOptions
 from service.records.logs._physics import Motion
 from service.records.logs._text import or_nan
 
-# A step this many times the usual one is a gap in the log.
-GAP_STEPS = 20
+GAP_STEPS = 20  # a step this many times the usual one is a gap in the log
 _TIMING_AGREEMENT = 0.8  # the least at which the gyro may set the time step
 _COUNTER = "count(er)?|cnt|packet|seq(uence)?|index|idx|frame|samples?|number|num|no|n|id|iteration|row"
 _AGAINST_HEADER = "the header gives a unit that suits the step, and no clear motion speaks for this one"
@@ -76,13 +75,18 @@ class Clocks:
         # Elapsed times overlap even where the dates beside them show two sessions.
         if clock.column is None or any(a.is_stated and a.overlap(b) < 0 for a, b in namesakes):
             return None
-        return max((it for it in self.columns if clock.overlap(it) > 0), key=clock.overlap, default=None)
+        # A far longer span overlaps better in a wrong unit, so a namesake or a stated unit comes first.
+        stated = {it.column for it in self.columns if it.is_stated}
+        met = [it for it in self.columns if clock.overlap(it) > 0]
+        met = [it for it in met if it.label == clock.label or it.is_stated or it.column not in stated]
+        return max(met, key=lambda it: (it.label == clock.label, clock.overlap(it)), default=None)
 
     def choose(self, motion: Motion, notes: list[str]) -> Clock:
         if self._options.rate:
             return self.likeliest
         others = [] if self._options.time_unit else [*self._in_title(), *_in_motion(motion)]
-        offered = self._offered | dict(others)
+        # A title may give one rate twice, and its better evidence must be the one that stays.
+        offered = self._offered | dict(sorted(others, key=lambda it: sum(it[1].values())))
         stated = [clock for clock in offered if clock.is_stated]
         is_testable = motion.is_sure and motion.turn > 0 and bool(motion.stated)
         for clock, evidence in offered.items():

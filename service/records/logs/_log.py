@@ -74,10 +74,11 @@ class Source:
             yield Row(start + count * self.clock.step, vectors)
 
     def _without_spikes(self, rows: Iterator[Row]) -> Iterator[Row]:
-        """A torn line can leave one wrong time between two right ones."""
+        """A torn line can leave one wrong time between two right ones, or cut the first one's digits."""
         before, gap = inf, GAP_STEPS * self.clock.step
         for row, after in pairwise(chain(rows, [Row(inf, {})])):
-            if 0 < after.time - before < gap < abs(row.time - before):
+            is_cut = before == inf and max(gap, abs(row.time)) < after.time - row.time < inf
+            if is_cut or 0 < after.time - before < gap < abs(row.time - before):
                 self._tally["Rows skipped for a time that is out of line"] += 1
             else:
                 before = row.time
@@ -171,7 +172,7 @@ class Log:
 
     def _watch_gyro(self, signal: Signal, options: LogOptions) -> Motion:
         """Reads on until the body has clearly turned, which may be long after a rest."""
-        fits, rows = [Motion()], self._merged()
+        fits, rows = [Motion()], self._merged()  # motions compare by their agreement, the first field
         while not max(fits).is_sure and (block := list(islice(rows, _BLOCK_ROWS))):
             steps = np.array([row.time for row in block]) / self._sources[0].clock.step
             newest = list(accumulate((row.vectors for row in block), or_))
@@ -181,7 +182,7 @@ class Log:
         swings = tuple(swing for fit in fits if fit.peak > peak / 2 for swing in fit.swings)
         stated = scale.factor if (scale := stated_scale("gyro", signal, options)) else 0.0
         common = () if signal.is_whole_numbers or options.gyro_unit else (1.0, radians(1))
-        factors = dict.fromkeys(common, 0.5) | {stated: 1.0} if stated else dict.fromkeys(common, 1.0)
+        factors = (dict.fromkeys(common, 0.5) | {stated: 1.0}) if stated else dict.fromkeys(common, 1.0)
         return max(fits)._replace(swings=swings, peak=peak, stated=stated, factors=(*factors.items(),))
 
 

@@ -28,7 +28,7 @@ class LogOptions:
             raise InputError(f"--rate {self.rate:g}: give {SLOWEST_HZ:g} to {FASTEST_HZ:g} samples a second.")
         if self.rate is not None and self.time_unit is not None:
             raise InputError("--rate replaces the time column, so leave out either it or --time-unit.")
-        _ = self.column_lists(), [*map(self.scale, UNITS)]
+        _ = self.column_lists(), [*map(self.scale, UNITS)]  # each raises if its flag is wrong
 
     def column_lists(self) -> list[tuple[str, int, Places]]:
         """For each `--columns [FILE:]t,ax,…`: the file, how many columns it names, and whose they are."""

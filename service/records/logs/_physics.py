@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-# Over this many rows the turn stands clear of the noise at any likely sample rate.
-_LAGS = (2, 8, 32, 128)
+_LAGS = (2, 8, 32, 128)  # over this many rows the turn stands clear of the noise at any likely sample rate
 # In rad/s: gyros stop at 4000°/s, and are biased by up to 20°/s.
 _FASTEST, _LARGEST_BIAS = 72.0, 0.35
 # The factor by which each witness may differ from an honest gyro. Thrust and swinging bend "gravity".
@@ -24,7 +23,7 @@ class Motion(NamedTuple):
     swings: tuple[tuple[float, float], ...] = ()
     peak: float = 0.0  # the gyro's largest value, in its own unit
     stated: float = 0.0  # that unit in rad/s, if a flag or the header gives it
-    factors: tuple[tuple[float, float], ...] = ()  # each that it may be, with a weight: less against a header
+    factors: tuple[tuple[float, float], ...] = ()  # each size that the unit may have, and its weight
 
     @property
     def is_sure(self) -> bool:
@@ -39,7 +38,7 @@ class Motion(NamedTuple):
     def refutes(self, step: float, factor: float) -> bool:
         """Whether the gyro would then be past its range, far from a clear turn, or turning a still body."""
         is_far = self.is_sure and abs(np.log(abs(self.turn) / (step * factor))) > np.log(_SLACK[self.witness])
-        too_fast = {rate * factor - _LARGEST_BIAS > most / step for rate, most in self.swings} == {True}
+        too_fast = min((rate * factor - most / step for rate, most in self.swings), default=0) > _LARGEST_BIAS
         return self.peak * factor > _FASTEST or is_far or (too_fast and not self.match(step, factor))
 
 

@@ -123,8 +123,7 @@ def _weigh(signal: Signal, sensor: str, rivals: list[Signal], chosen: dict[str, 
     evidence["they may start a column earlier or later"] = -2.0 * (not signal.aligned)
     if sensor == "accel":
         return evidence | _as_gravity(signal, beside)
-    # Faint signs are enough only where no name says otherwise.
-    faint = float(not any(other.sensor for other in rivals))
+    faint = float(not any(other.sensor for other in rivals))  # faint signs count only where nothing is named
     return evidence | (_as_field if sensor == "mag" else _as_gyro)(signal, chosen, faint)
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
-from math import nan
+from math import isnan
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +67,7 @@ class Sheet:
             except ValueError as error:
                 row = None
                 # Any capture has a few torn lines. Many bad cells are a spelling that would be misread.
-                unreadable += any(or_nan(cells[column], decimal) is not nan for column in columns)
+                unreadable += not all(isnan(or_nan(cells[column], decimal)) for column in columns)
                 if unreadable > 5 + count / 10:
                     seen = f"line {line.number}: {str(error)[:40]!r} is no clear number, like many before it"
                     raise InputError(f"{self.path}, {seen}. Save plain numbers such as -1.25.") from None

@@ -17,12 +17,11 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it",
     b"\x89MCAP": "an MCAP file. Name it alone, or turn it into CSV with `attbench export`",
-    b"MATLAB": "a MATLAB file. Save its sheet as CSV",
+    b"MATLAB": "a MATLAB file. Save its table as CSV",
 }
 # Of bytes that are no UTF-8, only a header's µ, ° and ² matter, and the Western code pages agree on those.
 _LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
-# Past any reading or clock, and small enough that squares and sums of them stay finite.
-_LARGEST = 1e30
+_LARGEST = 1e30  # past any reading or clock, and small enough that squares and sums of them stay finite
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none", "ovf"})
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?")

@@ -97,8 +97,8 @@ def gyro_scale(signal: Signal, options: LogOptions, motion: Motion, step: float)
             f"it reaches {motion.peak:.0f}, too much for rad/s": 2.0 * is_large * (scale.words == "in deg/s"),
             "the motion refutes it": -5.0 * motion.refutes(step, factor),
         }
-    seen = f"one count seems to be {motion.turn / step:.3g} rad/s, for --gyro-unit"
-    seen = seen if motion.turn > 0 else f"it turns against {motion.witness}; correct its signs with --columns"
+    size = f"one count seems to be {motion.turn / step:.3g} rad/s, for --gyro-unit"
+    seen = size if motion.turn > 0 else f"it turns against {motion.witness}; correct its signs with --columns"
     warning = ". Warning: the motion contradicts the header's unit" * bool(stated)
     match contenders(candidates):
         case [(scale, _)] if scale is stated:
