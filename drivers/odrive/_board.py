@@ -14,7 +14,7 @@ from typing import Any
 
 from drivers.common import Board, Phase, check_wire_load, latency_warnings
 from drivers.interfaces import Bench, DeviceInfo
-from drivers.odrive._setup import WATCHDOG_SECONDS, ODriveSetup
+from drivers.odrive._setup import ODriveSetup
 from drivers.ports import Port
 from protocols import decimals_for
 from protocols.odrive import (
@@ -28,6 +28,7 @@ from protocols.odrive import (
     parse_reply,
     torque_command,
 )
+from protocols.units import WATCHDOG_SECONDS
 
 _TORQUE_STEPS = 5000
 _MEAN_QUERY_BYTES = 16.5

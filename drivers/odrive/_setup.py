@@ -22,8 +22,8 @@ from protocols.odrive import (
     parse_reply,
     torque_command,
 )
+from protocols.units import WATCHDOG_SECONDS
 
-WATCHDOG_SECONDS = 0.1
 _FACTORY_SPEED_LIMIT = 2.0  # turns/s
 _FACTORY_TORQUE_CONSTANT = 0.04
 _JOINT_SPEED = 0.5  # turns/s, for a rig without wheels

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 
-# No computer sleeps for less, and the reading of two clocks is never further off.
+# No computer sleeps for less. A smaller change is only the delay between reading the two clocks.
 _SHORTEST_SUSPENSION = 0.2  # s
 
 
