@@ -12,7 +12,7 @@ from contextlib import suppress
 from math import inf
 from typing import NamedTuple
 
-from service.loop.process import STALL_SECONDS
+from service.loop.process import STALL_SECONDS, time_suspended
 
 Flush = Callable[[], Awaitable[None]]
 
@@ -29,7 +29,8 @@ class Inlet:
         self.lag = 0.0  # how long a client may hold a command back, where no flush can see it, s
         self._timeout = timeout  # the longest that an answer waits for a flush, s
         self._flushed = -inf  # when the newest finished flush began
-        self._resumed = -inf  # likewise the one that ended the newest stall
+        self._suspended = 0.0  # how long the computer had slept by then, s
+        self._resumed = -inf  # when the flush began that ended the newest stall
         self._barrier = -inf  # what may be older than this may be older than a halt
         self._ordered_halt = -inf  # when the newest halt was read that has its place in this inlet's order
         self._wanted = asyncio.Event()
@@ -37,7 +38,8 @@ class Inlet:
 
     @property
     def is_stalled(self) -> bool:
-        return time.monotonic() - self._flushed > STALL_SECONDS
+        slept = time_suspended() - self._suspended
+        return time.monotonic() - self._flushed + slept > STALL_SECONDS
 
     def arrival(self) -> "Arrival":
         """For a command that is being read now."""
@@ -68,12 +70,12 @@ class Inlet:
             await self.flushed_past(self._barrier)
 
     async def advance(self, flush: Flush) -> None:
-        began = time.monotonic()
+        began, suspended = time.monotonic(), time_suspended()
         self._wanted.clear()
         await flush()
         if self.is_stalled:
             self._resumed = began
-        self._flushed = began
+        self._flushed, self._suspended = began, suspended
         self._advanced.set()
         self._advanced = asyncio.Event()
 

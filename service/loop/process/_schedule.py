@@ -8,7 +8,7 @@ from collections.abc import Callable
 _SHORTEST_SUSPENSION = 0.2  # s
 
 
-def _time_suspended() -> float:
+def time_suspended() -> float:
     """How long the computer has slept since it started. The monotonic clock stands still meanwhile."""
     return time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic() if sys.platform == "linux" else 0.0
 
@@ -19,7 +19,7 @@ class Schedule:
         rate_hz: float,
         clock: Callable[[], float] = time.monotonic,
         sleep: Callable[[float], None] = time.sleep,
-        suspended: Callable[[], float] = _time_suspended,
+        suspended: Callable[[], float] = time_suspended,
     ) -> None:
         self._period = 1.0 / rate_hz
         self._clock, self._sleep, self._suspended = clock, sleep, suspended
