@@ -50,8 +50,8 @@ def afterwards(seed, folder):
     (twins,), (fitted,) = open_runs([path]), open_runs([path])
     offset = align_recording(fitted, folder / "take.csv").summary["offset"]
     print(
-        f"Afterwards, seed {seed}: {Run(twins).error.rms:.3f}° by the twin and {Run(fitted).error.rms:.3f}° "
-        f"by the file; 30 ms found as {1000 * offset:.1f}"
+        f"Afterwards, seed {seed}: {Run(twins).error.value:.3f}° by the twin and "
+        f"{Run(fitted).error.value:.3f}° by the file; 30 ms found as {1000 * offset:.1f}"
     )
 
 

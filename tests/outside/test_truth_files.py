@@ -44,7 +44,7 @@ def test_a_run_with_a_camera_replays_exactly_and_a_motive_export_gives_the_twins
     assert "hides its constant errors" in " ".join(fitted.notes)
     assert "each millisecond of that lag" in " ".join(fitted.notes)
     assert fitted.outside_truth.startswith("the truth in take.csv")
-    assert Run(fitted).error.rms == pytest.approx(Run(twins).error.rms, abs=0.05)
+    assert Run(fitted).error.value == pytest.approx(Run(twins).error.value, abs=0.05)
 
 
 def test_a_compass_that_is_offset_and_late_does_not_turn_the_world():
