@@ -24,7 +24,8 @@ class Guidance:
         self._config, self._rig = config, rig
         self._trajectory: Trajectory | None = None
         self._most_fullness = 1.0
-        self._quick_holds, self._hold_time = 0, -inf  # how many in a row, and when the last came
+        self._quick_holds = 0  # in a row
+        self._hold_time = -inf  # s: when the last reference came
         self._has_advised = False  # since the last arming ended
         self.reference: Reference | None = config.reference
         self.setpoint: Setpoint | None = None  # the newest since arming

@@ -55,7 +55,7 @@ class Event(NamedTuple):
 
     @property
     def is_input(self) -> bool:
-        """A later message of a stream. A replay needs it, but it is no news to anybody."""
+        """A later message of a stream, or of quick holds. A replay needs it, but it is no news."""
         return self.kind == "stream"
 
 

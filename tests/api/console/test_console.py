@@ -280,6 +280,13 @@ def test_a_reference_outside_the_limits_is_refused_with_the_reason(service, page
     assert service.api.get("/reference").json()["points"] == [[0, 0, 10], [5, -2, -20]]
 
 
+def test_the_reference_shown_follows_holds_that_come_too_fast_to_be_logged(service, page):
+    for yaw in range(16):  # long enough for the console to have read the last event
+        page.wait_for_timeout(100)
+        service.api.put("/reference", json={"kind": "hold", "euler_deg": [0, 0, yaw]}).raise_for_status()
+    expect(page.locator("#reference .aside")).to_have_text("hold at 0°, 0°, 15°")
+
+
 def test_another_operators_change_is_shown_and_never_overwritten_unseen(service, page):
     page.locator("#parameters-field_tolerance").fill("0.2")
     assert service.api.patch("/parameters", json={"field_tolerance": 0.3, "delay": 0.012}).status_code == 200

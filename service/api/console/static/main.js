@@ -9,7 +9,7 @@ import { keepLease } from "./lease.js";
 import { followParameters, forgetParameters } from "./parameters.js";
 import { describeLoss, showLoss, showReadouts } from "./readouts.js";
 import { loadRecordings } from "./recordings.js";
-import { loadReference } from "./reference.js";
+import { followReference, loadReference } from "./reference.js";
 import { loadCharts, loadHistory, showCharts, startCharts, timeline } from "./scope.js";
 import { Stream } from "./stream.js";
 import { askForToken, token, wantsToken } from "./token.js";
@@ -58,7 +58,7 @@ async function poll() {
   [status, statusAt] = [reply.body, performance.now()];
   stream.keepOpen();
   if (mustLoad) await loadRig();
-  if ((await followEvents(status)).length) await loadReference();
+  await followReference(await followEvents(status));
   await followParameters(status, askedAt);
   if (performance.now() - recordingsAt > RECORDINGS_MS) {
     recordingsAt = performance.now();

@@ -10,15 +10,22 @@ const form = find("#reference");
 const outcome = find(".actions .outcome", form);
 const kinds = new Map();
 let chosen;
+let isHolding = false;
 
 /** Shows what is in force, and builds the form the first time. */
 export async function loadReference() {
   if (!kinds.size) build(await (await fetch("static/reference.json", { signal: AbortSignal.timeout(5000) })).json());
   const { ok, body } = await request("GET", "reference");
   if (!ok) return;
+  isHolding = body?.kind === "hold";
   setText(find(".aside", form), body ? describe(body) : "none set");
   // A stop or a disarm drops the reference, and "Sent" would then mislead.
   if (!body && outcome.dataset.tone === "good") say(outcome, "");
+}
+
+/** Holds in quick succession leave no event, so one that is shown may be out of date at any time. */
+export async function followReference(events) {
+  if (events.length || isHolding) await loadReference();
 }
 
 function describe({ kind, euler_deg: angles }) {
