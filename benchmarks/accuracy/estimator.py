@@ -1,8 +1,8 @@
-"""The disarmed estimator on five public recordings with optical truth, with one setting for all.
+"""The disarmed estimator on public recordings with optical truth, with one setting for all.
 
 python -m benchmarks.accuracy.estimator FOLDER
 
-FOLDER holds excerpts of BROAD (Laidig et al., 2021) and RepoIMU (Szczęsna et al., 2016), named as below, with
+FOLDER holds excerpts of BROAD (Laidig et al., 2021) and RepoIMU (Szczęsna et al., 2016), as CSV files with
 the columns t,ax,ay,az,gx,gy,gz,mx,my,mz,qw,qx,qy,qz. Errors are RMS from 5 s on, with no alignment.
 """
 
@@ -17,14 +17,16 @@ from bench_config.loading import load_config
 from service.records.logs import Log, LogOptions
 from service.records.replay.log import replay_log
 
-# Whether the motion is slow enough to follow without a gyro.
-RECORDINGS = {
-    "broad_02_slow_rotation.csv": True,
-    "broad_05_slow_rotation_breaks.csv": True,
-    "broad_07_fast_rotation.csv": False,
-    "repoimu_tstick_04_slow.csv": True,
-    "repoimu_tstick_11_moderate.csv": True,
-}
+HEADER = "t,ax,ay,az,gx,gy,gz,mx,my,mz,qw,qx,qy,qz"
+# The disarmed filter was designed on these. Any others are held out.
+DESIGNED_ON = (
+    "broad_02",
+    "broad_05",
+    "broad_10",
+    "repoimu_tstick_04",
+    "repoimu_tstick_08",
+    "repoimu_tstick_11",
+)
 
 
 def baselines(path):
@@ -53,14 +55,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    if missing := [name for name in RECORDINGS if not (folder / name).is_file()]:
-        parser.error(f"{folder} lacks {', '.join(missing)}")
-    for name, slow in RECORDINGS.items():
-        path = folder / name
+    paths = [path for path in sorted(folder.glob("*.csv")) if path.read_bytes().startswith(HEADER.encode())]
+    if not paths:
+        parser.error(f"no CSV file in {folder} starts with {HEADER}")
+    for path in paths:
+        name = f"{path.stem}, {'designed on' if path.name.startswith(DESIGNED_ON) else 'held out'}"
         (wahba, vqf), free, aided = baselines(path), replayed(path), replayed(path, "control.use_gyro=true")
         print(
-            f"{name:34} gyro-free {free:5.2f}° = {free / wahba:.3f} of Wahba's {wahba:5.2f}° "
-            f"(target {0.8 if slow else 'none'});  "
+            f"{name:50} gyro-free {free:5.2f}° = {free / wahba:.3f} of Wahba's {wahba:5.2f}° "
+            f"(target 0.8 in slow rotation);  "
             f"with the gyro {aided:.2f}° = {aided / vqf:.3f} of VQF's {vqf:.2f}° (target 1.05)",
             flush=True,
         )
