@@ -37,8 +37,9 @@ class Limits(Table):
     """Tilt of the body's z axis from vertical that latches a fault. 180 allows any attitude."""
     max_rate_deg_s: Positive = 90.0
     """Body rate that latches a fault."""
-    max_swing_deg: Annotated[Positive, Field(le=180)] = 0.8
-    """RMS swing about a reference at rest that latches a fault if the loop keeps it up for half a minute."""
+    max_swing_deg: Annotated[Positive, Field(le=180)] | None = None
+    """RMS swing about a reference at rest that latches a fault if the loop keeps it up for half a minute.
+    Left out, it is 0.4 of the tracking funnel's final width, and at least 0.8°."""
     max_sample_age: Annotated[Positive, Field(le=1)] = 0.1
     """Seconds without new sensor data or motor feedback that end the torque."""
     ride_through: Annotated[NonNegative, Field(le=1)] = 0.0

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from math import degrees, radians, sqrt
 
 from bench_config.models import Config
+from service.control.funnel import to_degrees
 from service.control.signals import Notice
 from service.loop.core.supervision._parameters import MonitorParameters
 from service.maths import (
@@ -63,7 +64,11 @@ class Hunting:
     """
 
     def __init__(self, config: Config, parameters: MonitorParameters) -> None:
-        self._parameters, self._most_deg = parameters, config.limits.max_swing_deg
+        self._parameters = p = parameters
+        funnel_deg = to_degrees(config.control.tracking_funnel.final_width(p.narrowest_funnel_deg))
+        self._most_deg = config.limits.max_swing_deg or p.swing_share * max(
+            funnel_deg, p.narrowest_funnel_deg
+        )
         self._spell: _Spell | None = None
         self._by_gyro = False
         self._excess = 0  # spells that swung, less those since that did not
@@ -112,6 +117,6 @@ class Hunting:
             self.fault = Notice(
                 "oscillation",
                 f"The reference is at rest, but the body keeps swinging by {degrees(swing):.1f}° RMS, over "
-                f"limits.max_swing_deg = {self._most_deg:g}. Run `attbench commission`, which measures the "
+                f"limits.max_swing_deg = {self._most_deg:.3g}. Run `attbench commission`, which measures the "
                 "usual causes: the motors' fields, friction, and an IMU off the pivot.",
             )

@@ -11,9 +11,9 @@ from service.maths import IDENTITY, ZERO, from_rotation_vector
 from tests.support.flights import HAND_CALIBRATED, armed
 
 
-def fault(rms_deg, *overrides, seconds=31, damping=0.0, base=None, reference_rate=0.0):
+def fault(rms_deg, *overrides, profile="air-bearing", seconds=31, damping=0.0, base=None, reference_rate=0.0):
     """A spring swings the body about z, as seen by a gyro with a bias of 3°/s."""
-    hunting, size = Hunting(load_config(overrides=overrides), MonitorParameters()), radians(rms_deg) * sqrt(2)
+    hunting, size = Hunting(load_config(profile, overrides), MonitorParameters()), radians(rms_deg) * sqrt(2)
     for tick in range(50 * seconds):
         time = tick / 50
         angle, rate = size * sin(6 * time), 6 * size * cos(6 * time)
@@ -36,6 +36,12 @@ def test_one_that_is_small_or_short_or_allowed_is_no_fault():
     assert not fault(0.7)
     assert not fault(5.0, seconds=25)
     assert not fault(1.5, "limits.max_swing_deg=2")
+
+
+def test_left_out_the_limit_follows_a_wide_funnel_but_not_a_narrow_one():
+    assert not fault(5.0, profile="paper")
+    assert fault(20.0, profile="paper")
+    assert not fault(0.7, "control.tracking_funnel.final_deg=0.5")
 
 
 @pytest.mark.parametrize("cause", [{"damping": 1.0}, {"base": 2.0}, {"reference_rate": 0.01}], ids=str)
