@@ -39,7 +39,7 @@ class Limits(Table):
     """Body rate that latches a fault."""
     max_swing_deg: Annotated[Positive, Field(le=180)] | None = None
     """RMS swing about a reference at rest that latches a fault if the loop keeps it up for half a minute.
-    Left out, it is 0.4 of the tracking funnel's final width, and at least 0.8°."""
+    Left out, the largest of 0.8°, 0.4 of the tracking funnel's final width, and twice what noise gives."""
     max_sample_age: Annotated[Positive, Field(le=1)] = 0.1
     """Seconds without new sensor data or motor feedback that end the torque."""
     ride_through: Annotated[NonNegative, Field(le=1)] = 0.0

@@ -89,6 +89,10 @@ class Law:
         return self._has_compass or self._estimator.gyro_in_use
 
     @property
+    def noise_angle(self) -> float:
+        return self._screening.noise_angle
+
+    @property
     def lost_zero(self) -> Notice | None:
         return self._compensation.zeros.warning
 

@@ -8,6 +8,7 @@ from math import radians
 class ScreeningParameters:
     # The gate on each sensor's innovation.
     first_samples: int = 10  # readings accepted unseen, while the noise is still unknown
+    noise_growth: float = 1.5  # factor on the noise at arming; any more in flight is the motors' doing
     noise_floor: float = radians(0.02)  # rad; keeps a noise-free sensor from closing its gate
     least_tilt_noise: float = radians(
         0.05

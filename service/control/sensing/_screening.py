@@ -1,6 +1,6 @@
 """Compares each accelerometer and compass reading with the prediction, and decides whether to believe it."""
 
-from math import atan2, cos, hypot, radians, tau
+from math import atan2, cos, hypot, radians, sqrt, tau
 
 from bench_config.models import Config
 from service.control.gains import Tuning
@@ -30,14 +30,31 @@ class Screening:
         self._departure = 0.0  # smoothed share by which the field is off in strength or dip
         self._feels_only_gravity = True
         self._armed = False
+        self._most_noises = (self._tilt.noise, self._heading.noise)  # rad
         self.use_tuning(tuning)
 
+    @property
+    def noise_angle(self) -> float:
+        """RMS by which the sensors' noise moves the settled observer, rad.
+
+        A Kalman filter's variance is its gain into the angle times the noise's density.
+        """
+        tuning, (most_tilt, most_heading) = self._tuning, self._most_noises
+        variance = min(self._tilt.noise, most_tilt) ** 2 / tuning.rates.accel
+        if self._has_compass and tuning.rates.mag:
+            share = (
+                tuning.heading_bandwidth / tuning.tilt_bandwidth if self._control.separate_vectors else 1.0
+            )
+            variance += share * min(self._heading.noise, most_heading) ** 2 / tuning.rates.mag
+        return sqrt(0.5 * max(diagonal(tuning.gains.k_o)) * variance)
+
     def use_tuning(self, tuning: Tuning) -> None:
-        self._control, self._has_compass = tuning.control, tuning.has_compass
+        self._tuning, self._control, self._has_compass = tuning, tuning.control, tuning.has_compass
         self._rejects, self._tolerance = tuning.control.reject_outliers, tuning.control.field_tolerance
 
     def set_armed(self, armed: bool) -> None:
-        self._armed = armed
+        self._armed, growth = armed, self._parameters.noise_growth
+        self._most_noises = (growth * self._tilt.noise, growth * self._heading.noise)
         self._motor_field.restart_baseline()
         self._tilt.restart_timeout()
         self._heading.restart_timeout()

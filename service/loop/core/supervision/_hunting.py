@@ -5,6 +5,7 @@ from math import degrees, radians, sqrt
 
 from bench_config.models import Config
 from service.control.funnel import to_degrees
+from service.control.law import Law
 from service.control.signals import Notice
 from service.loop.core.supervision._parameters import MonitorParameters
 from service.maths import (
@@ -47,6 +48,8 @@ class _Spell:
 
     reference: Quaternion
     joints: Quaternion | None  # a gimbal's, at the start
+    by_gyro: bool = False
+    lost_gyro: bool = False  # it then stays with the estimate, or a gyro in doubt would keep restarting it
     seconds: float = 0.0
     turn: Vector = ZERO  # rad since the start
     impulse: Vector = ZERO  # N·m·s that the motors gave
@@ -63,15 +66,11 @@ class Hunting:
     body's turn and the joints'.
     """
 
-    def __init__(self, config: Config, parameters: MonitorParameters) -> None:
-        self._parameters = p = parameters
-        funnel_deg = to_degrees(config.control.tracking_funnel.final_width(p.narrowest_funnel_deg))
-        self._most_deg = config.limits.max_swing_deg or p.swing_share * max(
-            funnel_deg, p.narrowest_funnel_deg
-        )
+    def __init__(self, config: Config, law: Law, parameters: MonitorParameters) -> None:
+        self._stated_deg, self._law, self._parameters = config.limits.max_swing_deg, law, parameters
         self._spell: _Spell | None = None
-        self._by_gyro = False
         self._excess = 0  # spells that swung, less those since that did not
+        self._earlier = (0.0, 0.0)  # rad: the swings of the last two spells, oldest first
         self.fault: Notice | None = None
 
     def update(
@@ -88,9 +87,10 @@ class Hunting:
         if not (spell and reference) or angle_between(reference, spell.reference) > p.resting_reference:
             self._spell, self._excess = _Spell(reference, joints) if reference else None, 0
             return
-        if self._by_gyro != (gyro is not None):
+        gyro = None if spell.lost_gyro else gyro
+        if spell.by_gyro != (gyro is not None):
             # The two rates differ by the gyro's bias, so one spell cannot mix them.
-            self._spell, self._by_gyro = _Spell(spell.reference, joints), gyro is not None
+            self._spell = _Spell(spell.reference, joints, by_gyro=gyro is not None, lost_gyro=gyro is None)
             return
         rate = gyro or estimated_rate
         spell.seconds, spell.turn = spell.seconds + dt, plus(spell.turn, dt, rate)
@@ -104,19 +104,26 @@ class Hunting:
         spell.work, spell.exchanged = spell.work + work, spell.exchanged + abs(work)
         if spell.seconds > p.hunting_spell:
             self._judge(spell)
-            self._spell = _Spell(spell.reference, joints)
+            self._spell = _Spell(spell.reference, joints, spell.by_gyro)
+
+    def _usual_limit_deg(self) -> float:
+        p, funnel = self._parameters, self._law.parameters.tracking_funnel
+        width = max(to_degrees(funnel.final_width(p.narrowest_funnel_deg)), p.narrowest_funnel_deg)
+        return max(p.swing_share * width, p.noise_margin * degrees(self._law.noise_angle))
 
     def _judge(self, spell: _Spell) -> None:
-        p, swing = self._parameters, spell.body.rms
-        forced = spell.base.rms > p.most_base * swing or spell.work < -p.most_absorbed * spell.exchanged
-        if forced or swing <= radians(self._most_deg):
+        p, swing, most_deg = self._parameters, spell.body.rms, self._stated_deg or self._usual_limit_deg()
+        forced = spell.base.rms > p.most_base * swing or spell.work <= -p.most_absorbed * spell.exchanged
+        (first, second), self._earlier = self._earlier, (self._earlier[1], swing)
+        is_dying = swing < p.dying_share * second and second < p.dying_share * first
+        if forced or swing <= radians(most_deg):
             self._excess = max(self._excess - 1, 0)
             return
-        self._excess += 1
-        if self._excess >= p.hunting_spells:
+        self._excess = min(self._excess + 1, p.hunting_spells)
+        if self._excess == p.hunting_spells and not is_dying:
             self.fault = Notice(
                 "oscillation",
                 f"The reference is at rest, but the body keeps swinging by {degrees(swing):.1f}° RMS, over "
-                f"limits.max_swing_deg = {self._most_deg:.3g}. Run `attbench commission`, which measures the "
+                f"limits.max_swing_deg = {most_deg:.3g}. Run `attbench commission`, which measures the "
                 "usual causes: the motors' fields, friction, and an IMU off the pivot.",
             )

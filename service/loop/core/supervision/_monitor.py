@@ -4,6 +4,7 @@ from math import dist, hypot
 
 from bench_config.models import Config
 from service.control.allocation import PerMotor, Rig
+from service.control.law import Law
 from service.control.model import rig_model
 from service.control.signals import Estimate, Measurement, Notice, Setpoint
 from service.loop.core.supervision._hunting import Hunting
@@ -31,14 +32,14 @@ from service.maths import (
 class LoopMonitor:
     """One is made on each arming."""
 
-    def __init__(self, config: Config, rig: Rig, time: float, estimate: Estimate) -> None:
+    def __init__(self, config: Config, rig: Rig, law: Law, time: float, estimate: Estimate) -> None:
         self._parameters = p = MonitorParameters()
         self._model, self._rig = rig_model(config), rig
         self._mobility = inverse(self._model.inertia)
         self._gyro = RawGyro(self._model, p, estimate.q)
         self._witnesses = RateWitnesses(self._model, p, estimate)
         self._body, self._cycle = BodyResponse(p), LimitCycle(p)
-        self._hunting = Hunting(config, p)
+        self._hunting = Hunting(config, law, p)
         self._wheels = WheelResponse(config, p) if config.rig.kind == "wheels" else None
         self._looked_at = time
         self._momentum = rig.momentum

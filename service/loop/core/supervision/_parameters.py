@@ -41,9 +41,9 @@ class MonitorParameters:
     resting_reference: float = radians(0.5)  # rad; a reference that has moved further is not at rest
     swing_share: float = 0.4  # of the tracking funnel's final width; a larger RMS keeps touching its wall
     narrowest_funnel_deg: float = 2.0  # the default; a narrower one may be under the sensors' noise
+    noise_margin: float = 2.0  # times the RMS that the sensors' noise gives; one spell may show 1.5 times it
     hunting_spell: float = 10.0  # s that are judged together; about one period of a joint's stick and slip
     hunting_spells: int = 3  # a step or a shove, with its recovery, reaches into two at most
+    dying_share: float = 0.8  # of the spell before; a swing that falls under it twice running is dying away
     most_base: float = 0.5  # share of the body's swing; a base that moves more may be what causes it
-    most_absorbed: float = (
-        0.4  # share of the energy exchanged; a limit cycle takes none out, and a knock half
-    )
+    most_absorbed: float = 0.4  # of the energy exchanged; a limit cycle takes none out, and a knock half

@@ -24,7 +24,7 @@ class Supervisor:
 
     def arm(self, time: float, estimate: Estimate) -> None:
         self.lost_time.forgive()
-        self._monitor = LoopMonitor(self._config, self._rig, time, estimate)
+        self._monitor = LoopMonitor(self._config, self._rig, self._law, time, estimate)
 
     def expect_step(self) -> None:
         self._monitor.expect_step()
