@@ -28,7 +28,7 @@ from service.control.plugins import (
 from service.control.sensing import Compensation, Screening
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.control.tunable import Tunable
-from service.control.unused import unused_keys
+from service.control.unused import unused_keys, unused_limits
 from service.maths import (
     ZERO,
     Quaternion,
@@ -142,7 +142,10 @@ class Law:
         controller = CONTROLLER.chosen(self.parameters)(CONTROLLER.options(self.parameters), self._model)
         controller.use_tuning(self._tuning)
         self._controller, self._error, self._torque, self._offset = controller, None, None, None
-        self._cancelled, self._unused = ZERO, unused_keys(self.parameters)
+        self._cancelled, self._unused = (
+            ZERO,
+            unused_keys(self.parameters) + unused_limits(self._config),
+        )
         self._screening.set_armed(True)
         self._estimator.set_armed(True)
         self._trim.restart()
@@ -257,7 +260,7 @@ class Law:
         return transform(self._inverse, torque)
 
     def _caveats(self) -> list[str]:
-        found = unused_keys(self.parameters)
+        found = unused_keys(self.parameters) + unused_limits(self._config)
         if not self._has_compass:
             heading = "drifts" if self._estimator.gyro_in_use else "is not measured at all"
             found.append(f"With no compass, heading {heading}.")

@@ -1,6 +1,6 @@
-"""Keys of `[control]` that are set, and that the chosen law does not use."""
+"""Keys that are set, and that do not do what they would seem to."""
 
-from bench_config.models import BUILT_IN_CONTROLLER, Control
+from bench_config.models import BUILT_IN_CONTROLLER, Config, Control
 from service.control.plugins import CONTROLLER, ESTIMATOR
 from service.control.tunable import Tunable
 
@@ -30,4 +30,14 @@ def unused_keys(control: Control) -> list[str]:
         f"{name}.xi_inf has no effect while final_deg is set."
         for name in ("observer_funnel", "tracking_funnel")
         if (funnel := getattr(control, name)).xi_inf and funnel.final_deg
+    ]
+
+
+def unused_limits(config: Config) -> list[str]:
+    limits = config.limits
+    if not 0.0 < limits.ride_through <= limits.max_sample_age:
+        return []
+    return [
+        f"limits.ride_through = {limits.ride_through:g} s has no effect on a gap in the data. It counts from "
+        f"the gap's start, so set it above limits.max_sample_age = {limits.max_sample_age:g} s."
     ]

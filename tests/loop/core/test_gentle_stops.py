@@ -53,6 +53,17 @@ def test_a_gap_that_ends_in_a_fault_names_the_limit_that_it_passed(ride_through)
     assert ("limits.ride_through = 0.5 s" in fault["message"]) == bool(ride_through)
 
 
+@pytest.mark.parametrize(("ride_through", "too_short"), [(0.05, True), (0.2, False)])
+def test_a_ride_through_that_is_over_before_a_gap_is_noticed_is_warned_of(ride_through, too_short):
+    bench = Bench(f"limits.ride_through={ride_through}").armed()
+    bench.spoil(imu=lambda _: None)
+    bench.run(0.12)
+    assert bench.faults == ["imu_stale"] * too_short
+    assert ["limits.ride_through" in e.message for e in bench.events if e.kind == "no_effect"] == [
+        True
+    ] * too_short
+
+
 def test_gaps_that_crowd_out_control_add_up_to_a_fault():
     bench = slewing(*GENTLE)
     for _ in range(3):
