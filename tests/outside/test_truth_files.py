@@ -47,6 +47,25 @@ def test_a_run_with_a_camera_replays_exactly_and_a_motive_export_gives_the_twins
     assert Run(fitted).error.value == pytest.approx(Run(twins).error.value, abs=0.05)
 
 
+def test_a_file_in_another_convention_gives_the_same_error_and_says_so(tmp_path):
+    tilt = Command("set_reference", {"kind": "slew", "euler_deg": [20, 0, 0]})
+    run = record(tmp_path / "run.mcap", [Command("arm"), tilt, 3.0, SLEW, 4.0], ["loop.rate_hz=100"])
+    times, turns = filmed(run)
+
+    def judged(names, signs):
+        table = np.c_[times, turns.as_quat() * signs]
+        np.savetxt(tmp_path / "t.csv", table, delimiter=",", header=f"time,{names}", comments="")
+        (recording,) = open_runs([run])
+        truth = align_recording(recording, tmp_path / "t.csv")
+        return Run(recording).error.value, truth.summary["world_deg"], "scalar" in " ".join(truth.notes)
+
+    error, world, told = judged("qx,qy,qz,qw", 1)
+    assert world
+    assert not told
+    for inverse_or_scalar_last in (("qx,qy,qz,qw", [-1, -1, -1, 1]), ("q0,q1,q2,q3", 1)):
+        assert judged(*inverse_or_scalar_last) == (pytest.approx(error, rel=0.01), None, True)
+
+
 def test_a_compass_that_is_offset_and_late_does_not_turn_the_world():
     def attitude(times):
         angles = [30 * np.sin(1.3 * times), 40 * np.sin(2.1 * times), 60 * np.sin(0.7 * times) + 4 * times]

@@ -2,6 +2,7 @@
 
 import warnings
 from array import array
+from collections.abc import Iterable
 from math import degrees, nan
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from service.records.truth._track import Array, Track, Turning, rising
 _GYRO_WINDOW, _ESTIMATE_WINDOW = 0.05, 0.25
 _LEAST_SAMPLES = 20
 _UNIX_TIMES = 1e9
+_CLEARLY_BETTER = 0.8  # as a share of the other's residual
 
 
 class Trace:
@@ -63,7 +65,10 @@ class AlignedTruth:
         tracks, estimate = read_tracks(path), trace.estimate()
         if estimate is None:
             raise InputError(f"--truth {path}: the run has no estimate to line it up with.")
-        (best, *others), clock = _best_fits(path, tracks, estimate, trace.gyro())
+        (best, *others), inverses, clock = _best_fits(path, tracks, estimate, trace.gyro())
+        as_written = best.residual
+        if inverted := bool(inverses) and inverses[0].residual < _CLEARLY_BETTER * as_written:
+            best, *others = inverses
         best = on_sensors(best, trace.vectors(), declination_deg) or best
         turns, self._known = best.track.at(estimate.times + best.offset)
         self._times, self._q = estimate.times, (best.world * turns * best.body).as_quat()[:, [3, 0, 1, 2]]
@@ -75,20 +80,28 @@ class AlignedTruth:
             "file": str(path),
             "body": best.track.name,
             "offset": offset,
-            "world_deg": world,
-            "mounting_deg": mounting,
+            "inverted": inverted,
+            "world_deg": None if inverted else world,
+            "mounting_deg": None if inverted else mounting,
             "coverage": float(self._known.mean()),
         }
+        axes = f"its world is turned by {world}°, and its body is mounted at {mounting}°"
         self.notes = [
             f"Truth is from {path.name}{f' ({best.track.name:.80})' * (len(tracks) > 1)}, which covers "
             f"{self._known.mean():.0%} of the run. Its clock is {abs(offset):.3f} s "
-            f"{'ahead' if offset > 0 else 'behind'}, its world is turned by {world}°, and its body "
-            f"is mounted at {mounting}°.",
+            f"{'ahead' if offset > 0 else 'behind'}, {'and it has axes of its own' if inverted else axes}.",
             "Those were fitted to this run, which hides its constant errors: in heading, in level and in the "
             f"IMU's mounting, and any constant lag of the {clock}. At this run's {speed:.0f}°/s RMS, each "
             f"millisecond of that lag moves the error by up to {speed / 1000:.2g}°. "
             "Errors that vary still show.",
         ]
+        if inverted:
+            self.notes.append(
+                f"{path.name} was read as its inverse, which fits to {degrees(best.residual):.2g}° RMS; as "
+                f"written it fits to {degrees(as_written):.2g}°. Either it turns the world into the body, or "
+                "its quaternion's scalar is at the other end. The errors are the same either way, but its "
+                "world and mounting are not. To get those, write it body to world, as q_w, q_x, q_y and q_z."
+            )
         if rival := next((other for other in others if is_rival(best, other)), None):
             self.notes.append(
                 f"The motion repeats, and an offset {abs(rival.offset - best.offset):.1f} s away fits "
@@ -96,8 +109,7 @@ class AlignedTruth:
             )
         if best.residual > np.radians(10.0):
             self.notes.append(
-                f"Even so they differ by {degrees(best.residual):.0f}° RMS. Check that the file is of "
-                "this run, and that its attitudes turn the body into the world."
+                f"Even so they differ by {degrees(best.residual):.0f}° RMS. Check that it is of this run."
             )
 
     def at(self, time: float) -> Quaternion | None:
@@ -132,14 +144,23 @@ def align_recording(recording: Recording, path: Path) -> AlignedTruth:
 
 def _best_fits(
     path: Path, tracks: list[Track], estimate: Track, gyro: Turning | None
-) -> tuple[list[Fit], str]:
-    """The gyro keeps better time than an estimate, so it is tried first."""
+) -> tuple[list[Fit], list[Fit], str]:
+    """Those of the tracks and of their inverses, best first, and what gave the time.
+
+    Any other order or signs of a quaternion's parts differ from one of the two by fixed rotations alone.
+    The gyro keeps better time than an estimate, so it is tried first.
+    """
+
+    def ranked(readings: Iterable[Track], turning: Turning, window: float) -> list[Fit]:
+        found = (fit for track in readings for fit in fits(estimate, turning, window, track))
+        return sorted(found, key=lambda fit: fit.residual)
+
     for clock, turning, window in (
         ("gyro", gyro, _GYRO_WINDOW),
         ("estimate", estimate.turning, _ESTIMATE_WINDOW),
     ):
-        if turning and (found := [fit for track in tracks for fit in fits(estimate, turning, window, track)]):
-            return sorted(found, key=lambda fit: fit.residual), clock
+        if turning and (found := ranked(tracks, turning, window)):
+            return found, ranked(map(Track.inverse, tracks), turning, window), clock
     raise InputError(
         f"--truth {path}: its motion matches the run's at no clock offset. Both must hold the same change of "
         "speed, such as a slew, and overlap for half of the shorter one."

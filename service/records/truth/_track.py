@@ -45,6 +45,9 @@ class Track:
         jumps = np.linalg.norm(steps - median_filter(steps, size=(5, 1)), axis=1) > _JUMP
         self._gaps, self.turning = _gaps(times) | jumps, Turning.of(times, steps, jumps)
 
+    def inverse(self) -> "Track":
+        return Track(self.name, self.times, self._turns.inv())
+
     def at(self, times: Array) -> tuple[Rotation, Mask]:
         """The attitudes, and which of them are known."""
         index = np.clip(np.searchsorted(self.times, times) - 1, 0, len(self._steps) - 1)
