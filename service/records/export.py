@@ -76,7 +76,7 @@ def _export_mat(recording: Recording, path: Path, replace: bool) -> dict[str, An
         return array.astype(object if array.dtype.kind == "U" else float, copy=False)
 
     check_target(path, replace)
-    run = read_run(recording)
+    run = read_run(recording, with_inputs=True)
     count = len(run.samples["timestamp"])
     # A cell for each tick would take longer than all the rest, so these are blocks of characters.
     variables = {
@@ -94,7 +94,7 @@ def _export_parquet(recording: Recording, path: Path, replace: bool) -> dict[str
     parquet = optional_module("pyarrow.parquet", "tables", "A .parquet file")
     events_path = path.with_name(f"{path.stem}.events{path.suffix}")
     with whole_binary_file(path, replace) as file, whole_binary_file(events_path, replace) as events_file:
-        run = read_run(recording)
+        run = read_run(recording, with_inputs=True)
         # `from_pandas` makes each NaN a null.
         columns = {key: arrow.array(array, from_pandas=True) for key, array in run.samples.items()}
         samples = arrow.table(columns, metadata=_about(recording))

@@ -5,9 +5,11 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import loadmat
 
 from bench_config import InputError
-from service.records.export import export_csv
+from service.loop.core import Command
+from service.records.export import export, export_csv
 from service.records.mcap import Recording
 from service.records.spreadsheet import as_text
 from tests.support.logs import as_text as log_text
@@ -41,6 +43,17 @@ def test_every_sample_is_a_row_with_its_truth_and_nothing_is_rounded(run, tmp_pa
     assert json.loads(events["reference"]["value"]) == SLEW[1].value
     assert events["'-kind"]["message"] == "'=HYPERLINK(\"x\");'@SUM(1) +2"
     assert events["'-kind"]["origin"] == "' =1+1"
+
+
+def test_every_format_holds_every_message_of_a_stream(tmp_path):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    message = Command("set_reference", {"kind": "stream", "euler_deg": [0, 0, 1]})
+    path = record(tmp_path / "run.mcap", [Command("arm"), *[message, 0.02] * 4])
+    counts = {export(Recording(path), tmp_path / f"run.{end}")["events"] for end in ("csv", "mat", "parquet")}
+    kinds = [row["kind"] for row in rows_of(tmp_path / "run.events.csv")]
+    assert (kinds.count("stream"), counts) == (3, {len(kinds)})
+    assert list(loadmat(tmp_path / "run.mat", simplify_cells=True)["events"]["kind"]) == kinds
+    assert parquet.read_table(tmp_path / "run.events.parquet")["kind"].to_pylist() == kinds
 
 
 @given(st.text(' \t\r\n;,"=+-@＝a1'))

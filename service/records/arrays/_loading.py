@@ -21,7 +21,8 @@ def load(path: str | PathLike[str]) -> Run:
     return run
 
 
-def read_run(recording: Recording) -> Run:
+def read_run(recording: Recording, with_inputs: bool = False) -> Run:
+    """`with_inputs` keeps every message of a stream among the events."""
     tables = {"truth": Columns(dict.fromkeys(("timestamp", *TRUTH_KEYS), "number"))}
     events: list[Event] = []
     last: dict[str, Any] = {}
@@ -50,7 +51,7 @@ def read_run(recording: Recording) -> Run:
         source=recording.source,
         summary=last.get("summary") or summarise(recording, samples, events),
         samples=samples,
-        events=[event_table(event) for event in events if not event.is_input],
+        events=[event_table(event) for event in events if with_inputs or not event.is_input],
         config=recording.config,
         verdict=last.get("verdict"),
         notes=recording.notes,
