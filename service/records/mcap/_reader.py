@@ -33,6 +33,8 @@ _RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
 # Then a message's channel and log time. A schema or a channel is never shorter than these.
 _MESSAGE_HEAD = struct.Struct("<BQH4xQ")
 _MESSAGE_DATA = _MESSAGE_HEAD.size + 8  # after the publish time
+# A chunk's compression and the length of its data, after its times, size and checksum.
+_CHUNK_HEAD, _ZSTD = struct.Struct("<28x8sQ"), b"\x04\0\0\0zstd"
 _MESSAGE = int(Opcode.MESSAGE)
 _CHUNKABLE = (Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL)
 
@@ -209,15 +211,23 @@ def _records(path: Path) -> Generator[bytes, None, None]:
             file.seek(len(MAGIC))
             while len(head := file.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size:
                 opcode, length = _RECORD_HEAD.unpack(head)
+                body = file.read(length) if length <= MOST_RECORD_BYTES else b""
+                if _is_chunk(body):  # no checksum covers an opcode, so it may be damaged
+                    opcode = Opcode.CHUNK
                 if opcode == Opcode.DATA_END:
                     return
                 # No opcode is zero, but a power cut can leave a file that ends in zeros.
-                if not opcode or length > MOST_RECORD_BYTES or len(body := file.read(length)) < length:
+                if not opcode or len(body) < length:
                     break
-                yield head + body
+                yield _RECORD_HEAD.pack(opcode, length) + body
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the file and its disk.") from None
     raise EOFError
+
+
+def _is_chunk(body: bytes) -> bool:
+    data_size = len(body) - _CHUNK_HEAD.size
+    return data_size > 0 and _CHUNK_HEAD.unpack_from(body) == (_ZSTD, data_size)
 
 
 def _body(record: bytes) -> ReadDataStream:

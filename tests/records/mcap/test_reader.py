@@ -37,6 +37,23 @@ def test_damage_loses_only_its_own_chunk(whole, tmp_path):
     assert "damaged" in recording.notes[0]
 
 
+@pytest.mark.parametrize("opcode", [0x00, 0x03, 0x05, 0x07, 0x0F, 0x46, 0x86])
+def test_a_chunk_with_a_damaged_opcode_is_still_read(whole, tmp_path, opcode):
+    _, data, expected = whole
+    start = data.index(b"zstd", data.index(b"zstd") + 1) - 41
+    assert data[start] == 0x06
+    (path := tmp_path / "damaged.mcap").write_bytes(data[:start] + bytes([opcode]) + data[start + 1 :])
+    assert list(Recording(path).messages()) == expected
+
+
+def test_a_record_of_an_unknown_kind_is_no_damage(whole, tmp_path):
+    _, data, expected = whole
+    start, private = data.index(b"zstd") - 41, b"\x80" + (99).to_bytes(8, "little") + bytes(range(99))
+    (path := tmp_path / "extended.mcap").write_bytes(data[:start] + private + data[start:])
+    recording = Recording(path)
+    assert (list(recording.messages()), recording.notes) == (expected, [])
+
+
 def mcap_with(path, metadata):
     with path.open("wb") as file:
         writer = Writer(file)
