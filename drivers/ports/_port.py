@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import serial
@@ -37,6 +38,7 @@ _SMALLEST_BACKLOG = 128
 _LINGER_SECONDS = 0.1
 _RELAY_WAKE_SECONDS = 0.2
 _FTDI_DELAY_SECONDS = 0.008  # the mean wait for a 16 ms latency timer
+_USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
 
 
 class Port:
@@ -130,11 +132,10 @@ class Port:
             return None
         if "://" in self.url:
             return "Shorten the network path, and turn off the bridge's packet delay and Wi-Fi power saving."
-        name = os.path.basename(os.path.realpath(self._address))
-        return (
-            "An FTDI adapter holds replies for 16 ms: as root, write 1 to "
-            f"/sys/bus/usb-serial/devices/{name}/latency_timer, or use another adapter."
-        )
+        timer = _USB_SERIAL_DEVICES / os.path.basename(os.path.realpath(self._address)) / "latency_timer"
+        if not timer.exists():
+            return "The computer is busy, or something on the way holds replies."
+        return f"An FTDI adapter holds replies for 16 ms: as root, write 1 to {timer}, or use another one."
 
     def close(self) -> None:
         """Give queued bytes a moment to leave, then release the port. Never raises or hangs."""

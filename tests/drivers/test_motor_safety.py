@@ -351,7 +351,7 @@ def test_an_adapter_that_holds_replies_for_16_ms_works_and_is_named(monkeypatch,
     desk.lines["a"].to_host.latency = 0.016
     desk.actuator()
     assert desk.info.round_trip > 0.016
-    assert "latency_timer" in " ".join(desk.info.warnings)
+    assert "holds replies" in " ".join(desk.info.warnings)
     desk.run(0.05, None)
     assert not any(feedback.fault for feedback in desk.run(0.3, TORQUES))
     assert desk.torques == pytest.approx(TORQUES, abs=2e-5)

@@ -311,7 +311,7 @@ def test_an_adapter_that_holds_replies_is_measured_named_and_still_works(desk):
     info = bench.driver.open()
     assert info.round_trip == pytest.approx(0.018, abs=0.001)
     assert info.accel_hz == pytest.approx(50, rel=0.05)
-    assert "latency_timer" in info.warnings[0]
+    assert "holds replies" in info.warnings[0]
     assert [sample.age for sample in bench.ticks(41)[1:] if sample] == pytest.approx([0.02] * 10)
     assert not bench.driver.counters
 

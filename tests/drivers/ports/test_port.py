@@ -102,8 +102,16 @@ def test_low_latency_is_asked_for_and_may_be_refused(pty, opened, monkeypatch):
     monkeypatch.setattr(serial.Serial, "set_low_latency_mode", lambda _, on: asked.append(on))
     port = opened(pty.name)
     assert (port.low_latency, asked) == (True, [True])
+
+
+def test_a_latency_timer_is_named_only_where_there_is_one(pty, opened, monkeypatch, tmp_path):
+    port = opened(pty.name)
+    assert "latency_timer" not in port.latency_advice(0.016)
+    monkeypatch.setattr("drivers.ports._port._USB_SERIAL_DEVICES", tmp_path)
+    (timer := tmp_path / os.path.basename(pty.name) / "latency_timer").parent.mkdir()
+    timer.write_text("16\n")
+    assert str(timer) in port.latency_advice(0.016)
     assert port.latency_advice(0.003) is None
-    assert f"/{os.path.basename(pty.name)}/latency_timer" in port.latency_advice(0.016)
 
 
 def test_draining_discards_stale_bytes_and_ends_even_if_they_never_stop(pty, opened, monkeypatch):
