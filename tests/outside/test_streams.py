@@ -1,5 +1,9 @@
 import random
+import re
+import sys
+from contextlib import nullcontext
 from math import cos, degrees, hypot, radians, sin
+from types import SimpleNamespace
 
 import pytest
 from scipy.spatial.transform import Rotation
@@ -14,6 +18,7 @@ from service.records.mcap import Recording
 from service.records.replay.recording import replay_recording
 from tests.support.bench import Bench
 from tests.support.recordings import messages, record
+from tests.support.tools import ROOT
 
 DT = 0.005
 TABLE = load_config("air-bearing")
@@ -126,3 +131,26 @@ def test_streamed_holds_are_named_once_and_not_logged_but_single_ones_are(tmp_pa
     assert kinds == ["reference"] * 5 + ["hold_streamed"] + ["reference"] * 6
     assert 'the kind "stream"' in next(event.message for event in events if event.kind == "hold_streamed")
     assert replay_recording(Recording(path))["exact"] is True
+
+
+def test_the_manuals_stream_ends_on_its_target(monkeypatch):
+    bench, turned = Bench("loop.rate_hz=100").armed(), []
+
+    def sleep(seconds):
+        bench.run(seconds)
+        turned.append(degrees(angle_between(IDENTITY, bench.plant.q)))
+
+    rig = SimpleNamespace(set_reference=lambda table: bench.do("set_reference", table))
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "attbench", SimpleNamespace(Client=lambda _: nullcontext(rig)))
+        patch.setitem(sys.modules, "time", SimpleNamespace(monotonic=lambda: bench.plant.time, sleep=sleep))
+        exec(
+            re.search(r"### Streams.*?```python\n(.*?)```", (ROOT / "docs/rigs.md").read_text(), re.DOTALL)[
+                1
+            ],
+            {},
+        )
+    for _ in range(30):
+        sleep(0.1)
+    assert (max(turned), turned[-1]) == pytest.approx((90, 90), abs=1)
+    assert "stream_ended" not in [event.kind for event in bench.events]
