@@ -1,5 +1,5 @@
 """The configuration file: its models, loading, and the shipped profiles."""
 
-from bench_config._errors import BenchError, InputError, with_place
+from bench_config._errors import BenchError, InputError, file_for_module, with_place
 
-__all__ = ["BenchError", "InputError", "with_place"]
+__all__ = ["BenchError", "InputError", "file_for_module", "with_place"]

@@ -1,6 +1,7 @@
 """The roots of every error that is shown to a user without a traceback."""
 
 import os
+import re
 import sys
 from traceback import walk_tb
 
@@ -38,3 +39,9 @@ def with_place(error: BaseException) -> str:
         places = []
     where = f" in {os.path.basename(places[-1][0])}, line {places[-1][1]}" if places else ""
     return f"{error!r:.300}{where}"
+
+
+def file_for_module(name: str) -> str | None:
+    """The cure, if `name` has a file where `module:Class` has a module."""
+    found = re.fullmatch(r"(?:.*[/\\])?(\w+)\.py(:[\w.]+)?", name[-200:])
+    return found and f"Leave out .py: write {found[1]}{found[2] or ':Class'}, and start from its folder"

@@ -34,7 +34,8 @@ def driver_entry(role: str, name: str) -> DriverEntry:
     if name not in table:
         raise InputError(
             f"{role}.driver: there is no driver named {name!r}. "
-            f"Choose from {', '.join(sorted(table))}, or install the package that provides it."
+            f"Choose from {', '.join(sorted(table))}, or install the package that provides it. "
+            f"A driver of your own is named by its entry point in the group attbench.{role}, not by its file."
         )
     return table[name]
 
@@ -44,7 +45,8 @@ def load_class(name: str, key: str) -> Any:
     try:
         return EntryPoint(name, name, "").load()
     except Exception as error:
-        raise InputError(f"{key}: {name} failed to load ({with_place(error)}). Reinstall it.") from None
+        cure = "Leave .py out of its entry point, and reinstall" if ".py:" in name else "Reinstall"
+        raise InputError(f"{key}: {name} failed to load ({with_place(error)}). {cure} it.") from None
 
 
 def build_imu(config: Config) -> Imu:

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
-from bench_config import with_place
+from bench_config import file_for_module, with_place
 from bench_config.models import Control
 from bench_config.validation import InvalidValuesError, validate, with_defaults
 from service.control.controllers import Controller, ExternalController, FunnelController, QuaternionPd
@@ -142,14 +142,13 @@ def _load(slot: Slot[Any], name: str) -> Any:
         return slot.built_in[name]
     entry = class_entry(name) or _installed(slot.key).get(name)
     if entry is None:
-        raise unusable(
-            f"there is none named {name!r}; choose from {', '.join(slot.names())}, or module:Class"
-        )
+        problem = f"there is none named {name!r}; choose from {', '.join(slot.names())}, or module:Class"
+        raise unusable(f"{problem}. {cure}" if (cure := file_for_module(name)) else problem)
     try:
         found = entry.load()
     except (Exception, SystemExit) as error:
-        problem = f"{entry.value} failed to load ({with_place(error)}). Install it, or start from its folder"
-        raise unusable(problem) from None
+        cure = file_for_module(entry.value) or "Install it, or start from its folder"
+        raise unusable(f"{entry.value} failed to load ({with_place(error)}). {cure}") from None
     if slot.interface not in getattr(found, "__mro__", ()):
         raise unusable(f"{entry.value} must be a subclass of service.control.{slot.interface.__name__}")
     if found.__abstractmethods__:

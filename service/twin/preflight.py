@@ -14,6 +14,7 @@ from bench_config import BenchError, InputError
 from bench_config.loading import amended
 from bench_config.models import EXTERNAL_CONTROLLER, Config, Control, Reference
 from service.control.references import MOST_RATE_SHARE, Envelope
+from service.control.signals import Notice
 from service.control.unused import unused_keys
 from service.loop.core import Command, Pipeline
 from service.maths import ZERO, angle_between, relative, subtract, to_euler_deg, unrotate
@@ -131,7 +132,7 @@ class _Log:
             self._score.take(steady)
             setpoint = pipeline.last.setpoint
             if setpoint is None or self._score.peak_rate > radians(limit):
-                outcome = pipeline.faults[0].message.partition(". ")[0] if pipeline.faults else None
+                outcome = _cause(pipeline.faults[0]) if pipeline.faults else None
                 outcome = outcome or f"The body turns faster than limits.max_rate_deg_s = {limit:g}"
                 self.fault = f"On the twin this ends in a fault after {plant.time:.1f} s. {outcome}. {_FIX}"
                 return
@@ -156,6 +157,12 @@ class _Log:
             "rate_error_rms_deg_s": self._rate_error.degrees,
             "saturated_percent": saturation and 100.0 * saturation**2,
         }
+
+
+def _cause(fault: Notice) -> str:
+    """Without the advice, which is for a rig. A plug-in's exception may hold full stops of its own."""
+    split = fault.message.rsplit if fault.name.endswith("_failed") else fault.message.split
+    return split(". ", 1)[0]
 
 
 def _for_flight(config: Config, hardened: bool) -> Config:

@@ -22,6 +22,10 @@ _ARMING_SECONDS = 15.0
 _RETRY_SECONDS = 0.25
 
 
+def fault_in_words(fault: Event) -> str:
+    return f"The fault {fault.data['name']} latched. {fault.message}"
+
+
 class Backend(ABC):
     """It starts disarmed. A first `disarm` drops any reference that waits for the arming."""
 
@@ -57,7 +61,10 @@ class Backend(ABC):
                 for _ in range(round(_RETRY_SECONDS / period)):
                     ticks += 1
                     if self.advance()["state"] == "fault":
-                        raise
+                        self.catch_up()
+                        if not self.faults:  # it is older than this run
+                            raise
+                        raise BenchError(fault_in_words(self.faults[-1])) from None
             else:
                 return ticks * period
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from bench_config import BenchError
 from service.control.references import attitude_of, parse_reference
-from service.lab.backends.base import Backend
+from service.lab.backends.base import Backend, fault_in_words
 from service.lab.experiment._criteria import Trace, judge
 from service.lab.experiment._file import Experiment, Step
 from service.loop.telemetry import Sample
@@ -98,7 +98,7 @@ class ExperimentRun:
             if name == "stop" and self._own_stop:
                 self._own_stop = False
             elif name not in self._may_latch:
-                raise BenchError(f"The fault {name} latched. {fault.message}")
+                raise BenchError(fault_in_words(fault))
         if self._backend.objection:
             raise BenchError(self._backend.objection)
 

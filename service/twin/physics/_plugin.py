@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import hypot, inf, isfinite
 from typing import Any
 
-from bench_config import BenchError, InputError, with_place
+from bench_config import BenchError, InputError, file_for_module, with_place
 from bench_config.models import Config
 from drivers import ImuSample, MotorFeedback
 from service.control.plugins import class_entry
@@ -73,16 +73,13 @@ def build_physics(config: Config, seed: int | None = None) -> BuiltIn | PlugIn:
 
 def _load(name: str) -> type[Physics]:
     if (entry := class_entry(name)) is None:
-        raise InputError(
-            f"twin.physics: write {name[:60]!r} as module:Class, such as attbench.mujoco:MujocoRig."
-        )
+        cure = file_for_module(name) or "Write it like attbench.mujoco:MujocoRig"
+        raise InputError(f"twin.physics: {name[:60]!r} is not a module:Class. {cure}.")
     try:
         found = entry.load()
     except (Exception, SystemExit) as error:
-        raise InputError(
-            f"twin.physics: {name} failed to load ({with_place(error)}). "
-            "Install it, or start from its folder."
-        ) from None
+        cure = file_for_module(name) or "Install it, or start from its folder"
+        raise InputError(f"twin.physics: {name} failed to load ({with_place(error)}). {cure}.") from None
     if not (isinstance(found, type) and issubclass(found, Physics)):
         raise InputError(f"twin.physics: {name} must be a subclass of attbench.Physics.")
     if found.__abstractmethods__:

@@ -84,6 +84,8 @@ class Simulation:
         while True:
             self.step()
             after_tick()
+            if faults := self.pipeline.faults:  # nobody is there to reset it
+                raise BenchError(f"The fault {faults[0].name} latched before arming. {faults[0].message}")
             if self.pipeline.state == "starting" and self.time < gives_up:
                 continue
             failed = {check.name: check.message for check in self.pipeline.checks() if not check.ok}

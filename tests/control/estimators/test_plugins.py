@@ -5,12 +5,17 @@ import re
 import numpy as np
 import pytest
 
-from bench_config import InputError
+import attbench
+from bench_config import BenchError, InputError
 from bench_config.loading import load_config
+from drivers.registry import driver_entry, load_class
 from service.control.estimators.gyro import ObserverWithGyro
+from service.lab.backends.base import TwinBackend
 from service.loop.telemetry import json_schema
 from service.records.mcap import Recording
 from service.records.replay.recording import replay_recording
+from service.twin.preflight import predict
+from service.twin.simulation import Simulation
 from tests.support.flights import armed
 from tests.support.recordings import SLEW, record
 from tests.support.tools import ROOT
@@ -110,3 +115,48 @@ def test_a_change_that_it_refuses_changes_nothing(monkeypatch):
 def test_its_signals_cannot_take_the_place_of_ours():
     with pytest.raises(InputError, match="keys such as 'estimator_gain'"):
         armed([f"control.estimator={__name__}:Misnamed"])
+
+
+class Mistyped(Plain):
+    def correct(self, *_):
+        raise AttributeError("No gian. Is it gain?")
+
+
+class MistypedOnceArmed(Plain):
+    def set_armed(self, armed):
+        if armed:
+            self.correct = Mistyped.correct.__get__(self)
+
+
+RAISED = r"AttributeError.* in test_plugins.py, line \d+"
+
+
+def test_an_exception_before_arming_ends_a_run_at_once_and_in_its_own_words():
+    config = load_config(overrides=[f"control.estimator={__name__}:Mistyped"])
+    simulation = Simulation(config)
+    with pytest.raises(BenchError, match=RAISED):
+        simulation.wait_until_ready()
+    assert simulation.time < 1
+    with pytest.raises(BenchError, match=RAISED):
+        TwinBackend(config).arm_when_ready()
+    assert re.search(RAISED, attbench.sweep(config, {}, executor=1)[0]["error"])
+
+
+@pytest.mark.parametrize("name", ["Mistyped", "MistypedOnceArmed"])
+def test_the_preflight_says_what_was_raised_and_where(name):
+    config = load_config(overrides=[f"control.estimator={__name__}:{name}"])
+    assert re.search(RAISED, predict(config, config.control, None)["reason"])
+
+
+@pytest.mark.parametrize("key", ["control.estimator", "control.controller", "twin.physics"])
+@pytest.mark.parametrize("file", ["complementary.py", "./laws/complementary.py"])
+def test_a_file_in_place_of_a_module_is_told_what_to_write(key, file):
+    with pytest.raises(InputError, match="write complementary:Complementary"):
+        Simulation(load_config(overrides=[f"{key}={file}:Complementary"]))
+
+
+def test_a_file_in_place_of_a_driver_is_told_of_entry_points():
+    with pytest.raises(InputError, match=r"entry point in the group attbench\.imu"):
+        driver_entry("imu", "mine.py:Mine")
+    with pytest.raises(InputError, match=r"Leave \.py out"):
+        load_class("mine.py:Mine", "imu.driver")
