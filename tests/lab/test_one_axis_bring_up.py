@@ -1,7 +1,10 @@
 """`init`, `check` and `commission` on a turntable, and on a gimbal with one joint."""
 
 import json
+import re
+from math import degrees, hypot
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -66,3 +69,14 @@ def test_commissioning_a_turntable_finds_its_one_moment_and_its_bearings_frictio
     assert found["twin"]["bearing_friction"] == pytest.approx(0.0003, rel=0.2)
     assert "body.inertia" in found["partly_determined"]
     assert found["proving_flight"]["true_rms_error_deg"] < 0.5
+    tuned, report = load_config(tmp_path / "out.toml"), (tmp_path / "out.commissioning.md").read_text()
+    assert tuned.body.commissioned
+    errors = np.subtract(tuned.calibration.accel_offset, tuned.twin.calibration.accel_offset)
+    assert 0.05 < abs(errors[2]) < found["uncertainties"]["calibration.accel_offset"][2]
+    assert float(re.search(r"body.inertia .* kg·m² .* ± (\S+)\]\]", report)[1]) < 1e-3
+    level = (
+        hypot(*tuned.twin.calibration.mag_shaft_ut[0][0][:2]),
+        hypot(*tuned.twin.calibration.mag_shaft_ut[0][1][:2]),
+    )
+    heading = float(re.search(r"shaft moves the compass .* up to (\S+)° of heading", report)[1])
+    assert heading == pytest.approx(degrees(max(level) / 25.0), rel=0.1)

@@ -13,6 +13,7 @@ from service.maths import GRAVITY
 
 _FAR_FROM_PIVOT = 0.05  # m
 _NOTABLE_HEADING_DEG = 1.0
+_NOTABLE_MAGNET_UT = 0.25
 _QUICK_FILL_SECONDS = 1800.0
 _NOTABLE_TORQUE_SHARE = 0.1
 _GAIN_TOLERANCE = 0.15
@@ -58,10 +59,14 @@ def _on_sensors(fit: RigFit, found: Mapping[str, Any], noise: Mapping[str, Any])
         ),
     }
     for cause, (key, factor, cure) in disturbances.items():
-        field = factor * np.linalg.norm(found.get(key, [0.0]), axis=-1).max()
-        if (heading := degrees(atan2(field, horizontal))) > _NOTABLE_HEADING_DEG:
+        fields = factor * found.get(key, np.zeros(3))
+        field = level = np.linalg.norm(fields, axis=-1).max()
+        if fit.model.only_yaws and key.startswith("calibration"):  # its upright part turns no heading
+            level = np.linalg.norm(np.cross(fields, fit.model.axes[0] @ fit.model.mounting), axis=-1).max()
+        if (heading := degrees(atan2(level, horizontal))) > _NOTABLE_HEADING_DEG:
             yield f"{cause} moves the compass by {field:.1f} µT, or up to {heading:.1f}° of heading. {cure}."
-    if by_angle := [key for key in ("calibration.mag_shaft_ut", "rig.cogging") if key in found]:
+    least = {"calibration.mag_shaft_ut": _NOTABLE_MAGNET_UT, "rig.cogging": 0.0}
+    if by_angle := [key for key, size in least.items() if np.abs(found.get(key, 0.0)).max() > size]:
         yield (
             f"The encoders' present zero is built into {' and '.join(by_angle)}. Incremental encoders lose "
             "it with their power: home them each time, or use absolute ones."

@@ -57,6 +57,7 @@ class Commissioning:
     advice: list[str]
     twin: dict[str, Any]  # the `[twin]` keys for a real rig
     seconds: float
+    feels_gravity: bool  # not if it turns only about the vertical
 
     def settings(self) -> dict[str, dict[str, Any]]:
         """A patch to the config."""
@@ -65,7 +66,7 @@ class Commissioning:
             if result.measured:
                 table, key = dotted.split(".")
                 patch.setdefault(table, {})[key] = result.setting
-        if {"inertia", "imbalance"} <= patch.get("body", {}).keys():
+        if {"inertia", *["imbalance"] * self.feels_gravity} <= patch.get("body", {}).keys():
             patch["body"]["commissioned"] = True
         return patch
 
@@ -101,7 +102,7 @@ def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
 def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
     log, left_out = measurements.log, []
     try:
-        fit = _sound_fit(log, config)
+        fit, free = _sound_fit(log, config)
     except CannotTellError as error:
         # A compass that the rig does without, perhaps for this very reason, must not hold up the rest.
         flies_on_it = config.control.use_compass and not config.truth_replaces_compass
@@ -109,22 +110,25 @@ def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
         if is_fatal or not (log.has("mag") and (log.has("gyro") or config.rig.kind == "gimbal")):
             raise
         log.readings.mag, left_out = Series(), [f"The compass's calibration was left alone. {error}"]
-        fit = _sound_fit(log, config)
-    results = results_of(fit)
+        fit, free = _sound_fit(log, config)
+    results = results_of(fit, free)
     twin = twin_like(fit, measurements.imu, measurements.resting, results["control.delay"].setting)
     advice = [*left_out, *advise(fit, results, twin), *measurements.warnings]
-    return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds)
+    return Commissioning(
+        results, _residuals(fit), advice, twin, measurements.seconds, not fit.model.only_yaws
+    )
 
 
-def _sound_fit(log: Log, config: Config) -> RigFit:
+def _sound_fit(log: Log, config: Config) -> tuple[RigFit, RigFit]:
+    """The fit with whatever is undetermined held at the config's values, and the one with nothing held."""
     require_readings(log, config)
     require_right_turn(log, config)
-    fit = fit_rig(log, config)
+    fit = free = fit_rig(log, config)
     if held := undetermined(fit):
         # The rest must agree with the values that those will keep.
         fit = fit_rig(log, config, held)
     require_sound_fit(fit)
-    return fit
+    return fit, free
 
 
 def _check(probe: Probe, report: Callable[[Finding], None], watcher: Watcher) -> Pulses | None:

@@ -18,6 +18,22 @@ _RESIDUALS = {
     "torque": ("Torque on the body, mN·m", 1e3),
     "motors": ("Torque of the motors, mN·m", 1e3),
 }
+_UNITS = {
+    "µT": ("mag_offset_ut", "mag_shaft_ut", "strength_ut"),
+    "µT/(N·m)": ("mag_torque_ut",),
+    "µT/m": ("gradient_ut_m",),
+    "°": ("dip_deg",),
+    "s": ("mag_delay", "delay"),
+    "m": ("lever_arm",),
+    "m/s²": ("accel_offset",),
+    "rad/s": ("gyro_bias",),
+    "kg·m²": ("inertia", "joint_inertia"),
+    "N·m": ("imbalance", "friction", "cogging"),
+    "N·m·s/rad": ("viscous_friction",),
+    "N·m/rad": ("cable_stiffness",),
+}
+# One interval stands for all of a key's numbers, unless they differ by more than this factor.
+_UNLIKE = 10.0
 
 
 def report_data(found: Commissioning, proof: Proof) -> dict[str, Any]:
@@ -45,16 +61,14 @@ def report_text(title: str, found: Commissioning, proof: Proof) -> str:
         for name, (label, factor) in _RESIDUALS.items()
         if name in found.residuals
     ]
-    values = [
-        (key, _size(each), _brief(each.setting)) for key, each in found.results.items() if each.measured
-    ]
+    values = [_row(each) for each in found.results.values() if each.measured]
     truly = "" if proof.true_rms_error_deg is None else f", and {proof.true_rms_error_deg:.2f}° in truth"
     sections = [
         f"# {title}\n\nIt took {found.seconds + proof.seconds:.0f} s of the rig's time.",
         "## Residuals\n\nRMS on each axis of what is unexplained, with the old values and the new.",
         _table(("Of", "Before", "After"), residuals),
-        "## Values\n\nEach ± is the widest 95 % interval among that key's numbers.",
-        _table(("Key", "±", "Value"), values),
+        "## Values\n\nEach ± is a 95 % interval: the widest among that key's numbers, or each one's own.",
+        _table(("Key", "Unit", "±", "Value"), values),
         "## What the motion could not determine",
         _unknown(found),
         f"## Proving flight\n\nAfter each of three turns it held to {proof.rms_error_deg:.2f}° RMS by its "
@@ -80,13 +94,19 @@ def _unknown(found: Commissioning) -> str:
     return "\n".join(lines) or "Nothing."
 
 
-def _size(result: Result) -> str:
+def _row(result: Result) -> tuple[str, ...]:
     assert result.measured
-    return f"{np.max(result.measured.uncertainty):.2g}"
+    key, doubts = result.key, np.asarray(result.measured.uncertainty, float)
+    unit = next((unit for unit, names in _UNITS.items() if key.split(".")[1] in names), "")
+    if doubts.max() > _UNLIKE * doubts[doubts > 0].min(initial=np.inf):
+        return key, unit, "", _brief(result.setting, doubts)
+    return key, unit, f"{doubts.max():.2g}", _brief(result.setting, 0.0 * doubts)
 
 
-def _brief(value: Any) -> str:
-    return f"[{', '.join(map(_brief, value))}]" if isinstance(value, list) else f"{value:.4g}"
+def _brief(value: Any, doubt: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value, doubt))}]"
+    return f"{value:.4g} ± {doubt:.2g}" if doubt else f"{value:.4g}"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -51,8 +51,10 @@ def rounded(value: ArrayLike, digits: int = _DIGITS) -> Any:
     return (np.asarray(value).round(places) + 0).tolist()
 
 
-def results_of(fit: RigFit) -> dict[str, Result]:
-    results = {key: _result(key, source) for key, source in _sources(fit).items()}
+def results_of(fit: RigFit, free: RigFit) -> dict[str, Result]:
+    """No interval is narrower than in `free`, since a key that is held passes its error on to others."""
+    unheld = _sources(free)
+    results = {key: _result(key, source, unheld[key]) for key, source in _sources(fit).items()}
     if fit.cogging_periods:
         results["rig.cogging_periods"] = Result(
             "rig.cogging_periods", "yes", Measured(fit.cogging_periods, 0)
@@ -117,10 +119,12 @@ def _determined(source: _Source) -> Determined:
     return "no" if not known.any() else "yes" if known.all() else "partly"
 
 
-def _result(key: str, source: _Source) -> Result:
+def _result(key: str, source: _Source, unheld: _Source) -> Result:
     if (determined := _determined(source)) == "no":
         return Result(key, determined, None)
     value, uncertainty = Measured.of(source.fit, source.quantity)
+    if unheld.fit is not source.fit:
+        uncertainty = np.maximum(uncertainty, unheld.fit.uncertainty(unheld.quantity))
     value = np.maximum(value, 0.0) if key in _NEVER_NEGATIVE else value
     return Result(key, determined, Measured(value, uncertainty))
 

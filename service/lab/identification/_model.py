@@ -64,7 +64,8 @@ class Model:
         if not rig.floats:
             accel = log.sensor("accel").mean(self.grid, self.step) @ self.mounting.T
             self.rough_up = unit(Pose(self.axes, self.rough_angles).in_base(accel)[self.usable].mean(axis=0))
-        if rig.free_axis and abs(self.rough_up @ self.axes[0]) > _UPRIGHT:
+        self.only_yaws = bool(rig.free_axis and abs(self.rough_up @ self.axes[0]) > _UPRIGHT)
+        if self.only_yaws:
             # Gravity neither turns such a body nor moves in it. The axis's skew then looks just like the
             # accelerometer's offset, and any imbalance could be made up by a slight tilt of the base.
             self.held = {*held, "joint_skews", "body.imbalance"}

@@ -89,6 +89,7 @@ def test_a_gimbal_needs_no_gyro_stays_inside_its_limits_and_outlasts_a_stall():
     assert settings["calibration"]["accel_offset"] == pytest.approx(
         truth["calibration"]["accel_offset"], abs=0.05
     )
+    assert "rig.cogging" in next(each for each in found.advice if "Incremental" in each)
     assert np.array(found.twin["axes"]) == pytest.approx(np.array(truth["axes"]), abs=5e-3)
     assert found.results["calibration.gyro_bias"].determined == "no"
     assert "gyro_bias" not in settings["calibration"]
