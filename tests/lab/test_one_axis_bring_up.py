@@ -74,9 +74,6 @@ def test_commissioning_a_turntable_finds_its_one_moment_and_its_bearings_frictio
     errors = np.subtract(tuned.calibration.accel_offset, tuned.twin.calibration.accel_offset)
     assert 0.05 < abs(errors[2]) < found["uncertainties"]["calibration.accel_offset"][2]
     assert float(re.search(r"body.inertia .* kg·m² .* ± (\S+)\]\]", report)[1]) < 1e-3
-    level = (
-        hypot(*tuned.twin.calibration.mag_shaft_ut[0][0][:2]),
-        hypot(*tuned.twin.calibration.mag_shaft_ut[0][1][:2]),
-    )
+    level = [hypot(x, y) for x, y, _ in tuned.twin.calibration.mag_shaft_ut[0]]
     heading = float(re.search(r"shaft moves the compass .* up to (\S+)° of heading", report)[1])
     assert heading == pytest.approx(degrees(max(level) / 25.0), rel=0.1)
