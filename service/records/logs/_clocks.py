@@ -35,6 +35,7 @@ class Clock(NamedTuple):
     rise: float = 1.0  # ticks from one reading to the next
     resolution: float = 0.0  # ticks, where several readings share a stamp
     span: tuple[float, float] = (0.0, 0.0)  # ticks, of the surveyed rows
+    origin: int = -1  # the column that it comes from, even if that holds intervals
 
     @property
     def step(self) -> float:
@@ -66,8 +67,13 @@ class Clocks:
         self._offered = {it: why for at in columns for it, why in self._in_column(at, flagged.get(at))}
         self.columns = sorted(self._offered, key=lambda it: -sum(self._offered[it].values()))
         self.likeliest = next(iter(self.columns), Clock())
+        # A counter shows where rows were lost, whatever gives the rate. --rate replaces a column of times.
+        ones = [it for it in self.columns if 1 <= it.rise < 1.1 and not it.resolution and it.span[0] % 1 == 0]
+        ones = [it for it in ones if not (options.rate and is_time(self._sheet.names[it.origin]))]
+        self._counter = next(iter(ones), Clock())._replace(is_stated=False)
         if rate := options.rate:
-            self.likeliest = Clock(f"{rate:g} samples a second, as --rate says", 1 / rate)
+            label = f"{rate:g} samples a second, as --rate says" + ", on the log's counter" * bool(ones)
+            self.likeliest = self._counter._replace(label=label, tick=1 / rate)
 
     def beside(self, clock: Clock, its_rivals: "Clocks") -> Clock | None:
         """The column that spans most nearly the same time as another sheet's clock."""
@@ -84,7 +90,7 @@ class Clocks:
     def choose(self, motion: Motion, notes: list[str]) -> Clock:
         if self._options.rate:
             return self.likeliest
-        others = [] if self._options.time_unit else [*self._in_title(), *_in_motion(motion)]
+        others = [] if self._options.time_unit else [*self._in_title(), *_in_motion(motion, self._counter)]
         # A title may give one rate twice, and its better evidence must be the one that stays.
         offered = self._offered | dict(sorted(others, key=lambda it: sum(it[1].values())))
         stated = [clock for clock in offered if clock.is_stated]
@@ -156,7 +162,7 @@ class Clocks:
         # A "dt" that keeps rising is a clock. The first interval has no row before it, so it is left out.
         are_intervals = len(rises) <= 10 * falls + 1 and np.sum(times > 0) > len(times) / 2 + 1
         if are_intervals and re.match(_INTERVAL, self._sheet.names[column]):
-            return Clock(f"the mean of {label}", rise=float(times[1:].mean()))
+            return Clock(f"the mean of {label}", rise=float(times[1:].mean()), origin=column)
         if is_empty or len(rises) <= max(falls * (4 if is_named else 10), np.any(steps == 0)):
             trouble = "runs backwards" if falls > 10 * len(rises) else "does not keep rising"
             self._remarks += [f"{label} {'holds few plain numbers' if is_empty else trouble}"] * is_named
@@ -169,16 +175,14 @@ class Clocks:
         is_coarse = np.mean(steps == 0) > 0.1
         rise = float(rises.mean() / (np.diff(np.flatnonzero(steps)).mean() if is_coarse else 1))
         resolution = float(np.percentile(rises, 90) * is_coarse)
-        return Clock(label, 1.0, False, column, sign, rise, resolution, (times.min(), times.max()))
+        return Clock(label, 1.0, False, column, sign, rise, resolution, (times.min(), times.max()), column)
 
     def _in_title(self) -> Iterator[tuple[Clock, Evidence]]:
-        # A counter shows where rows were lost.
-        base = next((it for it in self.columns if 1 <= it.rise < 1.1 and not it.resolution), Clock())
         for named, number, unit in _TITLE_RATE.findall("\n".join(self._sheet.layout.title).lower()):
             rate = or_nan(number) * {"": 1, "hz": 1, "khz": 1000}.get(unit, 0)
             label = f"{rate:g} samples a second, as the title says"
             if (named or unit) and SLOWEST_HZ <= rate <= FASTEST_HZ:
-                clock = base._replace(label=label, tick=1 / rate, is_stated=True)
+                clock = self._counter._replace(label=label, tick=1 / rate, is_stated=True)
                 yield clock, {"it is not just some filter's frequency": 3.0 * bool(named)}
 
     def _refusal(self, rivals: list[Clock]) -> InputError:
@@ -189,9 +193,10 @@ class Clocks:
         return InputError(f"{self._sheet.path}: its time step is not clear. {seen}. {advice}.")
 
 
-def _in_motion(motion: Motion) -> Iterator[tuple[Clock, Evidence]]:
+def _in_motion(motion: Motion, counter: Clock) -> Iterator[tuple[Clock, Evidence]]:
     # Slow samples miss too much of a turn. Without a unit, rad/s and deg/s give rates 57 times apart.
     for factor, _ in motion.factors if motion.agreement >= _TIMING_AGREEMENT and motion.turn > 0 else ():
         if 8 <= (rate := factor / motion.turn) <= (FASTEST_HZ if factor == motion.stated else 2000):
-            clock = Clock(f"about {rate:.3g} samples a second (--rate sets it exactly)", 1 / rate)
+            label = f"about {rate:.3g} samples a second (--rate sets it exactly)"
+            clock = counter._replace(label=label, tick=1 / rate / counter.rise)
             yield clock, {"the gyro's unit is in doubt": -2.0 * (not motion.stated or rate > 2000)}

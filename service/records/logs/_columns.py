@@ -62,7 +62,7 @@ class Signal:
 def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: str) -> list[Signal]:
     stem, tagged = sheet.path.stem, meaning(sheet.tag).sensor
     sensor = tagged or ("other" if says(stem, OTHER_QUANTITY) and not is_only_file else meaning(stem).sensor)
-    signals = _flagged(sheet, options, sensor, is_alone=is_only_file and not tagged)
+    signals = _flagged(sheet, options, sensor, is_only_file)
     if not signals and (misfit := sheet.layout.misfit):
         commas = "If commas are its decimal marks too, save it with semicolons instead"
         raise InputError(f"{sheet.path}: {misfit}. Name them in order with --columns. {commas}.")
@@ -76,13 +76,14 @@ def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: st
     return clock + [replace(it, sensor=sensor) for it in vectors[:1] if sensor in SENSORS]
 
 
-def _flagged(sheet: Sheet, options: LogOptions, sensor: str, is_alone: bool) -> list[Signal]:
+def _flagged(sheet: Sheet, options: LogOptions, sensor: str, is_only_file: bool) -> list[Signal]:
     """Among several sheets, a list is for those that it fits and that are not named for another sensor."""
     for file, width, places in sorted(options.column_lists(), key=lambda it: bool(it[0]))[::-1]:
-        is_meant = file == sheet.path.name or (is_alone and not file)
+        is_meant = (file == sheet.path.name if file else is_only_file) and not meaning(sheet.tag).sensor
+        fits = file in ("", sheet.path.name) and width <= sheet.width
         if is_meant and width > sheet.width:
             raise InputError(f"--columns names {width} columns, but {sheet.path} has {sheet.width}.")
-        if is_meant or (not file and width <= sheet.width and (not sensor or places.keys() & {sensor, ""})):
+        if is_meant or (fits and (not sensor or places.keys() & {sensor, ""})):
             return [Signal(sheet, at, each, (), signs, flagged=True) for each, (at, signs) in places.items()]
     return []
 
@@ -106,10 +107,9 @@ def _named(sheet: Sheet) -> Iterator[Signal]:
 
 def _neighbours(sheet: Sheet) -> Iterator[Signal]:
     """Any three columns in a row that are not text, a clock, or named as something else."""
-    steps = [sheet.steps(column) for column in range(sheet.width)]
-    rises = [np.sum(each > 0) > max(1, 10 * int(np.sum(each < 0))) for each in steps]
-    usable = [at for at, each in enumerate(steps) if len(each) >= len(sheet.survey) // 20 and not rises[at]]
-    usable = [at for at in usable if at != sheet.key and not says(sheet.names[at], OTHER_QUANTITY)]
+    usable = [at for at in range(sheet.width) if len(sheet.steps(at)) >= len(sheet.survey) // 20]
+    usable = [at for at in usable if not says(sheet.names[at], OTHER_QUANTITY)]
+    usable = [at for at in usable if at != sheet.key and not sheet.keeps_rising(at)]
     for _, places in groupby(enumerate(usable), lambda place: place[1] - place[0]):
         run = [column for _, column in places]
         run = [*filter(sheet.moves, run)] if len(run) % 3 else run

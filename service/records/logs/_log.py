@@ -106,18 +106,19 @@ class Log:
     def __init__(self, paths: Sequence[Path], options: LogOptions) -> None:
         sensors = Sensors(paths, options, "accel")
         chosen = sensors.chosen
+        self.scales = {"accel": accel_scale(chosen["accel"], options)}
         sheets = dict.fromkeys(signal.sheet for signal in chosen.values())
         sources = [Source({name: it for name, it in chosen.items() if it.sheet is sheet}) for sheet in sheets]
         clocks = {source: Clocks(source.lead, sensors.signals, options) for source in sources}
         # The gyro's unit and the time's are found together: their product is the angle that the body turns.
-        self._sources = _lined_up(clocks[sources[0]].likeliest, clocks)
+        self._sources = _lined_up(clocks[sources[0]].likeliest, clocks, options)
         motion = self._watch_gyro(chosen["gyro"], options) if "gyro" in chosen else Motion()
         clock = clocks[sources[0]].choose(motion, sensors.notes)
-        self._sources = _lined_up(clock, clocks)
+        self._sources = _lined_up(clock, clocks, options)
+        self.clock, self.is_one_file = sources[0].clock, [*paths] == [sources[0].sheet.path]
         self.signals = chosen = {name: it for source in self._sources for name, it in source.signals.items()}
         strays = ", ".join(source.sheet.name for source in sources if source not in self._sources)
         sensors.notes += [f"Left out {strays}: {_STRAY}"] * bool(strays)
-        self.scales = {"accel": accel_scale(chosen["accel"], options)}
         if "gyro" in chosen:
             self.scales["gyro"] = gyro_scale(chosen["gyro"], options, motion, clock.step)
         if "mag" in chosen:
@@ -186,7 +187,7 @@ class Log:
         return max(fits)._replace(swings=swings, peak=peak, stated=stated, factors=(*factors.items(),))
 
 
-def _lined_up(clock: Clock, clocks: dict[Source, Clocks]) -> list[Source]:
+def _lined_up(clock: Clock, clocks: dict[Source, Clocks], options: LogOptions) -> list[Source]:
     """Puts the sources on the accelerometer's `clock`, and returns those that can be."""
     (lead, own), *others = clocks.items()
     # Each file's elapsed time starts at its own zero, so files meet on the clock with the oldest zero.
@@ -198,8 +199,8 @@ def _lined_up(clock: Clock, clocks: dict[Source, Clocks]) -> list[Source]:
         source.clock = it._replace(tick=it.tick * (clock.step / shared.step))
     # With a bare rate and no times to go by, rows of the same number belong together.
     as_long = [it for it in clocks if abs(len(it.lead.readings) / len(lead.lead.readings) - 1) < 0.05]
-    if clock.column is not None or found.keys() >= {*as_long}:
+    if (clock.column is not None and not options.rate) or found.keys() >= {*as_long}:
         return [*found]
     for source in as_long:
-        source.clock = clock
+        source.clock = Clock(clock.label, clock.tick)
     return as_long

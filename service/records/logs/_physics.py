@@ -76,11 +76,13 @@ def fit_turning(time: Array, gyro: Array, vector: Array, witness: str = "gravity
     if len(time) < 20:
         return Motion()
     steps, length = np.diff(time), length_and_spread(vector)[0] or 1.0
-    turn = 0.5 * (gyro[1:] + gyro[:-1]) * np.minimum(steps, 5 * np.percentile(steps, 90))[:, None]
+    is_watched = (steps <= 5 * np.percentile(steps, 90))[:, None]  # the gyro misses what happens in a gap
+    turn = 0.5 * (gyro[1:] + gyro[:-1]) * steps[:, None] * is_watched
+    moved = np.cumsum(np.vstack([vector[:1], np.diff(vector, axis=0) * is_watched]), axis=0)
     swept = np.stack([np.cross(v, turn) for v in (0.5 * (vector[1:] + vector[:-1]), *np.eye(3))], axis=-1)
     totals, agreement, scale = np.concatenate([np.zeros((1, 3, 4)), np.cumsum(swept, axis=0)]), 0.0, 0.0
     for lag in (lag for lag in _LAGS if lag * 5 <= len(time)):
-        seen, design = (vector[lag:] - vector[:-lag]).ravel(), (totals[lag:] - totals[:-lag]).reshape(-1, 4)
+        seen, design = (moved[lag:] - moved[:-lag]).ravel(), (totals[lag:] - totals[:-lag]).reshape(-1, 4)
         # Without a real turn, slow drift of the vector would be matched to the gyro's bias.
         if np.percentile(np.abs(seen), 99) > 0.02 * length:
             # An offset can pass for a scale, and a long lag gathers drift, so each must fit clearly better.

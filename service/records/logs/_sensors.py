@@ -49,6 +49,8 @@ class Sensors:
         # Linear acceleration is no candidate, unless there is no other and a flag vouches for it.
         accels = [it for it in usable if it.sensor == "accel"]
         linear = [it for it in accels if not gravity_scale(it, stated_scale("accel", it, options))]
+        # One that holds gravity under a wrong header still owns the gyro and compass beside it.
+        self._rivals = [it for it in usable if it not in linear or gravity_scale(it, None)]
         if not options.accel_unit or linear != accels:
             usable = [it for it in usable if it not in linear]
         self.chosen, self._why = dict[str, Signal](), dict[str, str]()
@@ -68,7 +70,7 @@ class Sensors:
         free = [it for it in free if it.sensor == sensor or (not it.sensor and sensor != "truth")]
         if sensor == self._needed and self._options.sensor:
             free = [it for it in free if {*self._options.sensor.split(" & ")} <= {*it.handles}]
-        close = contenders({it: _weigh(it, sensor, usable, self.chosen) for it in free})
+        close = contenders({it: _weigh(it, sensor, self._rivals, self.chosen) for it in free})
         if len(close) == 1:
             [(self.chosen[sensor], self._why[sensor])] = close
             _refuse_alternating(self.chosen[sensor])
@@ -165,6 +167,7 @@ def _as_same_device(signal: Signal, rivals: list[Signal], accel: Signal) -> Evid
     in_other_name = device in {identity(it.qualifiers) for it in others if it.sensor} - {ours, frozenset()}
     return {
         "they are named like the accelerometer": 3.0 * (device == ours and bool(signal.sensor)),
+        "they are beside the accelerometer": 6.0 * (signal.sheet is accel.sheet and bool(signal.sensor)),
         "they belong with another accelerometer": -30.0 * (in_other_sheet or in_other_name),
     }
 

@@ -54,6 +54,9 @@ class Sheet:
     def moves(self, column: int) -> bool:
         return bool(np.count_nonzero(steps := self.steps(column)) > len(steps) / 100)
 
+    def keeps_rising(self, column: int) -> bool:
+        return bool(np.sum((steps := self.steps(column)) > 0) > max(1, 10 * int(np.sum(steps < 0))))
+
     def closing_notes(self) -> list[str]:
         return [f"{what}: {count}." for what, count in self.tally.items() if count]
 

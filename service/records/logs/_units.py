@@ -8,7 +8,7 @@ from bench_config import InputError
 from service.maths import GRAVITY
 from service.records.logs._choice import contenders
 from service.records.logs._columns import Signal
-from service.records.logs._names import UNITS, split_unit
+from service.records.logs._names import UNITS, is_time, split_unit
 from service.records.logs._options import LogOptions
 from service.records.logs._physics import Motion, length_and_spread
 
@@ -58,7 +58,16 @@ def gravity_scale(signal: Signal, stated: Scale | None) -> Scale | None:
 
 def accel_scale(signal: Signal, options: LogOptions) -> Scale:
     stated = stated_scale("accel", signal, options)
-    if scale := stated if options.accel_unit else gravity_scale(signal, stated):
+    scale, sheet = stated if options.accel_unit else gravity_scale(signal, stated), signal.sheet
+    clocks = {at for at in signal.columns if sheet.keeps_rising(at) and not sheet.meanings[at].axis}
+    kinds = {"time" if at in clocks else sheet.meanings[at].sensor for at in signal.columns}
+    # A header may swap two sensors, but then all three are the other's, and their length is gravity's.
+    is_other = kinds - {"accel", ""} and (len(kinds) > 1 or not scale or not scale.known)
+    is_vouched = options.accel_unit and not any(is_time(sheet.names[at]) for at in clocks)
+    if signal.flagged and is_other and not is_vouched:
+        seen = f"--columns takes {signal} for the accelerometer, and a clock or another sensor is among them"
+        raise InputError(f"{sheet.path}: {seen}. Name the columns from the first, with _ for one to skip.")
+    if scale:
         return scale
     length, spread = length_and_spread(signal.readings)
     seen = f"{signal.sheet.path}: {signal} have a length of about {length:.3g} ± {spread / 2:.0%}"

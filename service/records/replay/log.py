@@ -1,5 +1,7 @@
 """Somebody's IMU log through the real pipeline, disarmed."""
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from math import ceil
@@ -22,6 +24,7 @@ _SLOWEST_LOOP_HZ, _FASTEST_LOOP_HZ = 90.0, 2000.0
 # Past this, a gap in the log is crossed in one step, which the pipeline shortens.
 _LONGEST_COAST_SECONDS = 0.5
 _MOST_EVENT_KINDS = 8
+_PLAUSIBLE_FIELD_UT = (15.0, 100.0)  # the Earth's is 22 to 67, and a building bends it
 _ARMED_ONLY = ("k_o", "gamma_o", "observer_bandwidth", "heading_bandwidth")
 
 
@@ -87,11 +90,8 @@ def replay_log(
         events.append(
             "A log is replayed disarmed, where only control.disarmed_bandwidth sets the observer's speed."
         )
-    return (
-        outcome.summary()
-        | aligned
-        | {"notes": [*log.notes, *_field_notes(log, pipeline), *events, *outcome.truth_notes()]}
-    )
+    cautions = [*_gravity_notes(log), *_field_notes(log, pipeline)]
+    return outcome.summary() | aligned | {"notes": [*log.notes, *cautions, *events, *outcome.truth_notes()]}
 
 
 def _check_needs(log: Log, config: Config) -> None:
@@ -106,17 +106,45 @@ def _check_needs(log: Log, config: Config) -> None:
         )
 
 
+def _gravity_notes(log: Log) -> list[str]:
+    names = " ".join(log.signals["accel"].handles).lower()
+    if "grav" not in names or re.search("(with|incl[a-z]*)[ _]?grav", names):
+        return []
+    return [
+        "Warning: the accelerometer is named as gravity. If that is a phone's fused output, the replay only "
+        "follows the phone's own estimate. Export the raw (total, or uncalibrated) acceleration too."
+    ]
+
+
+def _reversing_flag(log: Log) -> str:
+    """The `--columns` that reads the accelerometer's file as it was read, but with that sensor negated."""
+    sheet, names = log.signals["accel"].sheet, {log.clock.origin: "-t" if log.clock.sign < 0 else "t"}
+    for sensor, signal in log.signals.items():
+        signs = [-sign for sign in signal.signs] if sensor == "accel" else signal.signs
+        letter, axes = ("q", "wxyz") if sensor == "truth" else (sensor[0], "xyz")
+        if signal.sheet is sheet:
+            for column, axis, sign in zip(signal.columns, axes, signs, strict=True):
+                names[column] = "-" * (sign < 0) + letter + axis
+    listed = ",".join(names.get(column, "_") for column in range(sheet.width)).rstrip(",_")
+    return f"--columns {shlex.quote(listed if log.is_one_file else f'{sheet.path.name}:{listed}')}"
+
+
 def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
     if "mag" not in log.rates_hz:
         return ["No compass was found, so only tilt is measured, and heading starts at zero."]
-    notes = []
-    dip = pipeline.status()["control"].get("dip_deg")
+    notes, control = [], pipeline.status()["control"]
+    dip, strength, (low, high) = control.get("dip_deg"), control.get("field_ut"), _PLAUSIBLE_FIELD_UT
+    if strength and not low < strength < high:
+        notes.append(
+            f"Warning: the field is {strength:.3g} µT, and the Earth's is 22 to 67. If the unit is wrong, "
+            "give --mag-unit. If it is right, iron or a magnet spoils the heading: calibrate the compass."
+        )
     if dip is not None and pipeline.config.field.dip_deg is None:
         notes.append(f"The field dips {dip:.0f}°, as measured from the log; --set field.dip_deg=… fixes it.")
         if dip < 0 and log.field_spread <= 0.1:  # an unsteady field's dip says nothing of the axes
             notes.append(
-                "A field that points up is right south of the magnetic equator. Elsewhere, reverse the "
-                "accelerometer with --columns (-ax,-ay,-az), or check the compass's axes and calibration."
+                "A field that points up is right south of the magnetic equator. Elsewhere, check the "
+                f"compass's axes and calibration, or reverse the accelerometer with {_reversing_flag(log)}"
             )
     if log.field_spread > 0.1 and not any(pipeline.config.calibration.mag_offset_ut):
         notes.append(
