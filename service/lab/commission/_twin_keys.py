@@ -23,6 +23,7 @@ _MADE_UP = {
     *("motor_order", "motor_signs", "mounting_deg", "lever_arm", "field", "field_gradient_ut_m"),
     *("calibration", "hard_iron_ut", "soft_iron", "shaft_magnet", "current_field_ut"),
     *("accel_offset", "accel_scale_error", "gyro_bias", "wheel_unbalance"),
+    *("accel_hz", "mag_hz", "gyro_hz"),
 }
 _MADE_UP_ON_A_GIMBAL = {*_MADE_UP, "cogging", "cogging_periods"}
 

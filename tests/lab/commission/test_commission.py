@@ -130,7 +130,7 @@ def test_a_gimbal_that_passes_its_tilt_limit_is_stopped(monkeypatch):
 
 
 def test_an_unused_compass_may_be_hopeless_and_made_up_flaws_give_way_to_measured_ones():
-    twin = {"lever_arm": 0.05, "hard_iron_ut": 20.0, "drag": 1e-4}
+    twin = {"lever_arm": 0.05, "hard_iron_ut": 20.0, "drag": 1e-4, "gyro_hz": 100}
     bench = Workbench(config := rig(loop={"rate_hz": 50}, twin=twin))
     stray = np.random.default_rng(0)
     bench.imu.spoil = lambda sample: sample._replace(mag=tuple(stray.normal(sample.mag, 15.0).tolist()))
@@ -139,6 +139,7 @@ def test_an_unused_compass_may_be_hopeless_and_made_up_flaws_give_way_to_measure
     assert not any(key.startswith("mag_") for key in found.settings()["calibration"])
     tuned = amended(config, found.settings() | {"twin": found.twin})
     truth = physical_truth(tuned)
+    assert (tuned.twin.gyro_hz, tuned.twin.mag_hz) == (None, 30)
     errors = tuned.twin.calibration_error
     assert truth.lever_arm == pytest.approx(np.add(tuned.imu.lever_arm, errors.lever_arm))
     assert 0 < hypot(*errors.lever_arm) < 0.03
