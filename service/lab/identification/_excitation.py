@@ -17,8 +17,10 @@ _SWING_DEG = 8.0
 # Of each limit, for each axis.
 _SHARE = 0.22
 _OMEGAS = (0.15, 2.2)
-# Unrelated paces separate the axes. Changing them separates inertia from the pendulum, and delay from drag.
-_PACES = ((1.0, 0.61, 0.78), (0.53, 0.89, 0.43))
+# Unrelated paces separate the axes. Changing them separates inertia from the pendulum, delay from drag, and
+# the IMU's height from the gyro's scale. The loop turns the accelerometer's noise into motion that looks like
+# height, and a quicker swing outweighs that, so each axis is as quick as its own inertia allows.
+_PACES = ((1.0, 0.61, 0.78), (0.33, 0.97, 0.51))
 _PERIODS_EACH = 8
 _SETTLE_SECONDS = 2.0
 _FULL_SHARE = 0.7
@@ -27,7 +29,8 @@ _SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)
 
 class Excitation(NamedTuple):
     swing_deg: float
-    frequency_hz: float
+    frequency_hz: float  # of the heaviest axis
+    factors: tuple[float, ...]  # by which each axis may be quicker than that
 
     @property
     def seconds(self) -> float:
@@ -35,16 +38,21 @@ class Excitation(NamedTuple):
 
 
 def plan_excitation(config: Config) -> Excitation:
-    rig, inertia = config.rig, float(np.linalg.eigvalsh(config.body.matrix)[-1])
-    swing = radians(min(_SWING_DEG, 0.27 * config.limits.max_tilt_deg))
-    rate, acceleration = (
-        _SHARE * radians(config.limits.max_rate_deg_s),
-        1.5 * _SHARE * rig.max_torque / inertia,
-    )
+    heaviest = float(np.linalg.eigvalsh(config.body.matrix)[-1])
+    swing, omega = _swing_and_pace(config, heaviest)
+    factors = [_swing_and_pace(config, float(each))[1] / omega for each in np.diag(config.body.matrix)]
+    return Excitation(degrees(swing), omega / tau, tuple(factors))
+
+
+def _swing_and_pace(config: Config, inertia: float) -> tuple[float, float]:
+    """In rad and rad/s, for an axis of this inertia."""
+    rig, swing = config.rig, radians(min(_SWING_DEG, 0.27 * config.limits.max_tilt_deg))
+    rate = _SHARE * radians(config.limits.max_rate_deg_s)
+    acceleration = 1.5 * _SHARE * rig.max_torque / inertia
     if rig.kind == "wheels":
         rate = min(rate, _SHARE * rig.wheel_inertia * rig.max_wheel_rpm * tau / 60 / inertia)
     omega = float(np.clip(min(rate / swing, sqrt(acceleration / swing)), *_OMEGAS))
-    return Excitation(degrees(min(swing, rate / omega, acceleration / omega**2)), omega / tau)
+    return min(swing, rate / omega, acceleration / omega**2), omega
 
 
 def excite(
@@ -82,7 +90,9 @@ def excite(
 
 def _swing(backend: Backend, plan: Excitation, paces: tuple[float, ...], centre: list[float]) -> None:
     """The pipeline has the last word on what fits the limits, so a refusal makes the swing smaller."""
-    frequencies = [plan.frequency_hz * pace for pace in paces]
+    frequencies = [
+        plan.frequency_hz * factor * pace for factor, pace in zip(plan.factors, paces, strict=True)
+    ]
     for shrink in _SHRINKS:
         amplitudes = [shrink * plan.swing_deg] * 3
         reference = {

@@ -111,11 +111,11 @@ def _require_swing(model: Model) -> None:
 
 
 def _require_confidence(principal: Measured) -> None:
-    if not (principal.value > 0).all():
+    if (principal.value < -principal.uncertainty).any():
         raise CannotTellError(
             "The motion does not follow the torque as a rigid body's would. Run `attbench check --move`."
         )
-    if not (worst := (principal.uncertainty / principal.value).max()) <= _MOST_UNCERTAINTY:
+    if not (worst := (principal.uncertainty / abs(principal.value)).max()) <= _MOST_UNCERTAINTY:
         raise CannotTellError(
             f"An inertia is uncertain by {worst:.0%}, over the {_MOST_UNCERTAINTY:.0%} worth reporting. "
             "Something else pushed the rig, or it moved too little. Look for cables, draughts and the tilt "
