@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from bench_config.loading import amended
 from benchmarks.cost._load import PERIOD, cyclictest, cyclictest_lateness_us, helper, started
 from service.records.mcap import Recording
 from service.twin.simulation import tour
@@ -23,40 +24,35 @@ from tests.support.tools import require
 
 WARM_UP_SECONDS = 12
 STOPS = 60
-# A torque frame's 14 bytes at 115200 baud. A reply later than this before it was not used.
-TORQUE_FRAME_SECONDS = 14 * 10 / 115200
+TORQUE_FRAME_BITS = 14 * 10
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--realtime-only", action="store_true", help="the same as --priority 50")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="for the rig")
+    parser.add_argument("--imu", default="bno055", help="its driver")
+    parser.add_argument("--baud", type=int, default=115200, help="of the motors' link")
     parser.add_argument("--priority", type=int, action="append", help="default: 50, then 0 (no rights)")
     parser.add_argument(
         "--transport", choices=("pty", "tcp"), default="pty", help="a busy kernel delays ptys"
     )
     options = parser.parse_args()
     require("wrk"), require("cyclictest")
+    config = rig_config(options.imu, overrides=[f"twin.transport={options.transport}"])
+    config = amended(config, {"actuator": {"baud": options.baud}})
     for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-            measure(
-                Path(folder),
-                broker,
-                options.seconds,
-                priority,
-                [f"twin.transport={options.transport}", *options.set],
-            )
+            measure(Path(folder), broker, options.seconds, priority, config)
 
 
-def measure(folder, broker, seconds, priority, overrides):
+def measure(folder, broker, seconds, priority, config):
     settings = [
         f"loop.priority={priority}",
         "mqtt.host=127.0.0.1",
         f"mqtt.port={broker.port}",
         "mqtt.rate_hz=200",
     ]
-    config = rig_config(overrides=overrides)
     with ExitStack() as load:
         service, rig = load.enter_context(
             wired_service(folder, config, *(f"--set={item}" for item in settings))
@@ -75,7 +71,7 @@ def measure(folder, broker, seconds, priority, overrides):
         for kind, message in Recording(min((folder / "recordings").glob("*.mcap"))).messages()
         if kind == "sample" and span["first"] <= message["tick"] < span["last"]
     ]
-    _report(span, [sample["late_us"] for sample in samples], stops)
+    _report(span, [sample["late_us"] for sample in samples], stops, config.actuator.options["baud"])
     print(
         "from waking to torque, median:", _milliseconds([sample["busy_us"] / 1e6 for sample in samples], 50)
     )
@@ -120,7 +116,7 @@ def _time_stops(service, rig):
     return seconds
 
 
-def _report(span, lateness, stops):
+def _report(span, lateness, stops, baud):
     before, after = span["before"], span["after"]
     print(f"\n{span['seconds']} s with {after['loop']['realtime']}; the rig ended {after['state']}")
     for fault in after["faults"]:
@@ -139,7 +135,8 @@ def _report(span, lateness, stops):
     print(f"tick p99 is {ratio:.2f} × cyclictest's (target: 1.3 at most, and no more missed)")
     commands, replies = span["commands"], span["replies"]
     spacing = [later - earlier for earlier, later in pairwise(commands)]
-    delays = [when - replies[bisect(replies, when - TORQUE_FRAME_SECONDS) - 1] for when in commands[2:]]
+    # A reply that came while the torque was on the wire was not used.
+    delays = [when - replies[bisect(replies, when - TORQUE_FRAME_BITS / baud) - 1] for when in commands[2:]]
     print("torque spacing at the device, p1 / median / p99 / most:", _milliseconds(spacing, 1, 50, 99, 100))
     print("sensor reply to torque, median / p99:", _milliseconds(delays, 50, 99), "(target: median 1.5)")
     print(
