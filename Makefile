@@ -11,9 +11,9 @@ GENTLE := --set limits.ride_through=0.5 --set limits.on_fault=brake
 demo: .venv/has-product
 	@exec $(BIN)/attbench run air-bearing --arm --set 'reference=$(TOUR)' $(GENTLE) $(ARGS)
 
-# Three workers on two cores, since the live tests spend much of their time waiting for a rig.
+# With a third worker, the live rigs' real-time processes can leave two cores no time for anything else.
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

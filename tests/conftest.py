@@ -14,3 +14,4 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """Every library is loaded by now, and the collector would search them all again and again."""
     gc.freeze()
+    gc.set_threshold(20_000)

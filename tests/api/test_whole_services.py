@@ -41,6 +41,7 @@ def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_
         broker = stack.enter_context(Mosquitto(tmp_path))
         shared = ["mqtt.host=127.0.0.1", f"mqtt.port={broker.port}", "mqtt.allow_commands=true"]
         shared += ["control.controller=tests.support.network.api_controllers:Moody"]
+        shared += ["loop.rate_hz=50"]
         environment = os.environ | {"PYTHONPATH": str(ROOT)}
         rigs, watchers = {}, {}
         for name in NAMES:
@@ -61,5 +62,6 @@ def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_
         for name in ("table", "tisch-ä"):
             recording = rigs[name].status()["recording"]["file"]
             assert rigs[name].api.get(f"/recordings/{recording}").content.startswith(b"\x89MCAP")
-            assert watchers[name].command("reset")["ok"]
+            # After a stall of this computer, the rig refuses an old command and asks for it again.
+            wait_for(lambda watcher=watchers[name]: watcher.command("reset")["ok"], interval=0.2)
             assert "offline" not in [status["state"] for status in watchers[name].messages["status"]]
