@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections import Counter, defaultdict, deque
 from itertools import pairwise
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -140,8 +141,11 @@ def longest_blind_spell(folder):
     for path in (folder / "recordings").glob("*.mcap"):
         samples = [message for kind, message in Recording(path).messages() if kind == "sample"]
         assert samples, path
-        reading, read_at = None, 0.0
+        reading, read_at, recorded = None, 0.0, -inf
         for sample in samples:
+            if sample["tick"] - sample["missed"] > recorded + 1:
+                read_at = sample["time"]  # a full disk has lost the ticks before this, and their readings
+            recorded = sample["tick"] - sample["missed"]
             accel = [sample.get(f"accel_{axis}") for axis in "xyz"]
             if any(accel) and accel != reading:
                 reading, read_at = accel, sample["time"] - sample["imu_age"]
