@@ -33,7 +33,7 @@ def feed_from_file(path: Path, procedure: Procedure, options: LogOptions, notes:
     # The accelerometer's fit is against gravity, so it needs its unit first.
     scale = accel_scale(signal, options) if sensor == "accel" else Scale(1.0, "in the file's unit")
     sheet = signal.sheet
-    notes += [f"{sheet.name}: {sheet.layout.description}.", sensors.describe(sensor, scale.words)]
+    notes += [sheet.description, sensors.describe(sensor, scale.words)]
     if isinstance(procedure, Accelerometer) and _is_list_of_poses(signal.readings * scale.factor):
         notes.append("Each row is taken as one pose at rest, since it is far from the row before.")
         procedure.take_each_reading_as_a_pose()

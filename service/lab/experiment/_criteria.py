@@ -12,6 +12,7 @@ from bench_config.models import Config
 from service.lab.experiment._file import Criterion, Metric
 from service.loop.telemetry import Sample, keys, largest_of
 from service.maths import Quaternion
+from service.records.arrays import LEAST_SEEN
 
 Array = NDArray[np.float64]
 Rows = NDArray[np.void]
@@ -29,8 +30,6 @@ _ERRORS = ("settling_time", "rms_error_deg", "peak_error_deg", "overshoot_deg")
 _ARMING_SECONDS = 1.0
 # Under this, a move has no direction to overshoot in, and any error counts.
 _LEAST_MOVE_DEG = 0.5
-# The share of a window in which an outside instrument must have seen the body.
-_LEAST_SEEN = 0.8
 
 
 class Trace:
@@ -71,7 +70,7 @@ def judge(
             window = window[armed_from:]
     if may_have_gaps and criterion.metric in (*_ERRORS, "peak_rate_deg_s"):
         seen = window[~np.isnan(window["q"][:, 0])]
-        window = seen if len(seen) >= _LEAST_SEEN * len(window) else seen[:0]
+        window = seen if len(seen) >= LEAST_SEEN * len(window) else seen[:0]
     unit, measure = _METRICS[criterion.metric]
     value = float(measure(window, criterion)) if len(window) and reached >= end - 1e-9 else nan
     return {

@@ -11,7 +11,7 @@ from service.loop.telemetry import keys
 from service.records.arrays._columns import Arrays, degrees_between, stacked
 from service.records.mcap import TRUE_Q, TRUTH_KEYS, Recording
 
-_LEAST_SEEN = 0.8  # as for a criterion
+LEAST_SEEN = 0.8  # share of a window that an outside truth must cover to stand for all of it
 
 
 def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
     if (
         recording.outside_truth
         and count
-        and (seen := np.isfinite(error[2 * count // 3 :]).mean()) < _LEAST_SEEN
+        and (seen := np.isfinite(error[2 * count // 3 :]).mean()) < LEAST_SEEN
     ):
         warnings["gaps"] = (
             f"The truth covers {seen:.0%} of the last third of the armed time, and so do the RMS figures."
