@@ -37,9 +37,10 @@ def main():
     parser.add_argument(
         "--transport", choices=("pty", "tcp"), default="pty", help="a busy kernel delays ptys"
     )
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     require("wrk"), require("cyclictest")
-    config = rig_config(options.imu, overrides=[f"twin.transport={options.transport}"])
+    config = rig_config(options.imu, overrides=[f"twin.transport={options.transport}", *options.set])
     config = amended(config, {"actuator": {"baud": options.baud}})
     for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
