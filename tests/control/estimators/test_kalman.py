@@ -7,6 +7,7 @@ from math import degrees, dist
 
 import pytest
 
+from service.control.estimators.kalman._batch import Batch
 from service.maths import add, angle_between, integrate
 from tests.support.flights import GYRO, armed, scaled, spoil
 
@@ -37,6 +38,25 @@ def test_it_learns_the_bias_that_the_twin_gives_its_gyro():
     assert [degrees(sample[f"estimator_bias_{axis}"]) for axis in "xyz"] == pytest.approx(
         [0.6, -0.5, 0.6], abs=0.1
     )
+
+
+def test_it_starts_whichever_readings_its_first_tick_brings():
+    flight = armed(KALMAN, LEVEL)
+    for _ in range(10):  # the compass reads on one tick in seven
+        assert not flight.run(0.005).faults
+        flight.command("disarm").command("arm")
+
+
+def test_readings_in_a_batch_count_as_they_would_one_by_one():
+    readings, batch = [(0.3, 0.04), (-0.1, 0.01), (0.2, 0.09)], Batch()
+    estimate, variance = 0.0, 1e12
+    for value, noise in readings:
+        batch.add((value, 0.0, 0.0), 0.005, noise)
+        estimate += (value - estimate) * variance / (variance + noise)
+        variance = variance * noise / (variance + noise)
+    mean, *rest = batch.take()
+    assert (mean[0], *rest) == pytest.approx((estimate, 0.015, variance))
+    assert not batch
 
 
 def test_a_stated_imbalance_does_not_make_it_trust_a_rough_inertia():

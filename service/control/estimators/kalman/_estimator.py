@@ -53,17 +53,18 @@ class Kalman(ObserverWithGyro):
         beneath, drive = super().correct(dt, screened), self._drive
         if not self._armed:
             return beneath
-        restarts = self._filter is None or self.gyro_in_use != self._filter_has_gyro
-        if restarts or self._filter is None:
-            start = beneath if self.gyro_in_use else self._gyro_free
-            if self._filter is None:  # just armed, so nothing has been learnt of the disturbance yet
+        kalman = self._filter
+        restarts = kalman is None or self.gyro_in_use != self._filter_has_gyro
+        if restarts or kalman is None:
+            start = beneath if self.gyro_in_use else self._gyro_free  # it has taken this tick's readings
+            if kalman is None:  # just armed, so nothing has been learnt of the disturbance yet
                 start = start._replace(disturbance=self._known.gravity)
-            self._filter = self._kind(self.model, self.options, start, self._gyro_bias)
+            self._filter = kalman = self._kind(self.model, self.options, start, self._gyro_bias)
             self._filter_has_gyro = self.gyro_in_use
         else:
-            self._filter.predict(dt, drive.torque if self._jointed else self._known.motors, drive)
-        kalman, age = self._filter, self._measurement.age if self._control.compensate_delay else 0.0
-        kalman.correct(dt, screened, self._new_gyro, drive, age)
+            kalman.predict(dt, drive.torque if self._jointed else self._known.motors, drive)
+            age = self._measurement.age if self._control.compensate_delay else 0.0
+            kalman.correct(dt, screened, self._new_gyro, drive, age)
         estimate = Estimate(kalman.q, kalman.rate, kalman.disturbance, beneath.wheel_momentum)
         return self._handover.smooth(dt, estimate, restarts)
 

@@ -1,9 +1,12 @@
 """The part of the filter that every rig shares: the body's motion, and the IMU.
 
-Attitude is kept as a quaternion q. The state holds a small turn δθ from it, in body axes, which is folded
-into q after each update. With u the acceleration that the motors give, and a the rest:
+With u the acceleration that the motors give, and a the rest:
 
     q′ = ½·q ⊙ ω,    ω′ = u + a + J⁻¹(Jω × ω + gravity),    gyro = ω + bias
+
+The estimate follows these on every tick, in plain Python. The covariance P is that of its errors, where the
+attitude's is a small turn δθ in body axes. P costs several times as much to move, so innovations are gathered
+for a few ticks, and each sensor's mean then updates the filter once.
 """
 
 from abc import ABC, abstractmethod
@@ -14,19 +17,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from service.control.estimators.kalman._batch import Batch
 from service.control.estimators.kalman._parameters import COMMISSIONED, ROUGH, KalmanOptions, KalmanParameters
 from service.control.innovations import BiasTest, NoiseMeter
 from service.control.model import RigModel
 from service.control.sensing import heading_error, tilt_error
-from service.control.signals import Drive, Estimate, Innovation, Screened
+from service.control.signals import Drive, Estimate, Screened
 from service.maths import (
     AXES,
     GRAVITY,
     ZERO,
     Matrix,
-    Quaternion,
     Vector,
     cross,
+    diagonal,
     dot,
     integrate,
     norm,
@@ -54,13 +58,18 @@ class Reading(NamedTuple):
     variance: float  # R, on each axis
 
 
-def cross_matrix(v: Vector) -> Array:
+def cross_matrix(v: Vector) -> Matrix:
     x, y, z = v
-    return np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
+    return ((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0))
+
+
+def corrected(value: Vector, errors: Sequence[float]) -> Vector:
+    return (value[0] + errors[0], value[1] + errors[1], value[2] + errors[2])
 
 
 class Filter(ABC):
     size: int
+    _update_period: float  # s
 
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         """`bias` is the gyro's, or None to do without it."""
@@ -68,69 +77,102 @@ class Filter(ABC):
         self._parameters = p = KalmanParameters()
         self._priors = priors = COMMISSIONED if model.is_commissioned else ROUGH
         self._has_gyro = bias is not None
-        self.q = start.q
+        self.q, self.rate = start.q, start.rate
+        self.bias = ZERO if bias is None or model.gyro_is_calibrated else bias  # rad/s
+        self._unmodelled = ZERO  # a, rad/s²
+        self._iron = self._offset = ZERO
         self.acceleration = ZERO  # rad/s², by the model
         self.disturbance = start.disturbance  # N·m from outside
         self.motor_error = ZERO  # N·m that the motors give beyond what the config says
-        self._x, errors = np.zeros(self.size), np.zeros(self.size)
-        self._x[RATE] = start.rate
+        self.uncertainty = (2.0**0.5 * p.angle_error, p.angle_error)  # rad: σ of tilt and of heading
+
+        errors = np.zeros(self.size)
         errors[ANGLE], errors[RATE] = p.angle_error, p.rate_error
         errors[ACCELERATION] = priors.torque * model.max_acceleration
-        if bias is not None:
-            self._x[BIAS] = ZERO if model.gyro_is_calibrated else bias
+        if self._has_gyro:
             errors[BIAS] = p.calibrated_bias_error if model.gyro_is_calibrated else p.bias_error
             # Only a gyro knows a turn well enough to show up an error in the vectors.
             errors[IRON], errors[OFFSET] = priors.iron, priors.accel_offset
-        self._covariance = np.diag(errors**2)
-        self._transition = np.eye(self.size)
+        self._covariance, self._identity = np.diag(errors**2), np.eye(self.size)
+        self._dynamics = np.zeros((self.size, self.size))  # A: the errors' derivative is A times the errors
+        self._dynamics[ANGLE, RATE] = self._dynamics[RATE, ACCELERATION] = EYE
+        self._seconds = 0.0  # since the last update
+        self._tilts, self._headings, self._gyros = Batch(), Batch(), Batch()
         self._gyro_noise = NoiseMeter(3, p.gyro_floor)
         self._tilt_test, self._heading_test, self._gyro_test = (
             BiasTest(seconds, p.bias_sigmas) for seconds, _ in (p.tilt_test, p.heading_test, p.gyro_test)
         )
 
-    @property
-    def rate(self) -> Vector:
-        return self._vector(RATE)
-
-    @property
-    def bias(self) -> Vector:
-        return self._vector(BIAS)
-
-    @property
-    def uncertainty(self) -> tuple[float, float]:
-        """Standard deviations of tilt and of heading, rad."""
-        up, block = np.array(vertical(self.q)), self._covariance[ANGLE, ANGLE]
-        heading = float(up @ block @ up)
-        return abs(float(block.trace()) - heading) ** 0.5, abs(heading) ** 0.5
-
     def predict(self, dt: float, torque: Vector, drive: Drive) -> None:
         """`torque` is what the motors gave the body."""
-        p, rate, transition = self._parameters, self.rate, self._transition
-        noise = np.zeros(self.size)
-        noise[ANGLE] = p.turn_error**2 * dot(rate, rate)
-        noise[BIAS] = self.options.bias_drift**2 * self._has_gyro
-        transition[ANGLE, ANGLE] = EYE - cross_matrix(scale(rate, dt))
-        transition[ANGLE, RATE] = transition[RATE, ACCELERATION] = dt * EYE
-        self.acceleration = acceleration = self._advance(dt, torque, drive, noise)
-        self.q = integrate(self.q, plus(rate, 0.5 * dt, acceleration), dt)
-        self._x[RATE] = plus(rate, dt, acceleration)
-        self._covariance = transition @ self._covariance @ transition.T
-        self._covariance.flat[:: self.size + 1] += dt * noise
+        self.acceleration = acceleration = self._advance(dt, torque, drive)
+        self.q = integrate(self.q, plus(self.rate, 0.5 * dt, acceleration), dt)
+        self.rate = plus(self.rate, dt, acceleration)
+        self._seconds += dt
 
     def correct(self, dt: float, screened: Screened, gyro: Vector | None, drive: Drive, age: float) -> None:
         """The IMU's readings are `age` seconds old."""
-        rate = self.rate
-        q = integrate(self.q, rate, -age) if age else self.q
-        blur = self._parameters.jitter**2 * dot(rate, rate)
-        readings = self._motor_readings(dt, drive)
-        if screened.accel is not None:
-            readings.append(self._tilt(q, screened.accel, screened.tilt, blur))
-        if screened.mag is not None and screened.dip is not None:
-            readings.append(self._heading(q, screened.mag, screened.heading, screened.dip, blur))
-        if gyro is not None and self._has_gyro:
-            readings.append(self._gyro(dt, gyro, plus(rate, -age, self.acceleration)))
-        if not readings:
-            return
+        p, rate, tilt, heading = self._parameters, self.rate, screened.tilt, screened.heading
+        q, blur = integrate(self.q, rate, -age), p.jitter**2 * dot(rate, rate)
+        if accel := screened.accel:
+            error = tilt_error(vertical(q), subtract(accel, self._offset))
+            self._tilts.add(error, tilt.span, tilt.variance + blur)
+        if (mag := screened.mag) and screened.dip is not None:
+            # Only the field's bearing is used, so that a bent field cannot tilt the estimate.
+            angle = heading_error(rotate(q, plus(mag, -norm(mag), self._iron)), self._model.declination)
+            self._headings.add((angle, 0.0, 0.0), heading.span, heading.variance / heading.weight + blur)
+        if gyro and self._has_gyro:
+            noise, acceleration = self._gyro_noise, self.acceleration
+            error = subtract(subtract(gyro, self.bias), plus(rate, -age, acceleration))
+            noise.take(error, p.gyro_spike)
+            unknown = (p.gyro_spike / (1 + noise.count)) ** 2
+            self._gyros.add(
+                error, dt, noise.variance + unknown + p.jitter**2 * dot(acceleration, acceleration)
+            )
+        # While heading is unsure, the compass is not kept waiting: its readings would add up to a jump.
+        heading_gain = self._headings.weight * self.uncertainty[1] ** 2
+        if self._seconds >= self._update_period or heading_gain > p.urgent_gain:
+            self._propagate(drive)
+            if readings := self._readings(screened.dip):
+                self._update(readings)
+            block, up = self._covariance[ANGLE, ANGLE].tolist(), vertical(self.q)
+            about_up = dot(up, transform(block, up))
+            self.uncertainty = abs(sum(diagonal(block)) - about_up) ** 0.5, abs(about_up) ** 0.5
+
+    @abstractmethod
+    def _advance(self, dt: float, torque: Vector, drive: Drive) -> Vector:
+        """Returns ω′, and moves the rig's own states."""
+
+    @abstractmethod
+    def _linearise(self, drive: Drive, noise: Array) -> None:
+        """Fills in the rig's own part of A, and of the process `noise` in one second."""
+
+    @abstractmethod
+    def _suspect_torque(self, variance: Array, speed: float, horizontal: bool) -> None:
+        """Allow for whatever can turn this rig by an angle of this `variance`, at `speed` rad/s."""
+
+    def _propagate(self, drive: Drive) -> None:
+        """P ← F·P·Fᵀ + Q, over the time since the last update."""
+        noise = np.zeros(self.size)
+        noise[ANGLE] = self._parameters.turn_error**2 * dot(self.rate, self.rate)
+        noise[BIAS] = self.options.bias_drift**2 * self._has_gyro
+        self._dynamics[ANGLE, ANGLE] = cross_matrix(scale(self.rate, -1.0))
+        self._linearise(drive, noise)
+        # To second order, or the nutation of fast wheels would grow with each step.
+        half = 0.5 * self._seconds * self._dynamics
+        transition = self._identity + 2.0 * (half + half @ half)
+        half_noise = self._identity * (0.5 * self._seconds * noise)
+        self._covariance = transition @ (self._covariance + half_noise) @ transition.T + half_noise
+        self._seconds = 0.0
+
+    def _readings(self, dip: float | None) -> list[Reading]:
+        up = vertical(self.q)
+        readings = [self._tilt(up)] if self._tilts else []
+        if self._headings and dip is not None:
+            readings.append(self._heading(up, dip))
+        return [*readings, self._gyro()] if self._gyros else readings
+
+    def _update(self, readings: list[Reading]) -> None:
         innovations = [value for reading in readings for value in reading.innovation]
         jacobian = np.concatenate([reading.jacobian for reading in readings])
         spread = jacobian @ self._covariance  # H·P
@@ -139,63 +181,47 @@ class Filter(ABC):
         gain = np.linalg.solve(expected, spread)  # Kᵀ
         covariance = self._covariance - spread.T @ gain
         self._covariance = 0.5 * (covariance + covariance.T)
-        self._x += np.dot(innovations, gain)
-        self._fold()
+        self._fold((gain.T @ innovations).tolist())
 
-    @abstractmethod
-    def _advance(self, dt: float, torque: Vector, drive: Drive, noise: Array) -> Vector:
-        """Returns ω′. Moves the rig's own states, and fills in their transition and process `noise`."""
+    def _fold(self, errors: list[float]) -> None:
+        """Takes the errors that an update has found into the estimate."""
+        self.q = integrate(self.q, corrected(ZERO, errors[ANGLE]), 1.0)
+        self.rate, self.bias = corrected(self.rate, errors[RATE]), corrected(self.bias, errors[BIAS])
+        self._unmodelled = corrected(self._unmodelled, errors[ACCELERATION])
+        self._iron, self._offset = (
+            corrected(self._iron, errors[IRON]),
+            corrected(self._offset, errors[OFFSET]),
+        )
 
-    @abstractmethod
-    def _suspect_torque(self, variance: Array, speed: float, horizontal: bool) -> None:
-        """Allow for whatever can turn this rig by an angle of this `variance`, at `speed` rad/s."""
-
-    def _motor_readings(self, dt: float, drive: Drive) -> list[Reading]:
-        return []
-
-    def _fold(self) -> None:
-        self.q = integrate(self.q, self._vector(ANGLE), 1.0)
-        self._x[ANGLE] = 0.0
-
-    def _tilt(self, q: Quaternion, accel: Vector, innovation: Innovation, blur: float) -> Reading:
-        east, north, up = _world_axes(q)
-        error = tilt_error(up, subtract(accel, self._vector(OFFSET)))
+    def _tilt(self, up: Vector) -> Reading:
+        error, span, variance = self._tilts.take()
+        east = unrotate(self.q, AXES[0])
+        north = cross(up, east)
         jacobian = np.zeros((2, self.size))
         jacobian[:, ANGLE] = east, north
         jacobian[:, OFFSET] = scale(north, 1.0 / GRAVITY), scale(east, -1.0 / GRAVITY)
-        variance = innovation.variance + blur
-        if excess := self._tilt_test.excess(error, innovation.span, variance):
-            self._suspect_angle(excess * innovation.span, self._parameters.tilt_test[1], up, horizontal=True)
+        if excess := self._tilt_test.excess(error, span, variance):
+            self._suspect_angle(excess * span, self._parameters.tilt_test[1], up, horizontal=True)
         return Reading((dot(error, east), dot(error, north)), jacobian, variance)
 
-    def _heading(
-        self, q: Quaternion, mag: Vector, innovation: Innovation, dip: float, blur: float
-    ) -> Reading:
-        """Only the field's bearing is used, so that a bent field cannot tilt the estimate."""
-        declination, up = self._model.declination, vertical(q)
-        error = heading_error(rotate(q, plus(mag, -norm(mag), self._vector(IRON))), declination)
+    def _heading(self, up: Vector, dip: float) -> Reading:
+        (error, span, variance), declination = self._headings.take(), self._model.declination
         # From the expected field: one taken from the reading would correlate with its noise.
-        north = unrotate(q, (sin(declination), cos(declination), 0.0))
+        north = unrotate(self.q, (sin(declination), cos(declination), 0.0))
         jacobian = np.zeros((1, self.size))
         jacobian[0, ANGLE] = plus(up, sin(dip) / cos(dip), north)
         jacobian[0, IRON] = scale(cross(north, up), 1.0 / cos(dip))
-        variance = innovation.variance / innovation.weight + blur
-        if excess := self._heading_test.excess((error, 0.0, 0.0), innovation.span, variance):
-            self._suspect_angle(excess * innovation.span, self._parameters.heading_test[1], up, False)
-        return Reading((error,), jacobian, variance)
+        if excess := self._heading_test.excess(error, span, variance):
+            self._suspect_angle(excess * span, self._parameters.heading_test[1], up, horizontal=False)
+        return Reading(error[:1], jacobian, variance)
 
-    def _gyro(self, dt: float, gyro: Vector, rate: Vector) -> Reading:
-        p, noise = self._parameters, self._gyro_noise
-        error = subtract(subtract(gyro, self.bias), rate)
-        jacobian = np.zeros((3, self.size))
-        jacobian[:, RATE] = jacobian[:, BIAS] = EYE
-        noise.take(error, p.gyro_spike)
-        unknown = (p.gyro_spike / (1 + noise.count)) ** 2
-        variance = noise.variance + unknown + p.jitter**2 * dot(self.acceleration, self.acceleration)
-        if (excess := self._gyro_test.excess(error, dt, variance)) and self.options.adapt:
-            speed = p.gyro_test[1]
-            self._covariance[RATE, RATE] += excess * dt * speed * EYE
-            self._covariance[ACCELERATION, ACCELERATION] += excess * dt * speed**3 * EYE
+    def _gyro(self) -> Reading:
+        error, span, variance = self._gyros.take()
+        jacobian = self._identity[RATE] + self._identity[BIAS]
+        if (excess := self._gyro_test.excess(error, span, variance)) and self.options.adapt:
+            speed = self._parameters.gyro_test[1]
+            self._covariance[RATE, RATE] += excess * span * speed * EYE
+            self._covariance[ACCELERATION, ACCELERATION] += excess * span * speed**3 * EYE
         return Reading(error, jacobian, variance)
 
     def _suspect_angle(self, excess: float, speed: float, up: Vector, horizontal: bool) -> None:
@@ -209,16 +235,7 @@ class Filter(ABC):
             self._covariance[BIAS, BIAS] += self._parameters.bias_share**2 * variance
         self._suspect_torque(variance, speed, horizontal)
 
-    def _vector(self, states: slice) -> Vector:
-        x, y, z = self._x[states].tolist()
-        return (x, y, z)
-
-    def _own_acceleration(self, rate: Vector, gravity: Vector) -> Vector:
+    def _own_acceleration(self, gravity: Vector) -> Vector:
         """J⁻¹(Jω × ω + gravity)."""
-        return transform(self._inverse, plus(gravity, 1.0, cross(transform(self._model.inertia, rate), rate)))
-
-
-def _world_axes(q: Quaternion) -> Matrix:
-    """East, north and up, in body axes."""
-    east, up = unrotate(q, AXES[0]), vertical(q)
-    return east, cross(up, east), up
+        momentum = transform(self._model.inertia, self.rate)
+        return transform(self._inverse, plus(gravity, 1.0, cross(momentum, self.rate)))

@@ -16,6 +16,7 @@ from service.control.estimators.kalman._filter import (
     SHARED,
     Array,
     Filter,
+    corrected,
     cross_matrix,
 )
 from service.control.estimators.kalman._parameters import KalmanOptions
@@ -23,6 +24,7 @@ from service.control.model import RigModel
 from service.control.signals import Drive, Estimate
 from service.maths import (
     ZERO,
+    Matrix,
     Vector,
     accumulate,
     add,
@@ -45,49 +47,56 @@ class FloatingFilter(Filter):
 
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         super().__init__(model, options, start, bias)
+        self._update_period = self._parameters.floating_update
         self._inertia, self._mobility = np.array(model.inertia), np.array(self._inverse)
         self._moment = min(diagonal(model.inertia))  # kg m², to turn accelerations into torques
         up, priors = vertical(start.q), self._priors
         # What the estimate that it starts from adds to the config is no surer than it is large.
         unknown = subtract(start.disturbance, model.gravity_torque(up))
-        self._x[IMBALANCE] = add(model.imbalance or ZERO, cross(unknown, up))
-        self._x[ACCELERATION] = transform(self._inverse, scale(up, dot(unknown, up)))
+        self._imbalance = add(model.imbalance or ZERO, cross(unknown, up))  # c, N·m
+        self._unmodelled = transform(self._inverse, scale(up, dot(unknown, up)))
+        self._gains: Matrix = (ZERO, ZERO, ZERO)  # M
+        self._drag = 0.0  # k, 1/s
+        self._rate_driven = ZERO  # rad/s that the motors have added since the last update, by the config
         errors = np.zeros(self.size)
-        errors[ACCELERATION], errors[DRAG] = self._x[ACCELERATION], self._parameters.drag_error
+        errors[ACCELERATION], errors[DRAG] = self._unmodelled, self._parameters.drag_error
         errors[IMBALANCE] = priors.imbalance * model.max_torque + norm(unknown)
         errors[GAINS] = np.where(EYE, priors.gain, priors.skew).ravel()
         self._covariance += np.diag(errors**2)
 
-    def _advance(self, dt: float, torque: Vector, drive: Drive, noise: Array) -> Vector:
-        p, inertia, mobility = self._parameters, self._model.inertia, self._mobility
-        rate, up, imbalance = self.rate, vertical(self.q), self._vector(IMBALANCE)
-        wheels = drive.wheel_momentum or ZERO
-        driven = transform(self._inverse, add(torque, cross(wheels, rate)))
-        x, y, z = (self._x[GAINS].reshape(3, 3) @ driven).tolist()
-        gravity, outside = cross(up, imbalance), plus(self._vector(ACCELERATION), -float(self._x[DRAG]), rate)
-        self.disturbance, self.motor_error = (
-            accumulate(gravity, 1.0, inertia, outside),
-            transform(inertia, (x, y, z)),
-        )
+    def _advance(self, dt: float, torque: Vector, drive: Drive) -> Vector:
+        inertia, rate = self._model.inertia, self.rate
+        driven = transform(self._inverse, add(torque, cross(drive.wheel_momentum or ZERO, rate)))
+        extra, self._rate_driven = transform(self._gains, driven), plus(self._rate_driven, dt, driven)
+        gravity, outside = cross(vertical(self.q), self._imbalance), plus(self._unmodelled, -self._drag, rate)
+        self.disturbance = accumulate(gravity, 1.0, inertia, outside)
+        self.motor_error = transform(inertia, extra)
+        return add(add(add(driven, extra), outside), self._own_acceleration(gravity))
 
-        transition, momentum = self._transition, accumulate(wheels, 1.0, inertia, rate)
-        step, about_up = dt * mobility, cross_matrix(up)
-        transition[RATE, ANGLE] = -step @ cross_matrix(imbalance) @ about_up
-        # To second order, or the nutation of fast wheels would grow with each step.
-        half = 0.5 * step @ (cross_matrix(momentum) - cross_matrix(rate) @ self._inertia)
-        transition[RATE, RATE] = EYE + 2.0 * (half + half @ half)
-        transition[RATE, IMBALANCE] = step @ about_up
-        for axis in range(3):
-            first = GAINS.start + 3 * axis
-            transition[RATE.start + axis, first : first + 3] = scale(driven, dt)
-        transition[RATE, DRAG] = scale(rate, -dt)
+    def _linearise(self, drive: Drive, noise: Array) -> None:
+        p, dynamics, mobility, rate = self._parameters, self._dynamics, self._mobility, self.rate
+        momentum = accumulate(drive.wheel_momentum or ZERO, 1.0, self._model.inertia, rate)
+        about_up, about_c, about_momentum, about_rate = np.array(
+            [cross_matrix(v) for v in (vertical(self.q), self._imbalance, momentum, rate)]
+        )
+        dynamics[RATE, ANGLE] = -mobility @ about_c @ about_up
+        dynamics[RATE, RATE] = mobility @ (about_momentum - about_rate @ self._inertia)
+        dynamics[RATE, IMBALANCE] = mobility @ about_up
+        driven, self._rate_driven = scale(self._rate_driven, 1.0 / self._seconds), ZERO
+        dynamics[RATE, GAINS] = driven + ZERO + ZERO, ZERO + driven + ZERO, ZERO + ZERO + driven
+        dynamics[RATE, DRAG] = scale(rate, -1.0)
 
         drift = self.options.torque_drift
         if drift is None:
             drift = p.unmeasured_drift if drive.wheel_momentum is None else p.torque_drift
         noise[RATE], noise[ACCELERATION] = p.rate_drift**2, drift**2
         noise[IMBALANCE] = (self.options.imbalance_drift * self._moment) ** 2
-        return add(add(add(driven, (x, y, z)), outside), self._own_acceleration(rate, gravity))
+
+    def _fold(self, errors: list[float]) -> None:
+        super()._fold(errors)
+        (x, y, z), gains = self._gains, errors[GAINS]
+        self._gains = corrected(x, gains[:3]), corrected(y, gains[3:6]), corrected(z, gains[6:])
+        self._imbalance, self._drag = corrected(self._imbalance, errors[IMBALANCE]), self._drag + errors[DRAG]
 
     def _suspect_torque(self, variance: Array, speed: float, horizontal: bool) -> None:
         if horizontal:

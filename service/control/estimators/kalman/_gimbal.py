@@ -4,8 +4,7 @@ The encoders measure b⁻¹ ⊙ q. On a still base they carry the estimate, and 
 to find b. The base's process noise follows the motion that is seen in it, so under sway the IMU takes over.
 """
 
-import numpy as np
-
+from service.control.estimators.kalman._batch import Batch
 from service.control.estimators.kalman._filter import (
     ACCELERATION,
     ANGLE,
@@ -15,11 +14,12 @@ from service.control.estimators.kalman._filter import (
     Array,
     Filter,
     Reading,
+    corrected,
 )
 from service.control.estimators.kalman._parameters import KalmanOptions
 from service.control.innovations import BiasTest
 from service.control.model import RigModel
-from service.control.signals import Drive, Estimate
+from service.control.signals import Drive, Estimate, Screened
 from service.maths import (
     AXES,
     ZERO,
@@ -37,7 +37,6 @@ from service.maths import (
     rotate,
     scale,
     to_rotation_vector,
-    transform,
     vertical,
 )
 
@@ -51,49 +50,56 @@ class GimbalFilter(Filter):
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         super().__init__(model, options, start, bias)
         p = self._parameters
+        self._update_period = p.gimbal_update
         self._base: Quaternion | None = None  # b
+        self._base_rate = ZERO  # rad/s
         self._joint_rate = ZERO  # rad/s, smoothed
-        self._sway = np.zeros(3)  # (rad/s)²: mean square of the base's rate about each axis
-        self._encoder_test = BiasTest(p.encoder_test[0], p.bias_sigmas)
+        self._sway = ZERO  # (rad/s)²: mean square of the base's rate about each axis
+        self._encoders, self._encoder_test = Batch(), BiasTest(p.encoder_test[0], p.bias_sigmas)
         self._covariance[BASE, BASE] = p.angle_error**2 * EYE
         self._covariance[BASE_RATE, BASE_RATE] = p.base_rate_error**2 * EYE
+        self._dynamics[BASE, BASE_RATE], self._dynamics[BASE_RATE, BASE_RATE] = EYE, -EYE / p.base_rate_memory
 
-    def _advance(self, dt: float, torque: Vector, drive: Drive, noise: Array) -> Vector:
-        p, rest = self._parameters, self._vector(ACCELERATION)
-        gravity = self._model.gravity_torque(vertical(self.q))
-        self.disturbance = accumulate(gravity, 1.0, self._model.inertia, rest)
-        self._joint_rate = joint_rate = blend(self._joint_rate, drive.joint_rate, dt, p.joint_rate_smoothing)
-        kept = p.base_rate_memory / (p.base_rate_memory + dt)
-        self._turn_base(scale(self._vector(BASE_RATE), dt))
-        self._x[BASE_RATE] *= kept
-        self._sway += (self._x[BASE_RATE] ** 2 - self._sway) * (dt / (dt + p.sway_memory))
-        self._transition[BASE, BASE_RATE], self._transition[BASE_RATE, BASE_RATE] = dt * EYE, kept * EYE
+    def correct(self, dt: float, screened: Screened, gyro: Vector | None, drive: Drive, age: float) -> None:
+        p, joints, joint_rate = self._parameters, drive.joint_attitude, self._joint_rate
+        if joints and not drive.age:
+            self._base = self._base or multiply(self.q, conjugate(joints))
+            error = to_rotation_vector(relative(self.q, multiply(self._base, joints)))
+            # Both the encoders' timing and the IMU's are uncertain, and stay so for a few readings.
+            variance = p.encoder_error**2 + (2.0 * p.jitter) ** 2 * dot(joint_rate, joint_rate)
+            self._encoders.add(error, dt, variance)
+        super().correct(dt, screened, gyro, drive, age)
 
-        drift = self.options.torque_drift
+    def _advance(self, dt: float, torque: Vector, drive: Drive) -> Vector:
+        p, gravity = self._parameters, self._model.gravity_torque(vertical(self.q))
+        self.disturbance = accumulate(gravity, 1.0, self._model.inertia, self._unmodelled)
+        self._joint_rate = blend(self._joint_rate, drive.joint_rate, dt, p.joint_rate_smoothing)
+        self._turn_base(scale(self._base_rate, dt))
+        self._base_rate = blend(self._base_rate, ZERO, dt, p.base_rate_memory)
+        return add(accumulate(self._unmodelled, 1.0, self._inverse, torque), self._own_acceleration(gravity))
+
+    def _linearise(self, drive: Drive, noise: Array) -> None:
+        p, drift, (x, y, z) = self._parameters, self.options.torque_drift, self._base_rate
+        self._sway = blend(self._sway, (x * x, y * y, z * z), self._seconds, p.sway_memory)
         noise[RATE] = p.joint_rate_drift**2
         noise[ACCELERATION] = (p.friction_drift if drift is None else drift) ** 2
-        noise[BASE] = p.base_drift**2 + p.skew_error**2 * dot(joint_rate, joint_rate)
-        noise[BASE_RATE] = p.sway_gain * self._sway
-        return add(add(transform(self._inverse, torque), rest), self._own_acceleration(self.rate, gravity))
+        noise[BASE] = p.base_drift**2 + p.skew_error**2 * dot(self._joint_rate, self._joint_rate)
+        noise[BASE_RATE] = scale(self._sway, p.sway_gain)
 
-    def _motor_readings(self, dt: float, drive: Drive) -> list[Reading]:
-        p, joints = self._parameters, drive.joint_attitude
-        if joints is None or drive.age:
-            return []
-        self._base = self._base or multiply(self.q, conjugate(joints))
-        error = to_rotation_vector(relative(self.q, multiply(self._base, joints)))
-        jacobian = np.zeros((3, self.size))
-        jacobian[:, ANGLE] = EYE
+    def _readings(self, dip: float | None) -> list[Reading]:
+        readings = super()._readings(dip)
+        if not self._encoders:
+            return readings
+        error, span, variance = self._encoders.take()
+        jacobian = self._identity[ANGLE].copy()
         jacobian[:, BASE] = [rotate(self.q, scale(axis, -1.0)) for axis in AXES]
-        # Both the encoders' timing and the IMU's are uncertain, and stay so for a few readings.
-        variance = p.encoder_error**2 + (2.0 * p.jitter) ** 2 * dot(self._joint_rate, self._joint_rate)
-        if (excess := self._encoder_test.excess(error, dt, variance)) and self.options.adapt:
-            speed = p.encoder_test[1]
-            growth = excess * dt * speed**3 * EYE
+        if (excess := self._encoder_test.excess(error, span, variance)) and self.options.adapt:
+            speed = self._parameters.encoder_test[1]
+            growth = excess * span * speed**3 * EYE
             self._covariance[RATE, RATE] += growth
             self._covariance[BASE_RATE, BASE_RATE] += growth
             self._covariance[ACCELERATION, ACCELERATION] += speed**2 * growth
-        return [Reading(error, jacobian, variance)]
+        return [*readings, Reading(error, jacobian, variance)]
 
     def _suspect_torque(self, variance: Array, speed: float, horizontal: bool) -> None:
         """The encoders would have seen the body turn by itself, so it is the base that has."""
@@ -102,10 +108,10 @@ class GimbalFilter(Filter):
         self._covariance[BASE_RATE, BASE_RATE] += speed**2 * largest
         self._covariance[RATE, RATE] += speed**2 * variance
 
-    def _fold(self) -> None:
-        super()._fold()
-        self._turn_base(self._vector(BASE))
-        self._x[BASE] = 0.0
+    def _fold(self, errors: list[float]) -> None:
+        super()._fold(errors)
+        self._turn_base(corrected(ZERO, errors[BASE]))
+        self._base_rate = corrected(self._base_rate, errors[BASE_RATE])
 
     def _turn_base(self, turn: Vector) -> None:
         self._base = self._base and normalise(multiply(from_rotation_vector(turn), self._base))

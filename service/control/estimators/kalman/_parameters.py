@@ -49,16 +49,19 @@ class KalmanParameters:
     # Timing and sensors.
     jitter: float = 0.007  # s by which a USB link's timing is uncertain
     turn_error: float = 0.003  # rad for each rad/s; the scale errors of a gyro or a wheel's speed
+    urgent_gain: float = 0.1  # share of a heading innovation; settled, the filter takes far less
     gyro_floor: float = 3e-4  # rad/s; about a count
     gyro_spike: float = 0.02  # rad/s; a larger step between readings is motion, not noise
 
     # A floating body.
+    floating_update: float = 0.048  # s between updates, at least; its model holds for many times that
     torque_drift: float = 5e-6  # rad/s²; only air acts about the vertical
     unmeasured_drift: float = 3e-3  # rad/s², where no wheel's speed shows what the motors gave
     rate_drift: float = 4e-5  # rad/s
     drag_error: float = 0.005  # 1/s; a free spin lasts minutes
 
     # A gimbal.
+    gimbal_update: float = 0.018  # s; likewise, but friction changes quickly
     friction_drift: float = 0.3  # rad/s²; joints stick and slip
     joint_rate_drift: float = 0.003  # rad/s
     encoder_error: float = 5e-4  # rad; rounding to 12 bits
