@@ -6,12 +6,15 @@ from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
 
 from bench_config import InputError
+from bench_config.loading import load_config
 from service.cli._main import app
 from service.lab.experiment import junit_xml
 from service.loop.core import Command
 from service.records.arrays import read_run
 from service.records.arrays._summary import summarise
+from service.records.logs import Log, LogOptions
 from service.records.mcap import Recording
+from service.records.replay.log import replay_log
 from service.records.replay.recording import replay_recording
 from service.records.report import Run, open_runs
 from service.records.report._settings import law_in_words
@@ -66,20 +69,52 @@ def test_a_file_in_another_convention_gives_the_same_error_and_says_so(tmp_path)
         assert judged(*inverse_or_scalar_last) == (pytest.approx(error, rel=0.01), None, True)
 
 
-def test_a_compass_that_is_offset_and_late_does_not_turn_the_world():
-    def attitude(times):
-        angles = [30 * np.sin(1.3 * times), 40 * np.sin(2.1 * times), 60 * np.sin(0.7 * times) + 4 * times]
-        return Rotation.from_euler("xyz", np.transpose(angles), degrees=True)
+def waved(times):
+    angles = [30 * np.sin(1.3 * times), 40 * np.sin(2.1 * times), 60 * np.sin(0.7 * times) + 4 * times]
+    return Rotation.from_euler("xyz", np.transpose(angles), degrees=True)
 
+
+def sensed(times):
+    """What perfect sensors read in that motion: the accelerometer, the compass and the gyro."""
+    gyro = (waved(times - 1e-4).inv() * waved(times + 1e-4)).as_rotvec() / 2e-4
+    return waved(times).inv().apply([0, 0, 9.81]), waved(times).inv().apply([0, 16, -42]), gyro
+
+
+def test_the_lag_of_a_logs_own_filter_is_not_taken_for_an_offset_of_the_clock(tmp_path):
+    times = np.arange(0, 8, 0.01)
+    late = sensed(times - 0.0039)  # an MPU-9250 as our driver sets it
+    np.savetxt(
+        tmp_path / "log.csv", np.c_[times, *late], delimiter=",", header="t,ax,ay,az,mx,my,mz,gx,gy,gz"
+    )
+    write_motive(tmp_path / "take.csv", times + 3.0, waved(times))
+    log = Log([tmp_path / "log.csv"], LogOptions())
+    result = replay_log(log, load_config(), truth_file=tmp_path / "take.csv")
+    assert result["truth"]["offset"] == pytest.approx(3.0, abs=0.0002)
+    assert "other than the 3.9 ms" in " ".join(result["notes"])
+
+
+def test_a_compass_that_is_offset_and_late_does_not_turn_the_world():
     times = np.arange(0, 10, 0.01)
     world, mounting = Rotation.from_euler("xyz", [[-90, 40, 0], [20, -35, 110]], degrees=True)
-    accel = attitude(times).inv().apply([0, 0, 9.81])
-    mag = attitude(times - 0.02).inv().apply([0, 16, -42]) + np.array([1.0, -0.5, 0.5])
-    gyro = (attitude(times - 1e-4).inv() * attitude(times + 1e-4)).as_rotvec() / 2e-4
-    rough = Fit(0.0, 0.0, world, mounting, Track("", times, world * attitude(times) * mounting))
+    accel, _, gyro = sensed(times)
+    mag = sensed(times - 0.02)[1] + np.array([1.0, -0.5, 0.5])
+    rough = Fit(0.0, 0.0, world, mounting, Track("", times, world * waved(times) * mounting))
     fit = on_sensors(rough, np.c_[times, accel, mag, gyro], 0.0)
     assert np.degrees((mounting * fit.body).magnitude()) < 0.02
     assert np.degrees((fit.world * world).magnitude()) < 0.2  # the mean field is 4° from north
+
+
+def test_a_field_that_changes_from_place_to_place_is_not_taken_for_an_offset_of_the_compass():
+    def carried(times):  # about the room, and so turned by only a few degrees
+        angles = [8 * np.sin(4 * times), 8 * np.sin(5 * times), 8 * np.sin(3 * times)]
+        return Rotation.from_euler("xyz", np.transpose(angles), degrees=True)
+
+    times = np.arange(0, 10, 0.01)
+    turns, gyro = carried(times), (carried(times - 1e-4).inv() * carried(times + 1e-4)).as_rotvec() / 2e-4
+    field = np.array([0, 16, -42]) + np.outer(np.sin(3 * times), [0, 0.5, 0])
+    rows = np.c_[times, turns.inv().apply([0, 0, 9.81]), turns.inv().apply(field), gyro]
+    fit = on_sensors(Fit(0.0, 0.0, turns[0], turns[0], Track("", times, turns)), rows, 0.0)
+    assert np.degrees(fit.world.magnitude()) < 1.0
 
 
 def test_every_result_says_when_the_truth_stood_in_for_the_compass(run):

@@ -24,6 +24,9 @@ _SLOWEST_LOOP_HZ, _FASTEST_LOOP_HZ = 90.0, 2000.0
 # Past this, a gap in the log is crossed in one step, which the pipeline shortens.
 _LONGEST_COAST_SECONDS = 0.5
 _MOST_EVENT_KINDS = 8
+# Seconds by which a gyro's own filter delays it: an MPU-9250's at 92 Hz, by its register map. No fit can tell
+# that from an offset of the clock, and to take it for zero would flatter every estimate that lags.
+_USUAL_LAG = 0.0039
 _PLAUSIBLE_FIELD_UT = (15.0, 100.0)  # the Earth's is 22 to 67, and a building bends it
 _ARMED_ONLY = ("k_o", "gamma_o", "observer_bandwidth", "heading_bandwidth")
 
@@ -50,7 +53,7 @@ def replay_log(
     if truth_file:
         from service.records.truth import AlignedTruth, Trace
 
-        trace, calibrator = Trace(), Calibrator(config)
+        trace, calibrator = Trace(_USUAL_LAG), Calibrator(config)
         waiting: list[tuple[float, Estimate | None]] = []  # until that file is lined up
     for time, vectors in log.rows():
         previous = pipeline.last.time

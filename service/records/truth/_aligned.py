@@ -29,15 +29,17 @@ _CLEARLY_BETTER = 0.8  # as a share of the other's residual
 class Trace:
     """What a run knew of its own motion."""
 
-    def __init__(self) -> None:
-        self._values, self._vectors = array("d"), array("d")
+    def __init__(self, lag: float = 0.0) -> None:
+        """`lag` is the seconds by which its sensors are taken to be late, besides each reading's age."""
+        self._values, self._vectors, self.lag = array("d"), array("d"), lag
 
     def add(self, time: float, q: Quaternion | None, gyro: Vector | None, age: float = 0.0) -> None:
-        self._values.extend((time, *(q or (nan,) * 4), time - age, *(gyro or (nan,) * 3)))
+        self._values.extend((time, *(q or (nan,) * 4), time - age - self.lag, *(gyro or (nan,) * 3)))
 
     def add_vectors(self, time: float, measurement: Measurement) -> None:
         """Only where no motor bends them. They then set the axes, so that the estimator's errors all show."""
-        self._vectors.extend((time, *(part for vector in measurement[:3] for part in vector or (nan,) * 3)))
+        parts = (part for vector in measurement[:3] for part in vector or (nan,) * 3)
+        self._vectors.extend((time - self.lag, *parts))
 
     def vectors(self) -> Array:
         return np.array(self._vectors).reshape(-1, 10)
@@ -86,13 +88,16 @@ class AlignedTruth:
             "coverage": float(self._known.mean()),
         }
         axes = f"its world is turned by {world}°, and its body is mounted at {mounting}°"
+        allowed = f" other than the {1000 * trace.lag:.1f} ms that is usual" * (
+            clock == "gyro" and trace.lag > 0
+        )
         self.notes = [
             f"Truth is from {path.name}{f' ({best.track.name:.80})' * (len(tracks) > 1)}, which covers "
             f"{self._known.mean():.0%} of the run. Its clock is {abs(offset):.3f} s "
             f"{'ahead' if offset > 0 else 'behind'}, {'and it has axes of its own' if inverted else axes}.",
             "Those were fitted to this run, which hides its constant errors: in heading, in level and in the "
-            f"IMU's mounting, and any constant lag of the {clock}. At this run's {speed:.0f}°/s RMS, each "
-            f"millisecond of that lag moves the error by up to {speed / 1000:.2g}°. "
+            f"IMU's mounting, and any constant lag of the {clock}{allowed}. At this run's {speed:.0f}°/s "
+            f"RMS, each millisecond of that lag moves the error by up to {speed / 1000:.2g}°. "
             "Errors that vary still show.",
         ]
         if inverted:

@@ -20,8 +20,9 @@ _MOST_PEAKS, _PEAK_SHARE = 5, 0.95
 _MOST_POINTS = 4000
 _LEAST_READINGS, _RATE_WINDOW = 100, 0.02
 _LEAST_SECOND_AXIS = np.radians(10.0)  # rad/s RMS; turning about one axis alone leaves M unknown
-# A compass's offset is told from the field only as far as the attitude varies by more than this, in rad.
-_LEAST_SWING = 0.1
+# A compass's offset is told from the field only where the attitude varies by more than this, in rad RMS.
+# With less, the field's own change from place to place would pass for a large offset.
+_LEAST_SWING = 0.25
 _SAME_CLOCK = 0.1  # s
 
 
@@ -86,7 +87,9 @@ def _field(turns: Rotation, rates: Array, mag: Array) -> Array:
     inverses = turns.inv().as_matrix()
     terms = np.dstack([inverses, np.broadcast_to(np.eye(3), inverses.shape), np.cross(rates, mag)])
     terms = terms.reshape(-1, 7)
-    normal = terms.T @ terms + len(mag) * _LEAST_SWING**2 * np.diag([0, 0, 0, 1, 1, 1, 0])
+    normal, mean = terms.T @ terms, inverses.mean(axis=0)
+    swings = 1.000001 * np.eye(3) - mean @ mean.T  # the variance of each direction of the body in the world
+    normal[3:6, 3:6] += len(mag) * _LEAST_SWING**4 * np.linalg.inv(swings)
     return np.asarray(np.linalg.lstsq(normal, terms.T @ mag.ravel(), rcond=None)[0][:3], float)
 
 
