@@ -83,8 +83,8 @@ def test_the_program_is_sent_the_truth_only_if_that_stands_in_for_the_compass(st
     devices._connections["external"].driver = SimpleNamespace(send=live.append)
     for _ in range(30):
         bench.step()
-        devices.send_sample(sample := bench.pipeline.sample())
-    assert sample["true_q_w"] is not None
+        devices.send_sample(bench.pipeline.snapshot())
+    assert bench.pipeline.sample()["true_q_w"] is not None
     for sent in (simulated, live):
         known = {key for each in sent for key, value in each.items() if value is not None}
         assert "accel_x" in known

@@ -27,10 +27,11 @@ from service.loop.core._states import STATE_CODES, State, Trigger
 from service.loop.core.faults import policy
 from service.loop.core.inputs import Inputs, as_the_law_sees_it
 from service.loop.core.supervision import Supervisor
-from service.loop.telemetry import Sample, SampleWriter
+from service.loop.telemetry import Sample, SampleWriter, Snapshot
 from service.maths import ZERO
 
 _MOTORS_OFF = Demand()
+_UNKNOWN = (None, None, None, None)
 _NO_READINGS = Measurement(None, None, None, 0.0)
 
 
@@ -54,7 +55,7 @@ class Pipeline:
             config, inputs, law, rig, guidance, self._supervisor, self._safety, self._journal, self._track
         )
         self._writer = SampleWriter(config)
-        self._drive = Drive()
+        self._drive, self._no_torques = Drive(), (0.0,) * config.rig.motor_count
         self._warning: str | None = None  # the name of the rig's, once announced
         self.last = TickResult(-1, -period, self.state)
 
@@ -135,27 +136,31 @@ class Pipeline:
             "on_trial": self._safety.trial.fallback is not None,
         }
 
+    def snapshot(self) -> Snapshot:
+        """The last tick, in the form that costs the tick's process least."""
+        number, time, state, mode, estimate, setpoint, motor_torques, torque, saturated = self.last
+        inputs, (imu, feedback) = self._inputs, self._inputs.given
+        s = self._law.telemetry()
+        s["timestamp"], s["time"], s["tick"] = self._journal.epoch + time, time, number
+        s["state"], s["state_code"], s["mode"] = str(state), STATE_CODES[state], mode
+        s["missed"], s["saturated"] = self._supervisor.lost_time.missed, int(saturated)
+        s["q_{}"], s["rate_{}"], s["disturbance_{}"], s["wheel_momentum_{}"] = estimate or _UNKNOWN
+        s["desired_q_{}"], s["desired_rate_{}"], s["desired_acceleration_{}"] = setpoint or _UNKNOWN[:3]
+        s["torque_{}"], s["applied_torque_{}"] = torque, self._drive.torque
+        s["motor_{}_torque"], s["motors_heard"] = motor_torques or self._no_torques, int(feedback is not None)
+        s["wheel_{}_rpm"], s["joint_{}_deg"] = inputs.motors.speeds, self._rig.joint_angles
+        s["accel_{}"], s["mag_{}_ut"], s["gyro_{}"], s["imu_age"] = imu or _UNKNOWN
+        s["motor_{}_applied"], s["motor_{}_speed"], s["motor_{}_position"], _ = feedback or _UNKNOWN
+        if answers := inputs.answers:
+            s["answer_tick"], s["answer_torque_{}"] = answers.given or _UNKNOWN[:2]
+        if truth := inputs.truth:
+            s["true_q_{}"], s["true_rate_{}"] = truth.now or _UNKNOWN[:2]
+            s["frame_q_{}"], s["frame_age"] = truth.given or _UNKNOWN[:2]
+        return s
+
     def sample(self) -> Sample:
-        """The last tick."""
-        last, writer = self.last, self._writer
-        sample = writer.blank.copy()
-        sample["timestamp"], sample["time"], sample["tick"] = (
-            self._journal.epoch + last.time,
-            last.time,
-            last.number,
-        )
-        sample["state"], sample["state_code"] = last.state.value, STATE_CODES[last.state]
-        sample["mode"] = last.mode
-        sample["missed"], sample["saturated"] = self._supervisor.lost_time.missed, int(last.saturated)
-        sample.update(self._law.telemetry())
-        writer.put_body(sample, last.estimate, last.setpoint, last.torque + self._drive.torque)
-        writer.put_motors(sample, last.motor_torques, self._inputs.motors.speeds, self._rig.joint_angles)
-        writer.put_inputs(sample, *self._inputs.given)
-        if answers := self._inputs.answers:
-            writer.put_external(sample, last.estimate, last.setpoint, answers.given)
-        if truth := self._inputs.truth:
-            writer.put_truth(sample, truth.now, last.setpoint, truth.given)
-        return sample
+        """The last tick, as it is published."""
+        return self._writer.write(self.snapshot())
 
     def stance(self) -> Stance | None:
         """Where a gimbal's base and joints are."""

@@ -1,6 +1,7 @@
 """Messages between the tick and API processes, over a socket that neither side ever waits on."""
 
 import pickle
+import select
 import socket
 from struct import Struct
 from typing import Any
@@ -10,7 +11,7 @@ STALL_SECONDS = 1.0
 
 _LENGTH = Struct("<I")
 _READ_SIZE = 1 << 16
-# About ten seconds of samples. Other messages are rare and matter more, so they may use twice that.
+# About twenty seconds of samples. Other messages are rare and matter more, so they may use twice that.
 _BACKLOG_BYTES = 4 << 20
 
 
@@ -18,6 +19,8 @@ class Channel:
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
         self.socket = connection
+        self._readable = select.poll()
+        self._readable.register(connection, select.POLLIN)
         self._outbox = bytearray()
         self._inbox = bytearray()
         self.dropped = 0
@@ -43,12 +46,13 @@ class Channel:
         except OSError:
             self._outbox.clear()
 
-    def receive(self) -> list[tuple[Any, ...]]:
+    def receive(self, wait_ms: int = 0) -> list[tuple[Any, ...]]:
         """The messages that are complete. Sets `closed` once the other side has gone."""
+        # Most ticks get none, and asking is cheaper than the error of an empty socket.
+        if not self._readable.poll(wait_ms):
+            return []
         try:
             data = self.socket.recv(_READ_SIZE)
-        except BlockingIOError:
-            return []
         except OSError:
             data = b""
         self.closed = not data

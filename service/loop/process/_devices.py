@@ -14,7 +14,7 @@ from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
 from service.loop.process._early_poll import EarlyPoll
 from service.loop.process._schedule import Schedule
-from service.loop.telemetry import for_controller
+from service.loop.telemetry import SampleWriter, Snapshot, for_controller
 
 # A port can stay open while the device behind it has hung or restarted; opening it anew sets it up again.
 _REOPEN_AFTER_SECONDS = 1.0
@@ -25,7 +25,7 @@ class Devices:
     """One connection for each role that the config fills."""
 
     def __init__(self, config: Config, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
+        self._pipeline, self._writer = pipeline, SampleWriter(config)
         self._connections: dict[str, Connection[Any]] = {
             role: Connection(role, partial(build_driver, role, config)) for role in configured_devices(config)
         }
@@ -52,9 +52,11 @@ class Devices:
             while connection.news:
                 self._take_news(role, connection.take_news())
         feedback = self._poll("actuator", now, self._plain_feedback)
-        reading = self._poll("imu", now, _plain_sample)  # last, so that its reply can be the latest
-        if self._early:
-            reading = self._early.newest(now, reading)
+        early = self._early
+        method = "take_reply" if early and not early.asks_on_tick else "poll"
+        reading = self._poll("imu", now, _plain_sample, method)  # last, so that its reply can be the latest
+        if early:
+            reading = early.newest(now, reading)
         if feedback is not None and feedback.fault != self._motor_fault:
             self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
@@ -68,7 +70,8 @@ class Devices:
 
     def poll_early(self, schedule: Schedule) -> None:
         """Between two ticks, so that the IMU's reply lands just before the next."""
-        if (early := self._early) and (lead := early.lead) and (now := schedule.wait_until_before(lead)):
+        if (early := self._early) and early.lead:
+            now = schedule.wait_until_before(early.lead)
             early.keep(now, self._poll("imu", now, _plain_sample))
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
@@ -78,9 +81,9 @@ class Devices:
         except Exception as error:
             self._drop("actuator", describe_failure("actuator", error))
 
-    def send_sample(self, sample: dict[str, Any]) -> None:
+    def send_sample(self, snapshot: Snapshot) -> None:
         if "external" in self._infos and (program := self._connections["external"].driver):
-            program.send(for_controller(sample, self._pipeline.config))
+            program.send(for_controller(self._writer.write(snapshot), self._pipeline.config))
 
     def reopen_if_quiet(self) -> None:
         for role in list(self._infos):
@@ -103,10 +106,10 @@ class Devices:
         for connection in reversed(self._connections.values()):
             connection.join(1.0)
 
-    def _poll(self, role: str, now: float, plain: Callable[[Any], Any]) -> Any:
+    def _poll(self, role: str, now: float, plain: Callable[[Any], Any], method: str = "poll") -> Any:
         try:
             driver = self._connections[role].driver if role in self._infos else None
-            if driver is not None and (news := driver.poll(now)) is not None:
+            if driver is not None and (news := getattr(driver, method)(now)) is not None:
                 return plain(news)
         except Exception as error:
             self._drop(role, describe_failure(role, error))
@@ -118,9 +121,9 @@ class Devices:
         else:
             self._infos[role], self._opened_at[role] = news, self._pipeline.last.time
             self._pipeline.apply(connected(role, news))
-            driver, round_trip = self._connections[role].driver, news.round_trip or self._period
-            if isinstance(driver, Imu) and driver.sends_requests and round_trip < self._period:
-                self._early = EarlyPoll(self._period, round_trip)
+            driver = self._connections[role].driver
+            if isinstance(driver, Imu) and type(driver).take_reply is not Imu.take_reply and news.round_trip:
+                self._early = EarlyPoll(self._period, news.round_trip)
 
     def _drop(self, role: str, reason: str) -> None:
         self._connections[role].drop()

@@ -20,6 +20,7 @@ from service.loop.process._devices import Devices
 from service.loop.process._lease import Lease
 from service.loop.process._realtime import claim_realtime, end_with_parent
 from service.loop.process._schedule import Schedule
+from service.loop.telemetry import Snapshot
 
 _STATUS_SECONDS = 0.1
 # With the API process paused nobody can press Stop. It speaks four times a second.
@@ -91,10 +92,10 @@ class TickProcess:
         devices.write(now, result.motor_torques)
         busy = time.monotonic() - now
         self._ticks += 1
-        sample = pipeline.sample()
-        sample["late_us"], sample["busy_us"] = round(late * 1e6, 1), round(busy * 1e6, 1)
-        devices.send_sample(sample)
-        self._publish(sample, earlier_events)
+        snapshot = pipeline.snapshot()
+        snapshot["late_us"], snapshot["busy_us"] = late, busy
+        devices.send_sample(snapshot)
+        self._publish(snapshot, earlier_events)
 
     def _disarm_for_shutdown(self) -> None:
         if self._pipeline.state == "armed":
@@ -117,7 +118,7 @@ class TickProcess:
         else:
             self._replies.append(("reply", identity, None))
 
-    def _publish(self, sample: dict[str, Any], earlier_events: list[Event]) -> None:
+    def _publish(self, snapshot: Snapshot, earlier_events: list[Event]) -> None:
         pipeline, channel = self._pipeline, self._channel
         is_due = pipeline.last.time >= self._status_due
         if pipeline.last.time >= self._reopening_due:
@@ -125,10 +126,10 @@ class TickProcess:
             self._devices.reopen_if_quiet()
         later_events = pipeline.take_events()
         if is_due or earlier_events or later_events or self._replies:
-            self._publish_status(sample["missed"], routine=not (earlier_events or later_events))
+            self._publish_status(snapshot["missed"], routine=not (earlier_events or later_events))
         for event in earlier_events:
             channel.post(("event", event))
-        channel.post(("sample", sample), routine=True)
+        channel.post(("snapshot", snapshot), routine=True)
         for event in later_events:
             channel.post(("event", event))
         for reply in self._replies:
@@ -176,13 +177,10 @@ class TickProcess:
 
 
 def main() -> None:
-    connection = socket.socket(fileno=int(sys.argv[1]))
-    channel = Channel(connection)
-    connection.setblocking(True)
-    while not (messages := channel.receive()):
+    channel = Channel(socket.socket(fileno=int(sys.argv[1])))
+    while not (messages := channel.receive(wait_ms=1000)):
         if channel.closed:
             return
-    connection.setblocking(False)
     try:
         process = TickProcess(validate(Config, messages[0][0]), channel)
     except BenchError as error:

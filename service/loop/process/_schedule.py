@@ -27,27 +27,22 @@ class Schedule:
         self._start = clock() + self._period
         self._number = -1
 
-    def wait_until_before(self, lead: float) -> float | None:
-        """Sleep until `lead` seconds before the next tick: the clock then, or None if that was missed."""
+    def wait_until_before(self, lead: float) -> float:
+        """Sleep until `lead` seconds before the next tick, unless that is past. Returns the clock."""
         due = self._start + (self._number + 1) * self._period
-        if (remaining := due - lead - self._clock()) <= 0.0:
-            return None
-        self._sleep(remaining)
-        return now if (now := self._clock()) < due else None
+        if (remaining := due - lead - self._clock()) > 0.0:
+            self._sleep(remaining)
+        return self._clock()
 
     def wait(self) -> tuple[int, float, float, float]:
         """Sleep until the next tick: its number, its time from the first, the clock now, and the lateness.
 
         Ticks whose whole period has passed are skipped, so that a delay is never followed by a burst.
         """
-        number = self._number + 1
-        due = self._start + number * self._period
-        if (remaining := due - self._clock()) > 0.0:
-            self._sleep(remaining)
+        now, number = self.wait_until_before(0.0), self._number + 1
         if (lost := self._suspended() - self._known_suspension) > _SHORTEST_SUSPENSION:
             self._known_suspension += lost
-            self._start, due = self._start - lost, due - lost
-        now = self._clock()
-        late = max(now - due, 0.0)
+            self._start -= lost
+        late = max(now - (self._start + number * self._period), 0.0)
         self._number = number = number + int(late / self._period)
         return number, number * self._period, now, late

@@ -15,7 +15,7 @@ from bench_config.models import Config
 from service.loop.core import Command, Event, Level
 from service.loop.process._channel import STALL_SECONDS, Channel
 from service.loop.process.children import reap, spawn
-from service.loop.telemetry import Sample
+from service.loop.telemetry import Sample, SampleWriter, Snapshot
 
 _WATCH_SECONDS = 0.02
 _HEARTBEAT_SECONDS = 0.25
@@ -29,7 +29,7 @@ _TIMING_WINDOW_SECONDS = 10.0
 
 class TickClient:
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config, self._writer = config, SampleWriter(config)
         self._period = 1.0 / config.loop.rate_hz
         self._process: subprocess.Popen[bytes] | None = None
         self._listeners: dict[
@@ -144,8 +144,8 @@ class TickClient:
         except Exception as error:
             self._loop.call_exception_handler({"message": "A listener failed", "exception": error})
 
-    def _on_sample(self, sample: Sample) -> None:
-        self.newest = sample
+    def _on_snapshot(self, snapshot: Snapshot) -> None:
+        self.newest = sample = self._writer.write(snapshot)
         self._late.append(sample["late_us"])
         self._busy.append(sample["busy_us"])
         for listener, _ in self._listeners.values():

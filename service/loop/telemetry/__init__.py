@@ -3,6 +3,7 @@
 from service.loop.telemetry._columns import Sample, columns, json_schema, keys
 from service.loop.telemetry._sampling import (
     SampleWriter,
+    Snapshot,
     for_controller,
     largest_of,
     recorded_inputs,
@@ -13,6 +14,7 @@ from service.loop.telemetry._sampling import (
 __all__ = [
     "Sample",
     "SampleWriter",
+    "Snapshot",
     "columns",
     "for_controller",
     "json_schema",

@@ -20,12 +20,12 @@ CONFIG = amended(load_config("air-bearing"), {role: {"port": "never-opened"} for
 class Released(Imu):
     """Written against the first release. Each reading holds the times of its request and of its arrival."""
 
-    def __init__(self, round_trip):
+    def __init__(self, usual, round_trip):
         super().__init__(None, bench_of(CONFIG))
-        self.round_trip, self.request, self.polls = round_trip, None, 0
+        self.usual, self.round_trip, self.request, self.polls = usual, round_trip, None, 0
 
     def open(self):
-        return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.002)
+        return DeviceInfo(identity="imu", accel_hz=200, round_trip=self.usual)
 
     def poll(self, now):
         self.polls += 1
@@ -40,18 +40,22 @@ class Released(Imu):
 
 
 class Timed(Released):
-    sends_requests = True
+    def take_reply(self, now):
+        if not self.request or self.request[1] > now:
+            return None
+        answered, self.request = self.request, None
+        return ImuSample(answered, None, None, now - answered[0])
 
 
 def run(kind, usual, stalls=0.0):
     """The share `stalls` of the replies is up to 2 ms late. Gives the driver, and each reply's wait."""
-    random, time = Random(1), SimpleNamespace(now=1000.0)
+    random, waking, time = Random(1), Random(2), SimpleNamespace(now=1000.0)
 
     def sleep(seconds):
-        time.now += seconds + random.uniform(0, 5e-5)
+        time.now += seconds + waking.uniform(0, 5e-5)
 
     driver = kind(
-        lambda: usual + random.uniform(0, 1e-4) + (random.random() < stalls) * random.uniform(0, 0.002)
+        usual, lambda: usual + random.uniform(0, 1e-4) + (random.random() < stalls) * random.uniform(0, 0.002)
     )
     devices, schedule, waits = Devices(CONFIG, Pipeline(CONFIG)), Schedule(200, lambda: time.now, sleep), []
     devices._connections["imu"].news.append((driver, driver.open()))
@@ -66,31 +70,35 @@ def run(kind, usual, stalls=0.0):
     return driver, waits
 
 
-@pytest.mark.parametrize("round_trip", [0.0005, 0.0021])
-def test_replies_land_just_before_the_tick_and_a_late_one_costs_no_sample(round_trip):
+@pytest.mark.parametrize("round_trip", [0.0005, 0.0015])
+def test_on_a_quick_line_replies_land_just_before_the_tick_and_a_late_one_costs_no_sample(round_trip):
     _, waits = run(Timed, round_trip, stalls=0.03)
     assert median(waits) < 0.00015
     assert len(waits) == TICKS - 1
 
 
-@pytest.mark.parametrize("round_trip", [0.0024, 0.00245, 0.003, 0.007])
-def test_a_line_too_slow_for_two_requests_is_no_worse_off(round_trip):
-    (_, timed), (_, plain) = run(Timed, round_trip), run(Released, round_trip)
-    assert len(timed) >= len(plain)
-    assert sum(timed) / len(timed) < sum(plain) / len(plain) + 0.0003
+@pytest.mark.parametrize("round_trip", [0.0021, 0.0025, 0.003])
+def test_a_line_with_room_for_one_request_gets_fresh_readings_too(round_trip):
+    _, waits = run(Timed, round_trip)
+    assert median(waits) < 0.0005
+    assert len(waits) >= TICKS - 2
 
 
-def test_it_finds_room_for_a_second_request_when_the_ticks_own_is_held_up():
-    class HeldUp(Timed):
+@pytest.mark.parametrize("round_trip", [0.0021, 0.003, 0.0045, 0.007])
+def test_a_line_whose_replies_are_often_late_is_no_worse_off(round_trip):
+    (_, timed), (_, plain) = run(Timed, round_trip, stalls=0.03), run(Released, round_trip, stalls=0.03)
+    assert len(timed) >= 0.997 * len(plain)
+    assert sum(timed) / len(timed) < sum(plain) / len(plain) + 0.0001
+
+
+def test_a_quick_line_that_turns_slow_loses_no_sample_and_is_no_older_than_without_timing():
+    class Slowed(Timed):
         def open(self):
-            return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.0021)
+            return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.001)
 
-        def poll(self, now):
-            on_a_tick = (now - 1000.0) % 0.005 < 0.001
-            self.round_trip = lambda: 0.0026 if on_a_tick else 0.0022
-            return super().poll(now)
-
-    assert median(run(HeldUp, 0.0)[1]) < 0.00015
+    (_, timed), (_, plain) = run(Slowed, 0.003), run(Released, 0.003)
+    assert len(timed) >= len(plain) - 1
+    assert median(timed) < median(plain) + 0.0003
 
 
 def test_a_driver_that_does_not_ask_for_it_is_polled_once_a_tick():

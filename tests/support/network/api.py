@@ -63,7 +63,7 @@ class TwinTick(TickClient):
         for _ in range(count):
             self.simulation.step()
             self.ticks += 1
-            self._on_sample(pipeline.sample() | {"late_us": 40.0, "busy_us": 90.0})
+            self._on_snapshot(pipeline.snapshot() | {"late_us": 40e-6, "busy_us": 90e-6})
         loop = {"rate_hz": self._config.loop.rate_hz, "ticks": self.ticks, "missed": 0, "dropped": 0}
         timing = {"late_p99_us": 40.0, "late_max_us": 40.0, "busy_p99_us": 90.0, "realtime": {"fifo": False}}
         devices = {role: {"connected": True, "counters": {}} for role in ("imu", "actuator")}
