@@ -28,18 +28,8 @@ from service.control.plugins import (
 from service.control.sensing import Compensation, Screening
 from service.control.signals import Drive, Estimate, Measurement, Notice, Setpoint
 from service.control.tunable import Tunable
-from service.control.unused import unused_keys, unused_limits
-from service.maths import (
-    ZERO,
-    Quaternion,
-    Vector,
-    accumulate,
-    add,
-    diagonal,
-    scale,
-    subtract,
-    transform,
-)
+from service.control.unused import unused_keys, unused_settings
+from service.maths import ZERO, Quaternion, Vector, accumulate, add, diagonal, scale, subtract, transform
 
 _DEFAULT_FUNNEL_DEG = 2.0
 _FADE_SECONDS = 0.2
@@ -66,8 +56,8 @@ class Law:
         self._error: Quaternion | None = None  # Q̃_c
         self._torque: Vector | None = None  # N·m, as last asked for
         self._offset: Vector | None = None  # N·m still to fade after a change of parameters
-        self._started = self._retuned = self._gyro_was_used = self._warned_of_motors = False
-        self._warned_of_zeros = False
+        self._started = self._retuned = self._gyro_was_used = False
+        self._warned_of: set[str] = set()  # each is told only once
         self._unused: list[str] = []  # still to be told
         self._use(self._tuning)
 
@@ -105,11 +95,8 @@ class Law:
         if (truth := self._config.truth) and truth.replaces_compass:
             accel_hz = mag_hz = truth.rate_hz
         mag, gyro = (min(hz, self._rate_hz) if hz else None for hz in (mag_hz, gyro_hz))
-        tuning = derive_tuning(
-            self.parameters,
-            self._model,
-            SensorRates(min(accel_hz, self._rate_hz), mag, gyro, self._config.truth_replaces_compass),
-        )
+        rates = SensorRates(min(accel_hz, self._rate_hz), mag, gyro, self._config.truth_replaces_compass)
+        tuning = derive_tuning(self.parameters, self._model, rates)
         self._use(tuning)
         for stage in (self._estimator, self._controller):
             # A plug-in that objects to the new rates keeps the old ones: a device cannot be refused.
@@ -142,10 +129,7 @@ class Law:
         controller = CONTROLLER.chosen(self.parameters)(CONTROLLER.options(self.parameters), self._model)
         controller.use_tuning(self._tuning)
         self._controller, self._error, self._torque, self._offset = controller, None, None, None
-        self._cancelled, self._unused = (
-            ZERO,
-            unused_keys(self.parameters) + unused_limits(self._config),
-        )
+        self._cancelled, self._unused = ZERO, unused_settings(self._config, self.parameters)
         self._screening.set_armed(True)
         self._estimator.set_armed(True)
         self._trim.restart()
@@ -211,11 +195,10 @@ class Law:
         notices = self._estimator.take_notices()
         if self._unused:
             notices, self._unused = [*notices, Notice("no_effect", " ".join(self._unused))], []
-        if not self._warned_of_zeros and (warning := self.lost_zero):
-            self._warned_of_zeros, notices = True, [*notices, warning]
-        if not self._warned_of_motors and (warning := self._screening.motor_field_warning()):
-            self._warned_of_motors = True
-            return [*notices, warning]
+        for warning in (self.lost_zero, self._screening.motor_field_warning()):
+            if warning and warning.name not in self._warned_of:
+                self._warned_of.add(warning.name)
+                notices = [*notices, warning]
         return notices
 
     def telemetry(self) -> dict[str, Any]:
@@ -260,7 +243,7 @@ class Law:
         return transform(self._inverse, torque)
 
     def _caveats(self) -> list[str]:
-        found = unused_keys(self.parameters) + unused_limits(self._config)
+        found = unused_settings(self._config, self.parameters)
         if not self._has_compass:
             heading = "drifts" if self._estimator.gyro_in_use else "is not measured at all"
             found.append(f"With no compass, heading {heading}.")

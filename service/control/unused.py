@@ -33,11 +33,12 @@ def unused_keys(control: Control) -> list[str]:
     ]
 
 
-def unused_limits(config: Config) -> list[str]:
-    limits = config.limits
-    if not 0.0 < limits.ride_through <= limits.max_sample_age:
-        return []
-    return [
-        f"limits.ride_through = {limits.ride_through:g} s has no effect on a gap in the data. It counts from "
-        f"the gap's start, so set it above limits.max_sample_age = {limits.max_sample_age:g} s."
-    ]
+def unused_settings(config: Config, control: Control | None = None) -> list[str]:
+    """Those of `control`, or else of the config's own table, and those of its limits."""
+    found, limits = unused_keys(control or config.control), config.limits
+    if 0.0 < limits.ride_through <= limits.max_sample_age:
+        found.append(
+            f"limits.ride_through = {limits.ride_through:g} s has no effect on a gap in the data. It counts "
+            f"from the gap's start, so set it above limits.max_sample_age = {limits.max_sample_age:g} s."
+        )
+    return found

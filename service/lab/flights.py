@@ -17,7 +17,7 @@ from bench_config.models import Config
 from bench_config.validation import validate
 from drivers.registry import build_driver, configured_devices
 from service.control.plugins import resolve_configured
-from service.control.unused import unused_keys, unused_limits
+from service.control.unused import unused_settings
 from service.lab.parallel import Workers, run_jobs
 from service.loop.core import Event
 from service.loop.telemetry import columns
@@ -63,8 +63,7 @@ def simulate(
         events.extend(event_table(event) for event in news if not event.is_input)
 
     summary = fly(settings, duration, None if record is None else Path(record), problems.append, [keep])
-    unused = unused_keys(settings.control) + unused_limits(settings)
-    for problem in [*problems, *unused, *fault_lines(summary)]:
+    for problem in [*problems, *unused_settings(settings), *fault_lines(summary)]:
         warnings.warn(problem, stacklevel=2)
     arrays = with_truth(samples.take(), truth.take())
     return Run(
@@ -96,7 +95,7 @@ def sweep(
     for *point, seed in product(*axes):
         chosen = dict(zip(values, point, strict=True))
         settings = _configured(base, {**(overrides or {}), **chosen}, seed)
-        unused += unused_keys(settings.control) + unused_limits(settings)
+        unused += unused_settings(settings)
         rows.append(chosen | {"seed": settings.twin.seed})
         jobs.append((settings.model_dump(mode="json", exclude_unset=True), duration))
     for warning in dict.fromkeys(unused):

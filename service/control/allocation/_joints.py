@@ -53,12 +53,8 @@ class Joints:
     def jacobian(self, angles: Vector) -> Matrix:
         """Each joint's axis in body axes, as a row; zero for a welded one."""
         i, j, k = self._indices
-        cb, sb, cc, sc = (
-            cos(angles[1]),
-            self._parity * sin(angles[1]),
-            cos(angles[2]),
-            self._parity * sin(angles[2]),
-        )
+        cb, sb = cos(angles[1]), self._parity * sin(angles[1])
+        cc, sc = cos(angles[2]), self._parity * sin(angles[2])
         first, middle = [0.0] * 3, [0.0] * 3
         first[i], first[j], first[k], middle[i], middle[j] = cb * cc, -cb * sc, sb, sc, cc
         return (

@@ -3,15 +3,7 @@
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-from service.control.signals import (
-    Drive,
-    Estimate,
-    Measurement,
-    Notice,
-    Prediction,
-    Screened,
-    Setpoint,
-)
+from service.control.signals import Drive, Estimate, Measurement, Notice, Prediction, Screened, Setpoint
 from service.control.tunable import Tunable
 from service.maths import ZERO, Vector
 

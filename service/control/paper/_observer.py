@@ -4,16 +4,7 @@ W_Ω and W_τ are carried already multiplied by Δt, as a turn and an impulse, s
 than the loop can give its correction for the whole of its own period.
 """
 
-from service.maths import (
-    Matrix,
-    Quaternion,
-    Vector,
-    add,
-    cross,
-    integrate,
-    rotate,
-    transform,
-)
+from service.maths import Matrix, Quaternion, Vector, add, cross, integrate, rotate, transform
 
 
 def correction_weight(barrier_o: float, dt: float) -> float:

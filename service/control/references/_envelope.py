@@ -53,10 +53,8 @@ class Envelope:
     def excess(self, q: Quaternion) -> float:
         """How far `q` is past the nearest limit on tilt or on a joint; negative inside them all."""
         excess = tilt(q) - self.max_tilt
-        if self.joint_map:
-            for angle, (least, most) in zip(
-                self.joint_map.locate(q), self.joint_map.joints.ranges, strict=True
-            ):
+        if chart := self.joint_map:
+            for angle, (least, most) in zip(chart.locate(q), chart.joints.ranges, strict=True):
                 excess = max(excess, least - angle, angle - most)
         return excess
 

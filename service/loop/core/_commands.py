@@ -149,11 +149,10 @@ class Commands:
         if reference.kind == "stream" and self._guidance.has_full_wheel:
             raise _refusal("rig", "A wheel is nearly full. Spin down, then stream again.")
         is_streamed_hold = self._guidance.count_holds(reference, self._last.time)
-        if continues and estimate is not None:
-            self._guidance.follow(reference, estimate)
-            return "stream", "info", ""
         if self._guidance.is_active and estimate is not None:
             self._guidance.follow(reference, estimate)
+            if continues:
+                return "stream", "info", ""
             self._law.new_reference()
             self._safety.trial.expect_step()
             if not getattr(reference, "shaped", True):

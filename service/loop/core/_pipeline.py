@@ -220,13 +220,9 @@ class Pipeline:
             self.apply(trip("estimator_hung", "The estimator did not return. It must never wait or loop."))
         except (Exception, SystemExit) as error:
             if "estimator" in self._law.plugins:
-                self._safety.latch(
-                    Notice("estimator_failed", f"The estimator raised {with_place(error)}. Correct it.")
-                )
+                self._latch("estimator_failed", f"The estimator raised {with_place(error)}. Correct it.")
             else:
-                self._safety.latch(
-                    Notice("non_finite", "The observer diverged and was restarted. Lower its gains.")
-                )
+                self._latch("non_finite", "The observer diverged and was restarted. Lower its gains.")
                 self._law.restart()
         else:
             return estimate
@@ -235,7 +231,7 @@ class Pipeline:
     def _supervise(self, time: float, measurement: Measurement, estimate: Estimate | None) -> None:
         safety, lost_time, last = self._safety, self._supervisor.lost_time, self.last
         if safety.mode is not None and estimate is None:
-            safety.latch(Notice("no_estimate", self._law.not_ready() or "The attitude estimate was lost."))
+            self._latch("no_estimate", self._law.not_ready() or "The attitude estimate was lost.")
         # After a pause that is not ridden through, the motors must not start again, even to brake.
         paused = time - last.time > self._longest_step
         # One fault may begin the braking, and a second forbid it.
@@ -265,13 +261,9 @@ class Pipeline:
         except PluginHung:
             self.apply(trip("controller_hung", "The controller did not return. It must never wait or loop."))
         except FloatingPointError as error:
-            self._safety.latch(
-                Notice("non_finite", f"The controller gave no finite number: {error}. Correct it.")
-            )
+            self._latch("non_finite", f"The controller gave no finite number: {error}. Correct it.")
         except (Exception, SystemExit) as error:
-            self._safety.latch(
-                Notice("controller_failed", f"The controller raised {with_place(error)}. Correct it.")
-            )
+            self._latch("controller_failed", f"The controller raised {with_place(error)}. Correct it.")
         else:
             if isinstance(outcome, Demand):
                 return outcome
@@ -279,6 +271,9 @@ class Pipeline:
                 self._journal.announce(mode.name, "info", outcome.message)
             self._safety.move(outcome.trigger)
         return _MOTORS_OFF
+
+    def _latch(self, name: str, message: str) -> None:
+        self._safety.latch(Notice(name, message))
 
     def _review(self, time: float, dt: float, estimate: Estimate, setpoint: Setpoint) -> None:
         """Takes back parameters, or a move, that are leading to a fault."""

@@ -18,13 +18,8 @@ class Safety:
     def __init__(
         self, config: Config, inputs: Inputs, law: Law, guidance: Guidance, journal: Journal
     ) -> None:
-        self._config, self._inputs, self._law, self._guidance, self._journal = (
-            config,
-            inputs,
-            law,
-            guidance,
-            journal,
-        )
+        self._config, self._inputs, self._law = config, inputs, law
+        self._guidance, self._journal = guidance, journal
         self.trial = TrialPeriod(config)
         self.state = State.STARTING
         self.mode: Mode | None = None  # set exactly while armed

@@ -59,9 +59,9 @@ class Channel:
         inbox = self._inbox
         inbox += data
         messages = []
-        while len(inbox) >= _LENGTH.size and len(inbox) >= (
-            end := _LENGTH.size + _LENGTH.unpack_from(inbox)[0]
-        ):
+        while len(inbox) >= _LENGTH.size:
+            if len(inbox) < (end := _LENGTH.size + _LENGTH.unpack_from(inbox)[0]):
+                break
             messages.append(pickle.loads(inbox[_LENGTH.size : end]))
             del inbox[:end]
         return messages

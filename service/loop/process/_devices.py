@@ -87,10 +87,8 @@ class Devices:
 
     def reopen_if_quiet(self) -> None:
         for role in list(self._infos):
-            if (
-                min(self._pipeline.silence(role), self._pipeline.last.time - self._opened_at[role])
-                > self._timeout
-            ):
+            open_for = self._pipeline.last.time - self._opened_at[role]
+            if min(self._pipeline.silence(role), open_for) > self._timeout:
                 self._drop(role, f"{role}: no new data for a second; opening it again.")
 
     def status(self) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class TickProcess:
         self._ticks = self._collections = 0
         self._woke_at = self._resumed_at = self._api_heard_at = time.monotonic()
         self._status_due = self._reopening_due = 0.0
-        self._published: tuple[object, object] | None = None
+        self._published: tuple[object, object] = (None, None)
         self._ending = self._orphaned = False
 
     def run(self) -> None:
@@ -144,11 +144,7 @@ class TickProcess:
             gc.collect()
             self._collections += 1
         control, reference = pipeline.parameters, pipeline.reference
-        if (
-            self._published is None
-            or self._published[0] is not control
-            or self._published[1] is not reference
-        ):
+        if self._published[0] is not control or self._published[1] is not reference:
             self._published = (control, reference)
             tables = control.model_dump(mode="json"), reference and reference.model_dump(mode="json")
             self._channel.post(("settings", *tables))

@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import sys
+from contextlib import suppress
 
 from bench_config.models import Loop
 
@@ -19,19 +20,15 @@ def claim_realtime(loop: Loop) -> dict[str, bool]:
     libc = ctypes.CDLL(None)
     # Without real-time rights, the kernel would otherwise add up to 50 µs to each sleep.
     libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
-    try:
-        if loop.cpu is not None:
+    if loop.cpu is not None:
+        with suppress(OSError):
             os.sched_setaffinity(0, {loop.cpu})
             granted["pinned"] = True
-    except OSError:
-        pass
     if loop.priority == 0:
         return granted
-    try:
+    with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(loop.priority))
         granted["fifo"] = True
-    except OSError:
-        pass
     granted["locked_memory"] = libc.mlockall(_MCL_CURRENT) == 0
     # Under a finite limit, locking future pages would one day make an allocation fail.
     if resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY:

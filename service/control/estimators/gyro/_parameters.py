@@ -48,9 +48,7 @@ class GyroParameters:
     adrift_seconds: float = 2.0  # s that far off, while calm, before VQF is held close; outlasts a pause
 
     # Deciding that the gyro has run away.
-    test_period: float = (
-        0.018  # s between tests, unless the compass reads sooner; a runaway takes ten to show
-    )
+    test_period: float = 0.018  # s between tests, or sooner with the compass; a runaway takes ten to show
     largest_bias: float = radians(15.0)  # rad/s; three times the data sheets' limit
     tilt: ResidualParameters = ResidualParameters(
         bandwidth=1.5, smoothing=0.02, least_error=radians(0.15), swing=0.015

@@ -16,15 +16,7 @@ from service.control.funnel import RunningFunnel, to_degrees, to_error
 from service.control.gains import Tuning
 from service.control.model import RigModel
 from service.control.sensing import field_direction, level_first
-from service.control.signals import (
-    Drive,
-    Estimate,
-    Innovation,
-    Measurement,
-    Prediction,
-    Screened,
-    Setpoint,
-)
+from service.control.signals import Drive, Estimate, Innovation, Measurement, Prediction, Screened, Setpoint
 from service.maths import (
     IDENTITY,
     UP,

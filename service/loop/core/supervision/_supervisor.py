@@ -40,15 +40,8 @@ class Supervisor:
     ) -> Notice | None:
         """On each armed tick. `setpoint` and `asked`, the motors' torques, are the last one's."""
         inputs, limits, monitor = self._inputs, self._limits, self._monitor
-        monitor.watch(
-            time,
-            measurement,
-            estimate,
-            setpoint,
-            asked,
-            inputs.motors.speeds,
-            not self._law.sees_heading,
-        )
+        blind = not self._law.sees_heading
+        monitor.watch(time, measurement, estimate, setpoint, asked, inputs.motors.speeds, blind)
         # Causes come before their effects, so that the first one found is the one to mend.
         for fault in (
             self.lost_time.problem(),

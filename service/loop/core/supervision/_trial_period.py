@@ -1,10 +1,10 @@
 """Watches the rig for a few seconds after a parameter change, and says when to take it back."""
 
-from math import degrees, hypot, inf, radians
+from math import degrees, dist, inf, radians
 
 from bench_config.models import Config, Control
 from service.control.signals import Estimate, Setpoint
-from service.maths import ZERO, angle_between, subtract
+from service.maths import ZERO, angle_between
 
 SECONDS = 5.0
 _SMOOTHING_SECONDS = 0.3
@@ -43,10 +43,7 @@ class TrialPeriod:
         self, time: float, dt: float, estimate: Estimate, setpoint: Setpoint, saturated: bool
     ) -> str | None:
         """What has got clearly worse since the change, if anything."""
-        error, rate_error = (
-            angle_between(setpoint.q, estimate.q),
-            hypot(*subtract(estimate.rate, setpoint.rate)),
-        )
+        error, rate_error = angle_between(setpoint.q, estimate.q), dist(estimate.rate, setpoint.rate)
         blend = dt / (_SMOOTHING_SECONDS + dt)
         self._error += blend * (error - self._error)
         self._rate_error += blend * (rate_error - self._rate_error)
