@@ -27,11 +27,8 @@ class Dialect(NamedTuple):
 
     present_errors: str
     stop_reason: str
-    torque_constant: str
-    current_limit: str
-    motor_type: str
-    resistance: str
-    feeds_emf_forward: str
+    motor_config: str  # what the names of the motor's settings start with
+    current_limit: str  # one of those
     calibrated: tuple[str, ...]
     watchdog_bit: int
     overspeed_bit: int
@@ -75,11 +72,8 @@ _MAYBE_CUT = 10**8
 V5 = Dialect(
     present_errors="error",
     stop_reason="error",
-    torque_constant="motor.config.torque_constant",
-    current_limit="motor.config.current_lim",
-    motor_type="motor.config.motor_type",
-    resistance="motor.config.phase_resistance",
-    feeds_emf_forward="motor.config.bEMF_FF_enable",
+    motor_config="motor.config.",
+    current_limit="current_lim",
     calibrated=("motor.is_calibrated", "encoder.is_ready"),
     watchdog_bit=0x800,
     overspeed_bit=0x200,
@@ -107,11 +101,8 @@ V5 = Dialect(
 V6 = Dialect(
     present_errors="active_errors",
     stop_reason="disarm_reason",
-    torque_constant="config.motor.torque_constant",
-    current_limit="config.motor.current_soft_max",
-    motor_type="config.motor.motor_type",
-    resistance="config.motor.phase_resistance",
-    feeds_emf_forward="config.motor.bEMF_FF_enable",
+    motor_config="config.motor.",
+    current_limit="current_soft_max",
     calibrated=(),
     watchdog_bit=0x1000000,
     overspeed_bit=0x8000,

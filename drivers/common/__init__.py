@@ -1,6 +1,6 @@
 """What several drivers share: opening a device, measuring its rates, and driving many boards as one."""
 
-from drivers.common._boards import Board, Boards, Phase, refuse_repeats
+from drivers.common._boards import Board, Boards, Phase, distinct_by
 from drivers.common._gap import Gap, longest_silence
 from drivers.common._handshake import (
     BOOT_LOADER_SECONDS,
@@ -31,12 +31,12 @@ __all__ = [
     "aligning_seconds",
     "check_wire_load",
     "commutation_warnings",
+    "distinct_by",
     "greeting_pause",
     "latency_warnings",
     "longest_silence",
     "measure_rates",
     "printable",
-    "refuse_repeats",
     "shortfall",
     "unexpected_answer",
 ]

@@ -2,11 +2,13 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from enum import Enum, auto
-from typing import Any
+from typing import Any, ClassVar
+
+from pydantic import AfterValidator
 
 from bench_config import InputError
 from drivers.common._gap import Gap, longest_silence
@@ -28,10 +30,11 @@ class Phase(Enum):
 
 
 class Board(ABC):
-    """One port, and the motors behind it. `speeds` and `positions` are by the rig's motor number."""
+    """One port, and the motors behind it. `motors`, `speeds` and `positions` are by the rig's motor number."""
 
-    def __init__(self, port: Port, bench: Bench, counters: Counter[str]) -> None:
-        self.port, self.bench, self.counters = port, bench, counters
+    def __init__(self, port: Port, motors: dict[int, Any], driver: Actuator) -> None:
+        self.port, self.motors = port, motors
+        self.bench, self.counters = driver.bench, driver.counters
         self.phase = Phase.OFF
         self.speeds: dict[int, float] = {}
         self.positions: dict[int, float] = {}
@@ -41,7 +44,7 @@ class Board(ABC):
         self.heard = False
         self.identified = False
         self.silence = 0.0  # seconds of asking in vain; a pause of our own does not count
-        self.gap = Gap(bench, port.url)
+        self.gap = Gap(self.bench, port.url)
         self.enabling_for = 0.0
         self.last_junk = b""
         self._lines = ReplyLines()
@@ -96,6 +99,10 @@ class Board(ABC):
         self._written = True
         self._command(now, torques)
 
+    def position_by(self, now: float, index: int) -> float:
+        """Positions are read in turn, and a wheel can go right round in between."""
+        return self.positions[index] + self.speeds[index] * (now - self.positions_at[index])
+
     def describe_silence(self) -> str:
         if junk := self.last_junk or self._lines.partial:
             return f"{self.port.url} answers only '{printable(junk[:40])}'. Did it restart? Check its supply."
@@ -124,9 +131,9 @@ class Board(ABC):
 
 
 class Boards(Actuator):
-    def __init__(
-        self, options: Any, bench: Bench, board: Callable[[Port, dict[int, Any], Bench, Counter[str]], Board]
-    ) -> None:
+    _board_class: ClassVar[type[Board]]
+
+    def __init__(self, options: Any, bench: Bench) -> None:
         super().__init__(options, bench)
         if len(options.motors) != bench.motor_count:
             raise InputError(
@@ -137,10 +144,10 @@ class Boards(Actuator):
         for index, motor in enumerate(options.motors):
             by_port.setdefault(motor.port, {})[index] = motor
         self._boards = [
-            board(Port(url, options.baud, "actuator"), motors, bench, self.counters)
+            self._board_class(Port(url, options.baud, "actuator"), motors, self)
             for url, motors in by_port.items()
         ]
-        self._owners = [self._boards[list(by_port).index(motor.port)] for motor in options.motors]
+        self._owners = sorted((index, board) for board in self._boards for index in board.motors)
         self._zeros = (0.0,) * bench.motor_count
         self._driving = self._halted = False
         self._latched: str | None = None
@@ -176,19 +183,12 @@ class Boards(Actuator):
             return MotorFeedback(None, None, None, fault) if fault else None
         for board in self._boards:
             board.heard = False
-        owners = list(enumerate(self._owners))
-        speeds = tuple([board.speeds[index] for index, board in owners])
+        speeds = tuple([board.speeds[index] for index, board in self._owners])
         positions = None
         if self.bench.needs_positions:
-            positions = tuple([board.positions[index] for index, board in owners])
-        elif all(index in board.positions_at for index, board in owners):
-            # They are read in turn, and a wheel can go right round in between.
-            positions = tuple(
-                [
-                    board.positions[index] + speeds[index] * (now - board.positions_at[index])
-                    for index, board in owners
-                ]
-            )
+            positions = tuple([board.positions[index] for index, board in self._owners])
+        elif all(index in board.positions_at for index, board in self._owners):
+            positions = tuple([board.position_by(now, index) for index, board in self._owners])
         return MotorFeedback(None, speeds, positions, fault)
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
@@ -237,10 +237,14 @@ def _overdue(board: Board, now: float) -> str | None:
     return None
 
 
-def refuse_repeats(addresses: Sequence[Mapping[str, object]]) -> None:
-    for index, address in enumerate(addresses):
-        if address in addresses[:index]:
-            keys = " and ".join(address)
-            raise ValueError(
-                f"entries {addresses.index(address)} and {index} have the same {keys}; change one"
-            )
+def distinct_by(key: str) -> AfterValidator:
+    """Refuses two motors that have the same port and the same `key`."""
+
+    def check(motors: tuple[Any, ...]) -> tuple[Any, ...]:
+        addresses = [(motor.port, getattr(motor, key)) for motor in motors]
+        for index, address in enumerate(addresses):
+            if (first := addresses.index(address)) != index:
+                raise ValueError(f"entries {first} and {index} have the same port and {key}; change one")
+        return motors
+
+    return AfterValidator(check)

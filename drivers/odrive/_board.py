@@ -4,7 +4,7 @@ Replies do not name their query. So a query that goes unanswered is repeated, an
 has a reply of the other shape, two numbers or one. A late reply can then never be taken for another's.
 """
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -13,7 +13,7 @@ from math import tau
 from typing import Any
 
 from drivers.common import Board, Phase, check_wire_load, latency_warnings
-from drivers.interfaces import Bench, DeviceInfo
+from drivers.interfaces import Actuator, DeviceInfo
 from drivers.odrive._setup import ODriveSetup
 from drivers.ports import Port
 from protocols import decimals_for
@@ -69,11 +69,11 @@ class Inquiry:
 
 
 class ODriveBoard(Board):
-    def __init__(self, port: Port, motors: dict[int, Any], bench: Bench, counters: Counter[str]) -> None:
-        super().__init__(port, bench, counters)
+    def __init__(self, port: Port, motors: dict[int, Any], driver: Actuator) -> None:
+        super().__init__(port, motors, driver)
         self._indices: dict[int, int] = {motor.axis: index for index, motor in motors.items()}
         self._setup = ODriveSetup(self)
-        self._decimals = decimals_for(bench.max_torque, _TORQUE_STEPS)
+        self._decimals = decimals_for(self.bench.max_torque, _TORQUE_STEPS)
         self._texts: dict[tuple[Topic, int], bytes] = {}
         self._motions, self._states = cycle(self._indices), cycle(self._indices)
         idle_topics = (Topic.STATE, Topic.ERRORS, Topic.WATCHDOG)

@@ -2,11 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from bench_config.models import Table, Whole
-from drivers.common import Baud, Boards, PortName, refuse_repeats
-from drivers.interfaces import Bench
+from drivers.common import Baud, Boards, PortName, distinct_by
 from drivers.odrive._board import ODriveBoard
 
 
@@ -18,20 +17,12 @@ class ODriveMotor(Table):
 
 
 class ODriveOptions(Table):
-    motors: tuple[ODriveMotor, ...]
+    motors: Annotated[tuple[ODriveMotor, ...], distinct_by("axis")]
     """One entry for each motor, in the rig's order."""
     baud: Baud = 115200
     """Bits per second of each port."""
 
-    @field_validator("motors")
-    @classmethod
-    def _are_distinct(cls, motors: tuple[ODriveMotor, ...]) -> tuple[ODriveMotor, ...]:
-        refuse_repeats([{"port": motor.port, "axis": motor.axis} for motor in motors])
-        return motors
-
 
 class ODrive(Boards):
     Options = ODriveOptions
-
-    def __init__(self, options: ODriveOptions, bench: Bench) -> None:
-        super().__init__(options, bench, ODriveBoard)
+    _board_class = ODriveBoard

@@ -143,18 +143,16 @@ class ODriveSetup:
             sent_at = time.monotonic()
             board.port.write(RESYNC + line if attempt else line)
             for reply in board.lines_within(patience):
-                numbers, seen = parse_reply(reply, self.checked), reply
-                if numbers and len(numbers) == count:
+                numbers, seen = parse_reply(reply, self.checked) or (), reply
+                if len(numbers) == count:
                     on_wire = (len(line) + len(reply)) * board.port.byte_time
                     self.round_trip = min(self.round_trip, max(time.monotonic() - sent_at, on_wire))
-                    if attempt:
-                        # The answer to an earlier try may still be on its way.
-                        board.forget_input()
-                    return numbers
-                if optional and reply.partition(b"*")[0] in _NO_VALUE:
-                    if attempt:
-                        board.forget_input()
-                    return ()
+                elif not (optional and reply.partition(b"*")[0] in _NO_VALUE):
+                    continue
+                if attempt:
+                    # The answer to an earlier try may still be on its way.
+                    board.forget_input()
+                return numbers
         raise self._unanswered(query, seen or board.forget_input())
 
     def _await_first_answer(self) -> None:
@@ -193,21 +191,21 @@ class ODriveSetup:
         )
 
     def _check_torque(self, axis: int) -> None:
-        path, where = f"axis{axis}.", f"Axis {axis} on {self._url}"
-        constant = self.read(path + self.dialect.torque_constant)
+        path, where = f"axis{axis}.{self.dialect.motor_config}", f"Axis {axis} on {self._url}"
+        constant = self.read(path + "torque_constant")
         most = constant * self.read(path + self.dialect.current_limit)
         is_factory = isclose(constant, _FACTORY_TORQUE_CONSTANT)
         if is_factory:
             self.warnings.append(
                 f"{where} has the factory's torque constant of 0.04 N·m/A, so its torque may be scaled "
-                f"wrongly. Set {path}{self.dialect.torque_constant} to 8.27 / KV."
+                f"wrongly. Set {path}torque_constant to 8.27 / KV."
             )
         if most < 0.999 * self._board.bench.max_torque:
             self.warnings.append(
                 f"{where} gives {most:.3g} N·m at most, less than rig.max_torque. "
                 f"Lower that, or raise {path}{self.dialect.current_limit}."
             )
-        if self.read(path + self.dialect.motor_type) == VOLTAGE_MOTOR:
+        if self.read(path + "motor_type") == VOLTAGE_MOTOR:
             self.warnings.append(
                 f"{where} is set up as a gimbal motor, so it applies volts: torque falls with speed, and "
                 "may be scaled by the winding's resistance. Prefer current control."
@@ -218,7 +216,7 @@ class ODriveSetup:
 
     def _feed_emf_forward(self, axis: int, constant_is_unknown: bool) -> None:
         """Otherwise the current loop starts from 0 V, which shorts a motor that is turning."""
-        path = f"axis{axis}.{self.dialect.feeds_emf_forward}"
+        path = f"axis{axis}.{self.dialect.motor_config}bEMF_FF_enable"
         if (found := self.read_if_there(path)) is not None and not constant_is_unknown:
             self._change(path, 1)
         elif not found and self._board.bench.max_speed:
@@ -232,7 +230,7 @@ class ODriveSetup:
         """The most that torque · speed can exceed the heat in the winding, 1.5 R (torque / constant)²."""
         bench = self._board.bench
         speed, torque = bench.max_speed or _JOINT_SPEED * tau, bench.max_torque
-        resistance = self.read_if_there(f"axis{axis}.{self.dialect.resistance}")
+        resistance = self.read_if_there(f"axis{axis}.{self.dialect.motor_config}phase_resistance")
         heat = 1.5 * resistance / constant**2 if resistance and constant else 0.0
         if heat > 0:
             torque = min(torque, speed / (2 * heat))
@@ -260,16 +258,11 @@ class ODriveSetup:
 
     def _check_speed_limit(self, axis: int) -> None:
         """In torque mode an ODrive gives at most (vel_limit − speed) · vel_gain, and does not say so."""
-        path, where, bench = (
-            f"axis{axis}.controller.config.",
-            f"Axis {axis} on {self._url}",
-            self._board.bench,
-        )
-        switch = (
-            "enable_current_mode_vel_limit" if self.version < (0, 5, 3) else "enable_torque_mode_vel_limit"
-        )
+        path, where = f"axis{axis}.controller.config.", f"Axis {axis} on {self._url}"
+        bench = self._board.bench
+        mode = "current" if self.version < (0, 5, 3) else "torque"
         limit, gain = self.read(path + "vel_limit"), self.read(path + "vel_gain")
-        derates = bool(self.read(path + switch))
+        derates = bool(self.read(f"{path}enable_{mode}_mode_vel_limit"))
         if derates and gain <= 0:
             self.blockers.append(f"{where} can give no torque while {path}vel_gain is zero. Raise it.")
             return

@@ -4,14 +4,14 @@ One wrong byte can turn a target into another command, such as a new resistance.
 stops the motors, and they stay off until every setting has been written again and echoed.
 """
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from itertools import cycle, islice
 from math import ceil, inf
 from typing import Any, NamedTuple
 
 from drivers.common import Board, Phase, check_wire_load, latency_warnings, printable
-from drivers.interfaces import Bench, DeviceInfo
+from drivers.interfaces import Actuator, DeviceInfo
 from drivers.ports import Port
 from drivers.simplefoc._setup import SimpleFocSetup, TorqueScale
 from protocols import decimals_for
@@ -35,29 +35,21 @@ class Awaited(NamedTuple):
 
 
 class SimpleFocBoard(Board):
-    def __init__(
-        self,
-        port: Port,
-        motors: dict[int, Any],
-        bench: Bench,
-        counters: Counter[str],
-        supply_volts: float | None,
-    ) -> None:
-        super().__init__(port, bench, counters)
-        self._motors = motors
-        self._setup = SimpleFocSetup(self, supply_volts)
+    def __init__(self, port: Port, motors: dict[int, Any], driver: Actuator) -> None:
+        super().__init__(port, motors, driver)
+        self._setup = SimpleFocSetup(self, driver.options.supply_volts)
         self._drives: list[TorqueScale] = []
         self._letters = {ord(motor.letter) for motor in motors.values()}
-        least = bench.max_torque / max(motor.torque_constant for motor in motors.values())
+        least = self.bench.max_torque / max(motor.torque_constant for motor in motors.values())
         self._decimals = min(_MOST_DECIMALS, max(_FEWEST_DECIMALS, decimals_for(least, _TARGET_STEPS)))
-        self._queries_per_tick = ceil(_QUERIES_PER_SECOND / bench.rate_hz)
+        self._queries_per_tick = ceil(_QUERIES_PER_SECOND / self.bench.rate_hz)
         speeds = {reading(motor.letter, SPEED): (self.speeds, index) for index, motor in motors.items()}
         angles = {reading(motor.letter, ANGLE): (self.positions, index) for index, motor in motors.items()}
         self._readings: dict[Exchange, tuple[dict[int, float], int]] = speeds | angles
         self._offs = [enable(motor.letter, False) for motor in motors.values()]
         self._ons = [enable(motor.letter, True) for motor in motors.values()]
         still_on = [setting(motor.letter, "E", "E1") for motor in motors.values()]
-        if bench.needs_positions:
+        if self.bench.needs_positions:
             while_off, while_on = [*speeds, *angles], [*speeds, *angles, *still_on]
         elif len(motors) <= _MOST_WHEELS_WITH_ANGLES:
             while_off, while_on = [*speeds, *angles], [*speeds, *still_on, *speeds, *angles]
@@ -71,7 +63,7 @@ class SimpleFocBoard(Board):
         self._just_begun = False
 
     def set_up(self) -> DeviceInfo:
-        setup, motors = self._setup, self._motors
+        setup, motors = self._setup, self.motors
         self._check_load([self.bench.max_torque / motor.torque_constant for motor in motors.values()])
         setup.identify([motor.letter for motor in motors.values()])
         self.identified = True
@@ -93,7 +85,7 @@ class SimpleFocBoard(Board):
 
     def release(self) -> None:
         self.forget_input()
-        for motor in self._motors.values():
+        for motor in self.motors.values():
             self._setup.switch_off(motor.letter, _CLOSING_SECONDS)
 
     def _check_load(self, largest_targets: list[float]) -> float:
@@ -116,12 +108,10 @@ class SimpleFocBoard(Board):
             if self._send(now, exchanges, stopping) and stopping:
                 self._just_begun = False
             return
-        exchanges = [
-            target(
-                drive.letter, drive.target_for(torques[drive.index], self.speeds[drive.index]), self._decimals
-            )
-            for drive in self._drives
-        ]
+        exchanges = []
+        for drive in self._drives:
+            value = drive.target_for(torques[drive.index], self.speeds[drive.index])
+            exchanges.append(target(drive.letter, value, self._decimals))
         # After the targets, because switching on brings back whichever came last.
         if self._send(now, exchanges + self._ons if self._just_begun else exchanges):
             self._just_begun = False

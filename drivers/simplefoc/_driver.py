@@ -1,14 +1,13 @@
 """Motors run by somebody's own SimpleFOC sketch, through its Commander."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from bench_config.models import Flag, Number, Positive, Table
-from drivers.common import Baud, Boards, PortName, refuse_repeats
-from drivers.interfaces import Bench, DeviceInfo
+from drivers.common import Baud, Boards, PortName, distinct_by
+from drivers.interfaces import DeviceInfo
 from drivers.simplefoc._board import SimpleFocBoard
 
 _NO_WATCHDOG = "This SimpleFOC sketch has no watchdog: after a crash or a pulled cable the torque stays on."
@@ -26,7 +25,7 @@ class SimpleFocMotor(Table):
 
 
 class SimpleFocOptions(Table):
-    motors: tuple[SimpleFocMotor, ...]
+    motors: Annotated[tuple[SimpleFocMotor, ...], distinct_by("letter")]
     """One entry for each motor, in the rig's order."""
     baud: Baud = 115200
     """Bits per second of each port, as in the sketch."""
@@ -35,18 +34,10 @@ class SimpleFocOptions(Table):
     accept_no_watchdog: Flag = False
     """Allow arming although nothing stops the motors if this computer or the cable fails."""
 
-    @field_validator("motors")
-    @classmethod
-    def _are_distinct(cls, motors: tuple[SimpleFocMotor, ...]) -> tuple[SimpleFocMotor, ...]:
-        refuse_repeats([{"port": motor.port, "letter": motor.letter} for motor in motors])
-        return motors
-
 
 class SimpleFoc(Boards):
     Options = SimpleFocOptions
-
-    def __init__(self, options: SimpleFocOptions, bench: Bench) -> None:
-        super().__init__(options, bench, partial(SimpleFocBoard, supply_volts=options.supply_volts))
+    _board_class = SimpleFocBoard
 
     def open(self) -> DeviceInfo:
         info = super().open()

@@ -119,16 +119,10 @@ class SimpleFocSetup:
             self._warn_if_short(letter, "current_limit", most_amperes, amperes + per_speed * top_speed, "A")
         self._check_volts(letter, most_volts, amperes * resistance + emf * top_speed)
         if kv > 0 and mode in (VOLTS, ESTIMATED_CURRENT) and not in_volts:
-            known["K"] = self._checked_kv(
-                letter, kv, _KV_TIMES_TORQUE_CONSTANT / motor.torque_constant, decimals
-            )
+            known["K"] = self._checked_kv(letter, kv, motor.torque_constant, decimals)
         numbers = [assignment(letter, request, value, decimals) for request, value in known.items()]
-        settings = (
-            quiet,
-            torque_control,
-            setting(letter, f"T{TORQUE_MODES.index(mode)}", f"T{mode}"),
-            *numbers,
-        )
+        same_mode = setting(letter, f"T{TORQUE_MODES.index(mode)}", f"T{mode}")
+        settings = (quiet, torque_control, same_mode, *numbers)
         return TorqueScale(index, letter, per_torque, per_speed, most, settings)
 
     def read(self, letter: str, request: str) -> float:
@@ -205,8 +199,9 @@ class SimpleFocSetup:
                 "as actuator.supply_volts, or lower the rig's limits."
             )
 
-    def _checked_kv(self, letter: str, found: float, rating: float, decimals: int) -> float:
+    def _checked_kv(self, letter: str, found: float, torque_constant: float, decimals: int) -> float:
         """The board cancels back-EMF with it, so a wrong one gives torque in proportion to speed."""
+        rating = _KV_TIMES_TORQUE_CONSTANT / torque_constant
         # Up to 2.3.2 the library keeps KV·√2 and uses that, where KV·√3 is right. Later ones keep KV itself.
         if isclose(found, rating * sqrt(2), rel_tol=0.03):
             found = round(found * sqrt(3 / 2), decimals)
