@@ -4,13 +4,13 @@ import socket
 import time
 import weakref
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from typing import Any
 
 from pydantic_core import to_json
 
 from bench_config.models import External
-from drivers.interfaces import Answer, Bench, DeviceError, DeviceInfo, Driver
+from drivers.interfaces import Answer, DeviceError, DeviceInfo
 from drivers.network._listener import Listener
 from drivers.network._udp import bind, resolve, udp_socket
 from protocols.datagrams import MOST_BYTES, Four, pack_sample, parse_answer
@@ -33,26 +33,20 @@ class _Line:
         self.socket.sendto(data, _AT_ONCE, self._address)
 
 
-class ExternalProgram(Driver):
+class ExternalProgram(Listener):
     """For a live rig, which never waits for it."""
 
     Options = External
-
-    def __init__(self, options: External, bench: Bench) -> None:
-        super().__init__(options, bench)
-        self._opened = ExitStack()
 
     def open(self) -> DeviceInfo:
         self._line = line = _Line(self.options)
         self._opened.enter_context(line.socket)
         ending = "external: the process that listens for answers has ended."
-        self._listener = Listener("answers", ending, line.socket, peer=line.peer, packed=line.packed)
-        self._opened.callback(self._listener.close)
-        self.counters = self._listener.counts
+        self._listen("answers", ending, line.socket, peer=line.peer, packed=line.packed)
         return DeviceInfo(identity=f"{self.options.send_to}, from UDP port {line.socket.getsockname()[1]}")
 
     def poll(self, now: float) -> Answer | None:
-        message = self._listener.take()
+        message = self._take()
         return message and _answer(message[1])
 
     def send(self, sample: Mapping[str, Any]) -> None:
@@ -60,9 +54,6 @@ class ExternalProgram(Driver):
             self._line.send(sample)
         except OSError:
             self.counters["unsent"] += 1
-
-    def close(self) -> None:
-        self._opened.close()
 
 
 class Lockstep:

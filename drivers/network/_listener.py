@@ -6,18 +6,26 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from contextlib import ExitStack, closing
 from typing import Any
 
-from drivers.interfaces import DeviceError
+from drivers.interfaces import Bench, DeviceError, Driver
 from drivers.network._mailbox import Mailbox
 from protocols.datagrams import Four
 
 
-class Listener:
-    """`job` names a function of `_jobs`. The process ends with this one, at the latest."""
+class Listener(Driver):
+    """A driver that has such a process, which ends with this one at the latest."""
 
-    def __init__(self, job: str, ending: str, udp: socket.socket | None = None, **arguments: Any) -> None:
+    def __init__(self, options: Any, bench: Bench) -> None:
+        super().__init__(options, bench)
+        self._opened = ExitStack()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _listen(self, job: str, ending: str, udp: socket.socket | None = None, **arguments: Any) -> None:
+        """`job` names a function of `_jobs`, and `ending` is the error for when its process has ended."""
         self._ending = ending
         urgent = sys.platform == "linux" and os.sched_getparam(0).sched_priority > 0
         if urgent:  # the new process must not start at the tick's priority
@@ -30,7 +38,7 @@ class Listener:
             if sys.platform == "linux"
             else tempfile.TemporaryFile() as memory
         ):
-            self._mailbox = Mailbox(memory.fileno())
+            self._mailbox = self._opened.enter_context(closing(Mailbox(memory.fileno())))
             order = json.dumps([memory.fileno(), job, arguments])
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "drivers.network._jobs", order],
@@ -39,20 +47,13 @@ class Listener:
                 stdout=subprocess.PIPE,
                 start_new_session=True,
             )
+        self._opened.enter_context(self._process)
+        self._opened.callback(self._process.kill)
         if not (self._process.stdout and self._process.stdout.read(1)):
-            self.close()
             raise DeviceError(ending)
+        self.counters = self._mailbox.counts
 
-    @property
-    def counts(self) -> Counter[str]:
-        return self._mailbox.counts
-
-    def take(self) -> tuple[float, Four] | None:
+    def _take(self) -> tuple[float, Four] | None:
         if (message := self._mailbox.take()) is None and self._process.poll() is not None:
             raise DeviceError(self._ending)
         return message
-
-    def close(self) -> None:
-        with self._process:
-            self._process.kill()
-        self._mailbox.close()

@@ -1,32 +1,20 @@
 """Instruments that know the body's attitude."""
 
-from contextlib import ExitStack
 from importlib.util import find_spec
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from bench_config.models import Table, UdpPort
-from drivers.interfaces import Bench, DeviceError, DeviceInfo, TruthFrame, TruthSource
+from drivers.interfaces import DeviceError, DeviceInfo, TruthFrame, TruthSource
 from drivers.network._listener import Listener
 from drivers.network._udp import bind, resolve, udp_socket
 
 
-class _Listening(TruthSource):
-    def __init__(self, options: Any, bench: Bench) -> None:
-        super().__init__(options, bench)
-        self._opened = ExitStack()
-
+class _Listening(Listener, TruthSource):
     def poll(self, now: float) -> TruthFrame | None:
-        message = self._listener.take()
+        message = self._take()
         return message and TruthFrame(message[1], now - message[0])
-
-    def close(self) -> None:
-        self._opened.close()
-
-    def _use(self, listener: Listener) -> None:
-        self._listener, self.counters = listener, listener.counts
-        self._opened.callback(listener.close)
 
 
 class UdpTruth(_Listening):
@@ -41,7 +29,7 @@ class UdpTruth(_Listening):
         if port == "virtual":
             raise DeviceError("truth.port is virtual, but the rig is not. Give it a number.")
         udp = self._opened.enter_context(udp_socket())
-        self._use(Listener("attitudes", "truth: the process that listens has ended.", udp, peer=peer or None))
+        self._listen("attitudes", "truth: the process that listens has ended.", udp, peer=peer or None)
         # Only now, or frames would pile up while that process starts, and then look new.
         bind(udp, "truth.port", port, peer or None)
         return DeviceInfo(identity=f"UDP port {port}, for {peer or 'this computer'}")
@@ -64,7 +52,7 @@ class MotionCapture(_Listening):
         system, hostname, body = self.options.system, self.options.hostname, self.options.body
         settings = self.options.settings | {"hostname": hostname}
         ending = f"truth: no frames come from {system!r} at {hostname}. Check both, and that it is streaming."
-        self._use(Listener("frames", ending, system=system, settings=settings, body=body))
+        self._listen("frames", ending, system=system, settings=settings, body=body)
         return DeviceInfo(identity=f"the body {body!r} of {system} at {hostname}")
 
 

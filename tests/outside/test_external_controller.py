@@ -154,7 +154,7 @@ def test_bad_and_flooding_datagrams_are_counted_and_the_next_good_one_is_taken()
                 program.sendto(b"noise", rig)
             wait_for(lambda: answered(4))
             assert driver.counters["malformed"] + driver.counters["overflowed"] >= 5000 + len(malformed)
-            driver._listener._process.kill()
+            driver._process.kill()
             with pytest.raises(DeviceError, match="has ended"):
                 wait_for(lambda: driver.poll(0.0) and False)
         finally:
