@@ -5,7 +5,6 @@ from enum import IntEnum
 BAUD = 115200
 START, WRITE, READ = 0xAA, 0x00, 0x01
 DATA_REPLY, STATUS_REPLY = 0xBB, 0xEE
-LONGEST = 128
 # A longer pause inside a request makes the chip forget it.
 BYTE_GAP_SECONDS = 0.03
 

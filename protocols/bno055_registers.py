@@ -6,7 +6,7 @@ from struct import Struct
 CHIP_ID = 0xA0
 CONFIG_MODE, AMG_MODE = 0x00, 0x07
 RESET = 0x20
-SYSTEM_ERROR, RUNNING_WITHOUT_FUSION = 1, 6
+SYSTEM_ERROR = 1
 
 # Accelerometer, compass and gyro, each x y z.
 DATA = Struct("<9h")
@@ -36,7 +36,6 @@ class Register(IntEnum):
     FIRMWARE = 0x04
     PAGE = 0x07
     DATA = 0x08
-    SELF_TEST = 0x36
     STATUS = 0x39
     ERROR = 0x3A
     UNITS = 0x3B

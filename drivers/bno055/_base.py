@@ -1,16 +1,13 @@
 """What the two BNO055 drivers share: each poll takes the answer to one request, and sends the next."""
 
 import time
-from abc import abstractmethod
 from contextlib import suppress
 from math import ceil, inf, radians
-from typing import Annotated, Any, ClassVar, Literal
-
-from pydantic import Field
+from typing import Any, ClassVar, Literal
 
 from bench_config.models import Positive, Table
 from drivers.bno055._setup import ACCEL_HZ, ACCEL_RANGE_G, MAG_HZ, Registers, start_raw_mode
-from drivers.common import longest_silence, measure_rates, shortfall, unexpected_answer
+from drivers.common import PortName, longest_silence, measure_rates, shortfall, unexpected_answer
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample
 from drivers.ports import Port
 from protocols.bno055 import BAUD, Reply, Status
@@ -39,7 +36,7 @@ _MOST_ACCEL_COUNTS = 1.1 * ACCEL_RANGE_G * GRAVITY * COUNTS_PER_M_S2
 
 
 class Bno055Options(Table):
-    port: Annotated[str, Field(min_length=1)]
+    port: PortName
     """Serial port or pyserial URL."""
     gyro_range_deg_s: Literal[2000, 1000, 500, 250, 125] = 2000
     """Fastest rate that the gyro can read. A smaller range has finer counts."""
@@ -116,26 +113,26 @@ class Bno055Base(Imu):
                 self._extra_length = 0
             self._asked_at = now
             self._parser.expect(DATA.size + self._extra_length)
-            self._ask(self._requests[self._extra_length], now)
+            self._ask(self._requests[self._extra_length])
         elif now - self._asked_at > _OVERLAP_SECONDS and self._may_overlap():
             self._earlier_at, self._asked_at = self._asked_at, now
             self._note_unanswered(now)
             self._parser.expect_too(DATA.size + self._extra_length)
-            self._ask(self._requests[self._extra_length], now)
+            self._ask(self._requests[self._extra_length])
         return sample
 
     def close(self) -> None:
         self._port.close()
 
-    @abstractmethod
     def _quieten(self) -> None:
         """End whatever an earlier program left going."""
+        self._port.drain(RESYNC_SECONDS, limit=5 * RESYNC_SECONDS)
 
     def _send(self, request: bytes) -> None:
         """Send during set-up, when waiting is allowed."""
         self._port.write(request)
 
-    def _ask(self, request: bytes, now: float) -> None:
+    def _ask(self, request: bytes) -> None:
         """Send from the tick."""
         self._port.write(request)
 

@@ -1,6 +1,6 @@
 """Bosch's BNO055 USB stick, read raw. It is polled, since its stream is known to work only at 100 Hz."""
 
-from drivers.bno055._base import RESYNC_SECONDS, Bno055Base
+from drivers.bno055._base import Bno055Base
 from protocols import bno055_stick as _bno055_stick
 
 
@@ -15,4 +15,4 @@ class Bno055Stick(Bno055Base):
 
     def _quieten(self) -> None:
         self._port.write(_bno055_stick.STOP_STREAM)
-        self._port.drain(RESYNC_SECONDS, limit=5 * RESYNC_SECONDS)
+        super()._quieten()

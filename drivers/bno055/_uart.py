@@ -6,7 +6,7 @@ takes two ticks for a sample, so the tick falls back on it only while whole requ
 
 import time
 
-from drivers.bno055._base import RESYNC_SECONDS, Bno055Base, Bno055Options
+from drivers.bno055._base import Bno055Base, Bno055Options
 from drivers.interfaces import Bench, ImuSample
 from protocols import bno055 as _bno055
 from protocols.bno055 import BYTE_GAP_SECONDS
@@ -44,16 +44,13 @@ class Bno055(Bno055Base):
                 self._second_half, self._asked_at = b"", now
         return super().take_reply(now)
 
-    def _quieten(self) -> None:
-        self._port.drain(RESYNC_SECONDS, limit=5 * RESYNC_SECONDS)
-
     def _send(self, request: bytes) -> None:
         for start in range(0, len(request), _PAIR):
             if start:
                 time.sleep(_PAUSE_SECONDS)
             self._port.write(request[start : start + _PAIR])
 
-    def _ask(self, request: bytes, now: float) -> None:
+    def _ask(self, request: bytes) -> None:
         self._was_paced = self._can_pace and self._paced_to_go > 0
         split = _PAIR if self._was_paced else len(request)
         self._port.write(request[:split])

@@ -30,7 +30,7 @@ class Phase(Enum):
 
 
 class Board(ABC):
-    """One port, and the motors behind it. `motors`, `speeds` and `positions` are by the rig's motor number."""
+    """One port, and the `motors` behind it. They, `speeds` and `positions` go by the rig's motor number."""
 
     def __init__(self, port: Port, motors: dict[int, Any], driver: Actuator) -> None:
         self.port, self.motors = port, motors

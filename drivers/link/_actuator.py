@@ -42,11 +42,8 @@ class LinkActuator(Actuator):
         super().__init__(options, bench)
         self._link = LinkEnd(options, "actuator", self.counters)
         speed_range = _SPEED_HEADROOM * bench.max_speed if bench.max_speed else _JOINT_SPEED_RANGE
-        self._steps = Setup(
-            as_float32(bench.max_torque / _COUNTS_AT_MAX_TORQUE),
-            as_float32(speed_range / FULL_SCALE),
-            0.0,
-        )
+        torque_step = as_float32(bench.max_torque / _COUNTS_AT_MAX_TORQUE)
+        self._steps = Setup(torque_step, as_float32(speed_range / FULL_SCALE), angle_step=0.0)
         self._is_set_up = self._has_speeds = self._has_torques = False
         self._sent_at = [-inf] * _REMEMBERED
         self._offered_key = 0
@@ -96,11 +93,9 @@ class LinkActuator(Actuator):
         if self._driving:
             self._latched = self._latched or self._gap.fault(now)
         feedback = self._newest_report(now)
-        return (
-            (feedback or MotorFeedback(None, None))._replace(fault=self._latched)
-            if self._latched
-            else feedback
-        )
+        if self._latched:
+            return (feedback or MotorFeedback(None, None))._replace(fault=self._latched)
+        return feedback
 
     def _newest_report(self, now: float) -> MotorFeedback | None:
         frames = self._link.take(Kind.STATUS)

@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from math import ceil, isfinite
+from math import ceil, inf
 
 from drivers.common import WITHOUT_COMPASS, latency_warnings
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
@@ -95,14 +95,8 @@ class LinkImu(Imu):
                 "Check the sensor's supply, and its SDA and SCL wires. For an MPU-6050, which has 68, "
                 "upload the sketch that came with this attbench."
             )
-        values = (
-            sensor.rate_hz,
-            sensor.compass_hz,
-            sensor.accel_step,
-            sensor.gyro_step,
-            *sensor.compass_steps,
-        )
-        if not all(isfinite(value) and value >= 0 for value in values):
+        steps = (sensor.accel_step, sensor.gyro_step, *sensor.compass_steps)
+        if not all(0 <= value < inf for value in (sensor.rate_hz, sensor.compass_hz, *steps)):
             raise link.error(f"{link.name} gave rates or scales that are not positive. Correct its sketch.")
         return sensor
 

@@ -4,7 +4,6 @@ import errno
 import threading
 import time
 from collections import deque
-from contextlib import suppress
 from math import hypot, inf
 from queue import SimpleQueue
 from typing import Annotated
@@ -12,7 +11,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bench_config.models import Flag, Table, Whole
-from drivers.common import WITHOUT_COMPASS, longest_silence, measure_rates, shortfall
+from drivers.common import WITHOUT_COMPASS, PortName, longest_silence, measure_rates, shortfall
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
 from drivers.mpu9250._chip import Mpu9250Chip
 from drivers.ports import bus_at
@@ -24,7 +23,7 @@ _CLOSE_SECONDS = 0.2
 
 
 class Mpu9250I2cOptions(Table):
-    port: Annotated[str, Field(min_length=1)]
+    port: PortName
     """The bus, such as /dev/i2c-1."""
     address: Annotated[Whole, Field(ge=0x68, le=0x69)] = 0x68
     """0x68, or 0x69 with pin AD0 high."""
@@ -49,8 +48,7 @@ class Mpu9250I2c(Imu):
         self.counters.update(bus_errors=0, bad_compass_readings=0)
 
     def open(self) -> DeviceInfo:
-        self._bus.open()
-        self._bus.claim(self.options.address)
+        self._bus.open(self.options.address)
         self._chip.start(self.options.compass)
         self._reader.start()
         rates = measure_rates(self)
@@ -98,7 +96,7 @@ class Mpu9250I2c(Imu):
 
     def close(self) -> None:
         if self._reader.ident is None:
-            self._close_bus()
+            self._bus.close()
         else:
             # The reader closes the bus, since it may be in the middle of a transfer.
             self._orders.put(False)
@@ -122,7 +120,7 @@ class Mpu9250I2c(Imu):
         except DeviceError as error:
             self._failure = str(error)
         finally:
-            self._close_bus()
+            self._bus.close()
 
     def _read_once(self) -> None:
         asked_at = time.monotonic()
@@ -137,7 +135,3 @@ class Mpu9250I2c(Imu):
             )
         self.counters["bad_compass_readings"] += lacks_field
         self._newest.append((vectors, asked_at))
-
-    def _close_bus(self) -> None:
-        with suppress(OSError):
-            self._bus.close()

@@ -15,7 +15,7 @@ from protocols.datagrams import Four
 
 
 class Listener(Driver):
-    """A driver that has such a process, which ends with this one at the latest."""
+    """A driver whose listening is done by a process of its own, which ends with this one at the latest."""
 
     def __init__(self, options: Any, bench: Bench) -> None:
         super().__init__(options, bench)

@@ -25,16 +25,14 @@ class KernelBus:
         self._bus: Any = None
         self._has_repeated_start = True
 
-    def open(self) -> None:
+    def open(self, address: int) -> None:
+        """Keeps a second attbench from setting that chip up under the first. Others on the bus are free."""
         require_unix()
         self._bus = smbus2.SMBus()
         try:
             self._bus.open(self.name)
         except (OSError, ValueError) as error:
             raise DeviceError(f"imu: {self._why_not_opened(error)}") from None
-
-    def claim(self, address: int) -> None:
-        """Keep a second attbench from setting the chip up under the first. Others on the bus are free."""
         try:
             fcntl.lockf(self._bus.fd or -1, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, address)
         except BlockingIOError:
@@ -63,7 +61,8 @@ class KernelBus:
 
     def close(self) -> None:
         if self._bus is not None:
-            self._bus.close()
+            with suppress(OSError):
+                self._bus.close()
 
     def _why_not_opened(self, error: Exception) -> str:
         code = getattr(error, "errno", None)
@@ -80,11 +79,8 @@ class TunnelledBus:
         self.name = self._port.url
         self._parser, self._tag = TunnelParser(), 0
 
-    def open(self) -> None:
+    def open(self, address: int) -> None:
         self._port.open()
-
-    def claim(self, address: int) -> None:
-        """Opening the port has done so."""
 
     def transfer(self, address: int, written: bytes, length: int) -> bytes:
         self._tag = self._tag + 1 & 0xFF

@@ -96,9 +96,7 @@ class Port:
         try:
             if urgent and not self._last_was_urgent:
                 self._discard_output()
-            if self._unsent:
-                self._unsent = self._unsent[os.write(self._descriptor, self._unsent) :]
-            if self._unsent or self._queued() > self._most_queued * (2 if urgent else 1):
+            if not self._flushed() or self._queued() > self._most_queued * (2 if urgent else 1):
                 return False
             self._unsent = data[os.write(self._descriptor, data) :]
         except BlockingIOError:
@@ -198,8 +196,8 @@ class Port:
         self._discard_output()
 
     def _flushed(self) -> bool:
-        with suppress(BlockingIOError):
-            if self._unsent:
+        if self._unsent:
+            with suppress(BlockingIOError):
                 self._unsent = self._unsent[os.write(self._descriptor, self._unsent) :]
         return not self._unsent
 
