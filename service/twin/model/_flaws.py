@@ -11,9 +11,8 @@ from typing import Any
 from bench_config import InputError
 from bench_config.loading import amended
 from bench_config.models import Calibration, Config, Twin
-from service.maths import GRAVITY, Matrix, Vector, add, cross, dot, inverse, scale, subtract, unit
+from service.maths import AXES, GRAVITY, Matrix, Vector, add, cross, dot, inverse, scale, subtract, unit
 
-AXES: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 TYPICAL_BREAKAWAY = 1.5
 _MAGNET_DISTANCE = 0.18
 _MU0_OVER_4PI = 0.1  # µT·m/A
@@ -119,16 +118,10 @@ def with_calibration_error(config: Config) -> Config:
     if not errors or config.twin.flaws == "typical":
         return config
     try:
-        patch = {
-            name: {
-                key: _sum(value, errors[key]) for key, value in table if key in errors and value is not None
-            }
-            for name, table in (
-                ("calibration", config.calibration),
-                ("field", config.field),
-                ("imu", config.imu),
-            )
-        }
+        patch = {}
+        for name in ("calibration", "field", "imu"):
+            stated = {key: value for key, value in getattr(config, name) if value is not None}
+            patch[name] = {key: _sum(value, errors[key]) for key, value in stated.items() if key in errors}
         return amended(config, patch)
     except InputError as error:
         raise InputError(f"twin.calibration_error does not fit this rig: {error} Remove it.") from None

@@ -5,27 +5,27 @@ from math import hypot, pi
 from bench_config.models import Config
 from service.control.allocation import RPM
 from service.maths import (
+    AXES,
     IDENTITY,
+    UP,
     ZERO,
     Vector,
     add,
     cross,
+    diagonal,
     dot,
     integrate,
     inverse,
-    scale,
-    subtract,
+    plus,
     tilt,
     transform,
     transpose,
+    unit,
     unrotate,
 )
-from service.twin.model._flaws import AXES
 from service.twin.model._shaft import Shaft
 from service.twin.model._truth import NO_LOAD_SPEED, TrueRig
 from service.twin.model._unbalance import Unbalance
-
-_UP: Vector = (0.0, 0.0, 1.0)
 
 
 class FloatingBody:
@@ -48,7 +48,7 @@ class FloatingBody:
         if rig.kind == "wheels":
             self._wheel_inertia = truth.wheel_inertia or rig.wheel_inertia
             self._max_torque, self._max_speed = rig.max_torque, rig.max_wheel_rpm * RPM
-            self._lightest = min(self._wheel_inertia, *(truth.inertia[i][i] for i in range(3)))
+            self._lightest = min(self._wheel_inertia, *diagonal(truth.inertia))
             self.speeds = tuple(rpm * RPM for rpm in config.twin.start_wheel_rpm or self.speeds)
             if any(map(any, truth.wheel_unbalance)):
                 self._unbalance = Unbalance(truth, self.speeds)
@@ -76,7 +76,7 @@ class FloatingBody:
         sticks, weights = self._truth.breakaway is not None, self._no_torques
         if self._unbalance:
             ahead = [angle + speed * dt for angle, speed in zip(self.positions, self.speeds, strict=True)]
-            shaking, weights = self._unbalance.step(unrotate(self.q, _UP), ahead, self.speeds, dt)
+            shaking, weights = self._unbalance.step(unrotate(self.q, UP), ahead, self.speeds, dt)
             self._disturbance = add(self._truth.disturbance, shaking)
         p, q, r = self.rate
         tx = ty = tz = hx = hy = hz = 0.0
@@ -120,7 +120,7 @@ class FloatingBody:
         dx, dy, dz = self._disturbance
         if most := self._truth.bearing_friction:
             # What would stop the body within this step, or all that the bearing has.
-            ux, uy, _ = unrotate(self.q, _UP)
+            ux, uy, _ = unrotate(self.q, UP)
             dz -= max(-most, min(most, j8 * self.rate[2] / dt + tz + dz + ux * gy - uy * gx))
         w, x, y, z = w0, x0, y0, z0 = self.q
         p, q, r = p0, q0, r0 = self.rate
@@ -153,9 +153,8 @@ class FloatingBody:
 
     def _meet_stop(self, depth: float) -> None:
         """A smooth rim with no bounce: it takes the outward rate and leaves the rest."""
-        outward = cross(unrotate(self.q, _UP), _UP)
-        outward = scale(outward, 1.0 / hypot(*outward))
+        outward = unit(cross(unrotate(self.q, UP), UP))
         self.q = integrate(self.q, outward, -depth)
         if (speed := dot(self.rate, outward)) > 0.0:
             response = transform(self._mobility, outward)
-            self.rate = subtract(self.rate, scale(response, speed / dot(response, outward)))
+            self.rate = plus(self.rate, -speed / dot(response, outward), response)

@@ -1,22 +1,25 @@
 """A rigid body in a gimbal whose axes meet at the pivot, with friction and end stops in the joints."""
 
+import operator
 from math import cos, hypot, sin, tau
-from operator import add as plus
 
 from bench_config.models import Config, Gimbal
 from service.control.allocation import Joints, mass_matrix
 from service.maths import (
+    UP,
     ZERO,
     Matrix,
     Quaternion,
     Vector,
     add,
     cross,
+    diagonal,
     dot,
     from_euler_deg,
     from_rotation_vector,
     inverse,
     multiply,
+    plus,
     relative,
     scale,
     subtract,
@@ -28,7 +31,6 @@ from service.twin.model._flaws import nominal_axes
 from service.twin.model._shaft import Shaft
 from service.twin.model._truth import FRAME_SHARE, JOINT_STOP_BEYOND, TrueRig
 
-_UP: Vector = (0.0, 0.0, 1.0)
 # Each joint's friction depends on the others'. Starting from the last step's, two passes settle it.
 _FRICTION_PASSES = 2
 
@@ -67,14 +69,14 @@ class JointedBody:
         self._truth, self._time = truth, 0.0
         self._shafts = [(slot, Shaft(truth, index)) for index, slot in enumerate(joints.slots)]
         self._base = from_euler_deg(config.twin.base_euler_deg)
-        self._up = unrotate(self._base, _UP)
+        self._up = unrotate(self._base, UP)
         self._sway_frequency = tau * config.twin.base_sway_hz if hypot(*truth.base_sway) else 0.0
         a, b, c = (0.0 if least < 0.0 < most else 0.5 * (least + most) for least, most in joints.ranges)
         self._angles: Vector = (a, b, c)
         if truth.start_q is not None:
             solved = joints.solve(relative(self._base, truth.start_q), self._angles)
             self._angles = joints.weld(joints.inside(solved))
-        axes, slight = joints.jacobian(self._angles), FRAME_SHARE * min(truth.inertia[i][i] for i in range(3))
+        axes, slight = joints.jacobian(self._angles), FRAME_SHARE * min(diagonal(truth.inertia))
         self._frames = joints.spread((*truth.frame_inertia, 0.0))
         self._own_mass = self._mass_of_rotors_and_frames(axes, slight)
         momenta = transform(axes, transform(truth.inertia, truth.start_rate))
@@ -87,10 +89,10 @@ class JointedBody:
         """One midpoint step, with the rates halfway foreseen from the step before."""
         self.torques = commands
         angles, rates = self._angles, self._rates
-        halfway = add(angles, scale(rates, 0.5 * dt)), add(rates, scale(self._accelerations, 0.5 * dt))
+        halfway = plus(angles, 0.5 * dt, rates), plus(rates, 0.5 * dt, self._accelerations)
         self._accelerations = self._respond(*halfway, commands, dt)
-        self._rates = add(rates, scale(self._accelerations, dt))
-        self._angles = add(angles, scale(add(rates, self._rates), 0.5 * dt))
+        self._rates = plus(rates, dt, self._accelerations)
+        self._angles = plus(angles, 0.5 * dt, add(rates, self._rates))
         self._time += dt
         for slot, (least, most) in enumerate(self._joints.ranges):
             if not least - JOINT_STOP_BEYOND <= self._angles[slot] <= most + JOINT_STOP_BEYOND:
@@ -108,14 +110,14 @@ class JointedBody:
             torques[slot] = shaft.drive(command, angles[slot], rates[slot], dt, zero)
         if self._sway_frequency:
             base, _, base_rate, base_acceleration = self._swayed(self._time + 0.5 * dt, pose)
-            up = unrotate(base, _UP)
+            up = unrotate(base, UP)
             outer = add(base_acceleration, cross(base_rate, first))
             inner = scale(add(outer, cross(add(base_rate, first), middle)), self._frames[1])
             torques[0] -= dot(axes[0], add(scale(outer, self._frames[0]), inner))
             torques[1] -= dot(axes[1], inner)
             swing, rate = add(add(swing, base_acceleration), cross(base_rate, rate)), add(rate, base_rate)
         gravity = cross(unrotate(pose, up), truth.imbalance)
-        outside = add(add(gravity, truth.disturbance), scale(rate, -truth.drag))
+        outside = plus(add(gravity, truth.disturbance), -truth.drag, rate)
         inertial = add(transform(truth.inertia, swing), cross(rate, transform(truth.inertia, rate)))
         mobility, load = self._mobility(axes), transform(axes, subtract(outside, inertial))
         if truth.breakaway is None:
@@ -131,7 +133,7 @@ class JointedBody:
             before, speed = self._friction[slot], self._rates[slot]
             stopping = before + (speed / dt + accelerations[slot]) / mobility[slot][slot]
             self._friction[slot] = friction = shaft.sticking_friction(speed, stopping)
-            accelerations = add(accelerations, scale(mobility[slot], before - friction))
+            accelerations = plus(accelerations, before - friction, mobility[slot])
         return accelerations
 
     def _swayed(self, time: float, pose: Quaternion) -> tuple[Quaternion, Quaternion, Vector, Vector]:
@@ -175,4 +177,6 @@ class JointedBody:
         else:
             self.q = multiply(self._base, pose)
         self.speeds = joints.gather(self._rates)
-        self.positions: tuple[float, ...] = tuple(map(plus, joints.gather(self._angles), joints.zeros))
+        self.positions: tuple[float, ...] = tuple(
+            map(operator.add, joints.gather(self._angles), joints.zeros)
+        )

@@ -14,6 +14,7 @@ from service.maths import (
     Quaternion,
     Vector,
     add,
+    diagonal,
     from_euler_deg,
     normalise,
     scale,
@@ -128,7 +129,7 @@ def physical_truth(config: Config) -> TrueRig:
         return _one_each(key, value, length)
 
     inertia = _inertia(config)
-    least = min(inertia[i][i] for i in range(3))
+    least = min(diagonal(inertia))
     top_speed = rig.max_wheel_rpm * RPM if rig.kind == "wheels" else radians(config.limits.max_rate_deg_s)
     start, calibration = twin.start_euler_deg, twin.calibration or Calibration()
     for key in ("mag_torque_ut", "mag_shaft_ut"):
@@ -240,7 +241,7 @@ def _check_kind(twin: Twin, kind: str) -> None:
 def _imbalance(config: Config, twin: Twin, stated: Vector | None) -> Vector:
     if twin.centre_of_mass is None:
         return twin.imbalance or stated or _slight_imbalance(config)
-    mass = config.body.mass or sum(config.body.matrix[i][i] for i in range(3)) / 3 / _RADIUS_OF_GYRATION**2
+    mass = config.body.mass or sum(diagonal(config.body.matrix)) / 3 / _RADIUS_OF_GYRATION**2
     return add(twin.imbalance or stated or ZERO, scale(twin.centre_of_mass, mass * GRAVITY))
 
 
@@ -262,7 +263,7 @@ def _slight_imbalance(config: Config) -> Vector:
     rig, limits = config.rig, config.limits
     hang = _HANG_SHARE * radians(min(limits.max_tilt_deg, 30.0))
     # Strong motors on a light body must not make it swing near its rate limit when left alone.
-    lightest = min(config.body.matrix[i][i] for i in range(3))
+    lightest = min(diagonal(config.body.matrix))
     sideways = min(
         _IMBALANCE_SHARE * rig.max_torque, lightest * (0.05 * radians(limits.max_rate_deg_s)) ** 2 / hang
     )

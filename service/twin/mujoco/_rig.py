@@ -12,12 +12,12 @@ import numpy as np
 
 from bench_config import BenchError, InputError
 from bench_config.models import Config
-from drivers import ImuSample, MotorFeedback
+from drivers import MotorFeedback
 from service.maths import Quaternion, Vector
 from service.twin.model import NO_LOAD_SPEED, SPEED_FILTER_SECONDS, STRIBECK_SPEED, Plant
 from service.twin.mujoco._imu import Imu
 from service.twin.mujoco._scene import BASE_INERTIA, STEP, scene
-from service.twin.physics import Physics, Readings, UsbLine, without_repeats
+from service.twin.physics import Physics, Readings, UsbLine, UsbReadings
 
 
 class MujocoRig(Physics):
@@ -38,11 +38,8 @@ class MujocoRig(Physics):
         self._zeros = [radians(angle) for angle in getattr(rig, "joint_zero_deg", None) or [0.0] * count]
         self._sway = hypot(*truth.base_sway), tau * config.twin.base_sway_hz
         # Views into MuJoCo's arrays, kept because each lookup costs as much as a tenth of a step.
-        self._angles, self._speeds, self._forces = (
-            data.qpos[-count:],
-            data.qvel[-count:],
-            data.qfrc_applied[-count:],
-        )
+        self._angles, self._speeds = data.qpos[-count:], data.qvel[-count:]
+        self._forces = data.qfrc_applied[-count:]
         self._frictions, self._sensed = self.model.dof_frictionloss[-count:], data.sensordata
         self._pose = data.site("imu").xpos, data.site("imu").xmat.reshape(3, 3)
         self._body = data.body("body")
@@ -50,13 +47,9 @@ class MujocoRig(Physics):
 
         self._imu, random = Imu(config, truth, seed), Random(f"{seed} usb_delay")
         self.rates = self._imu.rates
-        least, most = truth.usb_delay
-        self._to_motors = UsbLine[tuple[float, ...]](
-            (least + config.twin.delay, most + config.twin.delay), random
-        )
-        self._from_imu = UsbLine[ImuSample](truth.usb_delay, random)
-        self._from_motors = UsbLine[MotorFeedback](truth.usb_delay, random)
-        self._delivered = ImuSample(None, None, None)
+        least, most = (delay + config.twin.delay for delay in truth.usb_delay)
+        self._to_motors = UsbLine[tuple[float, ...]]((least, most), random)
+        self._readings = UsbReadings(truth, random)
         self._time, self._off = 0.0, (0.0,) * count
         self._commands = self._believed = self._currents = self._off
 
@@ -100,11 +93,8 @@ class MujocoRig(Physics):
         seen = angles
         if lag := truth.calibration.mag_delay:
             seen = [angle - lag * speed for angle, speed in zip(angles, self._speeds.tolist(), strict=True)]
-        self._from_imu.send(time, self._imu.read(time, sensed, self._pose, self._currents, seen))
-        self._from_motors.send(time, self._feedback(angles, dt))
-        if (sample := self._from_imu.newest(time)) and truth.chip.noise_free:
-            sample, self._delivered = without_repeats(sample, self._delivered), sample
-        return sample, self._from_motors.newest(time)
+        sample = self._imu.read(time, sensed, self._pose, self._currents, seen)
+        return self._readings.carry(time, sample, self._feedback(angles, dt))
 
     def truth(self) -> tuple[Quaternion, Vector]:
         w, x, y, z, p, q, r = self._sensed[9:].tolist()
@@ -114,14 +104,8 @@ class MujocoRig(Physics):
         """Sets the forces and the friction for the next step."""
         truth, periods, extra = self._truth, self._truth.cogging_periods, (self._truth.breakaway or 1.0) - 1.0
         believed, currents, forces, frictions = [], [], [], []
-        shafts = zip(
-            self._commands,
-            self._angles.tolist(),
-            self._speeds.tolist(),
-            self._zeros,
-            self._motors,
-            strict=True,
-        )
+        angles, speeds = self._angles.tolist(), self._speeds.tolist()
+        shafts = zip(self._commands, angles, speeds, self._zeros, self._motors, strict=True)
         for command, angle, speed, zero, (error, (cosine, sine), friction) in shafts:
             if abs(speed) > self._top_speed and command * speed > 0.0:
                 room = self._full * max(
@@ -146,10 +130,7 @@ class MujocoRig(Physics):
     def _push_body(self) -> None:
         """The steady torque, and on a gimbal the air's drag, which a table's joint has as damping."""
         truth, drag = self._truth, self._truth.drag if self._kind == "gimbal" else 0.0
-        torque = [
-            push - drag * rate
-            for push, rate in zip(truth.disturbance, self._sensed[13:].tolist(), strict=True)
-        ]
+        torque = truth.disturbance - drag * self._sensed[13:]
         self._body.xfrc_applied[3:] = self._body.xmat.reshape(3, 3) @ torque
 
     def _move_base(self) -> None:

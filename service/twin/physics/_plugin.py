@@ -1,6 +1,7 @@
 """Somebody else's simulator: finding it, and checking what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import hypot, inf, isfinite
 from typing import Any
 
@@ -21,30 +22,23 @@ class PlugIn(Physics):
         self._name, self._motor_count = str(config.twin.physics), config.rig.motor_count
         self.noise_free = physical_truth(config).chip.noise_free
         simulator = _load(self._name)
-        try:
+        with self._named_in_errors("__init__"):
             self._simulator = simulator(config, seed)
             self.rates = _rates(getattr(self._simulator, "rates", None))
-        except (Exception, SystemExit) as error:
-            raise self._failure("__init__", error) from error
 
     def step(self, dt: float, torques: Sequence[float] | None) -> Readings:
-        try:
-            imu, motors = _pair(
-                self._simulator.step(dt, torques), "(ImuSample or None, MotorFeedback or None)"
-            )
+        with self._named_in_errors("step"):
+            readings = self._simulator.step(dt, torques)
+            imu, motors = _pair(readings, "(ImuSample or None, MotorFeedback or None)")
             return None if imu is None else _sample(imu), None if motors is None else self._feedback(motors)
-        except (Exception, SystemExit) as error:
-            raise self._failure("step", error) from error
 
     def truth(self) -> tuple[Quaternion, Vector]:
-        try:
+        with self._named_in_errors("truth"):
             q, rate = _pair(self._simulator.truth(), "(quaternion, body rate)")
             q, rate = _floats(q, 4, "the quaternion"), _floats(rate, 3, "the body rate")
             if not (q and rate and abs(hypot(*q) - 1.0) < 0.01 and isfinite(sum(rate))):
                 raise BenchError(f"it gave {q} and {rate}; give a unit quaternion and a finite rate.")
             return normalise(q), rate
-        except (Exception, SystemExit) as error:
-            raise self._failure("truth", error) from error
 
     def _feedback(self, motors: Any) -> MotorFeedback:
         if not isinstance(motors, MotorFeedback):
@@ -57,11 +51,15 @@ class PlugIn(Physics):
             fault,
         )
 
-    def _failure(self, method: str, error: BaseException) -> BenchError:
-        if isinstance(error, BenchError):
+    @contextmanager
+    def _named_in_errors(self, method: str) -> Iterator[None]:
+        try:
+            yield
+        except BenchError as error:
             kind = InputError if isinstance(error, InputError) else BenchError
-            return kind(f"twin.physics: {self._name}.{method}: {error}")
-        return BenchError(f"twin.physics: {self._name}.{method} raised {with_place(error)}.")
+            raise kind(f"twin.physics: {self._name}.{method}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise BenchError(f"twin.physics: {self._name}.{method} raised {with_place(error)}.") from error
 
 
 def build_physics(config: Config, seed: int | None = None) -> BuiltIn | PlugIn:
