@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from bench_config import BenchError, InputError
 from service.maths import (
+    UP,
     ZERO,
     angle_between,
     cross,
@@ -25,6 +25,7 @@ from service.maths import (
 from service.twin.model import world_field
 from service.twin.simulation import Simulation
 
+_FORMATS = ("eps", "jpg", "pdf", "png", "svg")
 _MOST_POINTS = 6000
 _COLOURS = ("#c0392b", "#1e8449", "#1f5fa8", "#5b5b5b")
 
@@ -35,11 +36,8 @@ class Figures:
     """Call it after each tick, then `save`. A long run is thinned, so memory stays flat."""
 
     def __init__(self, path: Path, ticks: float) -> None:
-        formats = sorted(
-            set(FigureCanvasBase.get_supported_filetypes()) & {"jpg", "pdf", "png", "svg", "eps"}
-        )
-        if path.suffix[1:].lower() not in formats:
-            raise InputError(f"--plot {path}: end the name in one of .{', .'.join(formats)}.")
+        if path.suffix[1:].lower() not in _FORMATS:
+            raise InputError(f"--plot {path}: end the name in one of .{', .'.join(_FORMATS)}.")
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"--plot {path}: name a file in a folder that exists.")
         self._path, self._stride = path, ceil(max(ticks, 1) / _MOST_POINTS)
@@ -62,9 +60,7 @@ class Figures:
             {
                 "time": simulation.time,
                 "measured": _third_components(self._mag, self._accel),
-                "flawless": _third_components(
-                    unrotate(sensor, self._field), unrotate(sensor, (0.0, 0.0, 1.0))
-                ),
+                "flawless": _third_components(unrotate(sensor, self._field), unrotate(sensor, UP)),
                 "desired": setpoint.q,
                 "true": q,
                 "estimated": estimate.q,

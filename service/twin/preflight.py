@@ -37,12 +37,6 @@ class Flight(NamedTuple):
     figures: dict[str, float | None]
 
 
-class Bound(NamedTuple):
-    key: str
-    most: float
-    words: str
-
-
 def predict(config: Config, control: Control, reference: Reference | None) -> dict[str, Any]:
     """Whether `control` is safe to apply, and its flight's figures. `config.control` is the yardstick."""
     moving = reference is not None and (
@@ -77,11 +71,11 @@ def _objection(config: Config, flight: Flight, yardstick: Flight | None) -> str 
     limit = config.limits.max_rate_deg_s
     room = (1.0 - MOST_RATE_SHARE) * limit
     for key, most, words in (
-        Bound("peak_rate_error_deg_s", room, "the rate strays {:.3g}°/s from the reference's"),
-        Bound("rate_error_rms_deg_s", 0.2 * room, "the body swings at {:.3g}°/s RMS in a hold"),
-        Bound("saturated_percent", 25.0, "the torque is at its limit for {:.0f} % of a hold"),
-        Bound("peak_error_deg", 20.0, "the attitude strays {:.3g}° from the reference"),
-        Bound("tracking_rms_deg", 5.0, "the attitude stays {:.3g}° RMS off its target"),
+        ("peak_rate_error_deg_s", room, "the rate strays {:.3g}°/s from the reference's"),
+        ("rate_error_rms_deg_s", 0.2 * room, "the body swings at {:.3g}°/s RMS in a hold"),
+        ("saturated_percent", 25.0, "the torque is at its limit for {:.0f} % of a hold"),
+        ("peak_error_deg", 20.0, "the attitude strays {:.3g}° from the reference"),
+        ("tracking_rms_deg", 5.0, "the attitude stays {:.3g}° RMS off its target"),
     ):
         if yardstick and not yardstick.fault:
             most = max(most, _NO_WORSE * (yardstick.figures[key] or 0.0))
@@ -147,11 +141,8 @@ class _Log:
 
     def figures(self) -> dict[str, float | None]:
         score, saturation = self._score.figures(), self._saturation.value
-        return {
-            **{
-                key: score[key]
-                for key in ("tracking_rms_deg", "estimate_rms_deg", "peak_rate_deg_s", "peak_torque")
-            },
+        scored = ("tracking_rms_deg", "estimate_rms_deg", "peak_rate_deg_s", "peak_torque")
+        return {key: score[key] for key in scored} | {
             "peak_error_deg": degrees(self._peak_error),
             "peak_rate_error_deg_s": degrees(self._peak_rate_error),
             "rate_error_rms_deg_s": self._rate_error.degrees,

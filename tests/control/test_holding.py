@@ -93,7 +93,7 @@ def test_the_derived_law_also_flies_the_direct_rig_of_the_paper():
 
 def test_it_holds_through_missed_ticks_empty_ticks_and_old_samples():
     flight, random = armed(), Random(0)
-    pipeline, plant, sensors = flight.pipeline, flight.simulation.plant, flight.simulation.sensors
+    pipeline, plant, sensors = flight.pipeline, flight.simulation.plant, flight.simulation.physics.sensors
     number, last, errors = pipeline.last.number, None, []
     while plant.time < 16:
         number += 1 + (random.random() < 0.02) * random.randint(1, 4)

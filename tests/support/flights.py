@@ -83,7 +83,7 @@ def armed(overrides=(), reference=SLEW, seed=0, profile="air-bearing", config=No
 
 def spoil(flight, accel=ZERO, mag=ZERO, gyro=ZERO):
     """Add these to the twin's readings from now on."""
-    sensors = flight.simulation.sensors
+    sensors = flight.simulation.physics.sensors
     sensors.read = lambda: tuple(map(add, type(sensors).read(sensors), (accel, mag, gyro)))
     return flight
 

@@ -115,10 +115,8 @@ class VirtualMpu9250I2c(VirtualDevice):
         registers[0x75] = self.chip_id
         if not (self._frozen or registers[0x6B] & 0x40):
             accel, _, gyro = self.world.sensors.read()
-            per_g, per_deg_s = (
-                16384 >> (registers[0x1C] >> 3 & 3),
-                _COUNTS_PER_DEG_S[registers[0x1B] >> 3 & 3],
-            )
+            per_g = 16384 >> (registers[0x1C] >> 3 & 3)
+            per_deg_s = _COUNTS_PER_DEG_S[registers[0x1B] >> 3 & 3]
             registers[0x3A:0x49] = struct.pack(
                 ">B7h",
                 1,
@@ -126,12 +124,8 @@ class VirtualMpu9250I2c(VirtualDevice):
                 1335,  # 25 °C
                 *[_counts(degrees(value) * per_deg_s) for value in gyro],
             )
-            if (
-                self.has_compass
-                and registers[0x6A] & 0x20
-                and registers[0x25] == 0x8C
-                and registers[0x27] >> 7
-            ):
+            fetches_compass = registers[0x6A] & 0x20 and registers[0x25] == 0x8C and registers[0x27] >> 7
+            if self.has_compass and fetches_compass:
                 count = registers[0x27] & 0x0F
                 registers[0x49 : 0x49 + count] = self._compass.read(registers[0x26], count)
         return bytes(registers[register : register + length]).ljust(length, b"\0")

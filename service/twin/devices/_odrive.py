@@ -14,7 +14,8 @@ _IDLE, _CLOSED_LOOP = 1, 8
 _TORQUE = re.compile(r"c\s*(\d+)\s+([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf))")
 _AXIS_ONLY = re.compile(r"[fu]\s*(\d+)")
 _PROPERTY = re.compile(r"axis(\d)\.(\S+)")
-_READ_ONLY = ("current_state", "motor.is_calibrated", "encoder.is_ready", "active_errors", "disarm_reason")
+_CALIBRATED = ("motor.is_calibrated", "encoder.is_ready")
+_READ_ONLY = ("current_state", *_CALIBRATED, "active_errors", "disarm_reason")
 # The bits that each cause sets in 0.5, where `system` is the board's own word, and its one bit in 0.6.
 _ERRORS = {
     "watchdog": ({"error": 0x800}, 0x1000000),
@@ -75,7 +76,7 @@ class VirtualAxis:
             self.values["active_errors"] = 0
         else:
             self.values |= {"motor.error": 0, "encoder.error": 0, "controller.error": 0}
-            self.values |= {"motor.is_calibrated": 1, "encoder.is_ready": 1}
+            self.values |= dict.fromkeys(_CALIBRATED, 1)
         self.calibrated = True
 
     @property
@@ -277,14 +278,10 @@ class VirtualODrive(VirtualDevice):
         if not match or int(match[1]) >= len(self.axes) or match[2] not in self.axes[int(match[1])].values:
             return "invalid property"
         axis, name = self.axes[int(match[1])], match[2]
-        kind = type(axis.values[name])
         if not writing:
-            value = axis.values[name] * (
-                axis.calibrated or name not in ("motor.is_calibrated", "encoder.is_ready")
-            )
-            return _printed(value)
+            return _printed(int(axis.calibrated) if name in _CALIBRATED else axis.values[name])
         try:
-            value = kind(words[1])
+            value = type(axis.values[name])(words[1])
         except (IndexError, ValueError):
             return "not implemented"
         if name in _READ_ONLY:

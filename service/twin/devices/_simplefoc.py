@@ -60,15 +60,8 @@ class VirtualMotor:
 
     def state(self) -> list[float]:
         plant, (volts, amperes) = self._world.plant, self._drive()
-        return [
-            self.target,
-            volts,
-            0.0,
-            amperes,
-            0.0,
-            plant.speeds[self._index],
-            plant.positions[self._index],
-        ]
+        speed, angle = plant.speeds[self._index], plant.positions[self._index]
+        return [self.target, volts, 0.0, amperes, 0.0, speed, angle]
 
     def update(self, commanded: bool = False) -> None:
         self.enabled &= not self.faulty

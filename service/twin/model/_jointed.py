@@ -177,6 +177,5 @@ class JointedBody:
         else:
             self.q = multiply(self._base, pose)
         self.speeds = joints.gather(self._rates)
-        self.positions: tuple[float, ...] = tuple(
-            map(operator.add, joints.gather(self._angles), joints.zeros)
-        )
+        angles = joints.gather(self._angles)
+        self.positions: tuple[float, ...] = tuple(map(operator.add, angles, joints.zeros))

@@ -71,7 +71,7 @@ def run_flight(
         "observer_breaches": funnels.get("observer_breaches"),
         "realtime_factor": flown / elapsed,
         "duration": flown,
-        "seed": config.twin.seed if seed is None else seed,
+        "seed": simulation.seed,
         "reference": reference and reference.model_dump(mode="json", exclude_defaults=True),
         "warnings": list(warnings.values()),
         "faults": [fault._asdict() for fault in pipeline.faults],

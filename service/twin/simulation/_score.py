@@ -40,10 +40,8 @@ class Score:
         speed, torque = hypot(*rate), hypot(*pipeline.last.torque)
         self.ticks += 1
         self.travel += speed * self._period
-        if speed > self.peak_rate:
-            self.peak_rate = speed
-        if torque > self.peak_torque:
-            self.peak_torque = torque
+        self.peak_rate = max(self.peak_rate, speed)
+        self.peak_torque = max(self.peak_torque, torque)
         setpoint, estimate = pipeline.last.setpoint, pipeline.last.estimate
         if setpoint is None or estimate is None:
             return

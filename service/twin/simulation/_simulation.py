@@ -11,7 +11,7 @@ from drivers.network import Lockstep
 from service.loop.core import Pipeline, TickResult, connected
 from service.loop.telemetry import for_controller
 from service.maths import IDENTITY, ZERO
-from service.twin.model import CameraModel, Plant, Sensors
+from service.twin.model import CameraModel, Plant
 from service.twin.physics import BuiltIn, Readings, build_physics
 
 _TRUTH_KEYS = (*(f"true_q_{part}" for part in "wxyz"), *(f"true_rate_{part}" for part in "xyz"))
@@ -22,21 +22,19 @@ class Simulation:
     """After `step`, `q` and `rate` are the truth at the tick just run, so they compare with its sample."""
 
     def __init__(self, config: Config, seed: int | None = None, epoch: float = 0.0) -> None:
-        self.physics = physics = build_physics(config, seed)
+        self.seed = config.twin.seed if seed is None else seed
+        self.physics = physics = build_physics(config, self.seed)
         self.pipeline = Pipeline(config, epoch, noise_free=physics.noise_free)
         self._rate_hz, self._epoch, self._number = config.loop.rate_hz, epoch, 0
         # One reading a tick is all that the loop can see.
         accel_hz, mag_hz, gyro_hz = (hz and min(hz, self._rate_hz) for hz in physics.rates)
         imu = DeviceInfo(identity="the twin's sensors", accel_hz=accel_hz, mag_hz=mag_hz, gyro_hz=gyro_hz)
+        motors = DeviceInfo(identity="the twin's motors", has_watchdog=True)
         self.pipeline.apply(connected("imu", imu))
-        self.pipeline.apply(
-            connected("actuator", DeviceInfo(identity="the twin's motors", has_watchdog=True))
-        )
+        self.pipeline.apply(connected("actuator", motors))
         self._camera = None
         if config.truth and config.truth.driver != "encoders":
-            self._camera = CameraModel(
-                config.twin.camera, config.truth, config.twin.seed if seed is None else seed
-            )
+            self._camera = CameraModel(config.twin.camera, config.truth, self.seed)
         self._program: Lockstep | None = None
         self._torques: tuple[float, ...] | None = None
         self.time = 0.0
@@ -45,17 +43,9 @@ class Simulation:
 
     @property
     def plant(self) -> Plant:
-        return self._built_in.plant
-
-    @property
-    def sensors(self) -> Sensors:
-        return self._built_in.sensors
-
-    @property
-    def _built_in(self) -> BuiltIn:
         if not isinstance(self.physics, BuiltIn):
             raise InputError("twin.physics: this works only on attbench's own twin. Remove the key.")
-        return self.physics
+        return self.physics.plant
 
     def step(self) -> TickResult:
         physics, number = self.physics, self._number

@@ -110,7 +110,7 @@ class RigProcess:
     def _catch_up(self, now: float) -> None:
         """Run what is due at its own time, so that waking late does not slow the wire."""
         while True:
-            line = min([cable.line for cable in self._cables], key=_due)
+            line = min([cable.line for cable in self._cables], key=lambda line: line.due)
             if (due := line.due) > now:
                 break
             self._advance(due)
@@ -147,10 +147,6 @@ class RigProcess:
             owner.send((number, result))
         except (EOFError, OSError):
             self._owner, self._ends_at = None, now + _OUTLIVES_OWNER_SECONDS
-
-
-def _due(line: Line) -> float:
-    return line.due
 
 
 def _claim_priority(tick_priority: int) -> None:

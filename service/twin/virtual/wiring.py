@@ -40,14 +40,7 @@ def is_virtual(port: str) -> bool:
 
 
 def ports_of(device: Device) -> list[str]:
-    found: list[str] = []
-
-    def note(port: str) -> str:
-        found.append(port)
-        return port
-
-    _renamed(device.options, note)
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(_ports_in(device.options)))
 
 
 def with_ports(config: Config, rename: Callable[[str, str], str]) -> Config:
@@ -66,11 +59,7 @@ def with_default_ports(config: Config) -> Config:
     for role, device in wired_devices(config).items():
         options = build_driver(role, config).options
         defaults = options.model_dump(mode="json", by_alias=True, exclude=options.model_fields_set)
-        ports = {
-            key: value
-            for key, value in defaults.items()
-            if _renamed(value, lambda port: f"{port}'", key) != value
-        }
+        ports = {key: value for key, value in defaults.items() if _ports_in(value, key)}
         changes[role] = device.model_copy(update=ports)
     return config.model_copy(update=changes)
 
@@ -97,7 +86,13 @@ def _socket(world: World, port: str, emulator: str, roles: tuple[str, ...]) -> S
     return Socket(port, roles, device, device.baud or getattr(options, "baud", _USUAL_BAUD))
 
 
-def _renamed(value: Any, rename: Callable[[str], str], key: str = "") -> Any:
+def _ports_in(value: Any, key: str = "") -> list[str]:
+    found: list[str] = []
+    _renamed(value, found.append, key)
+    return found
+
+
+def _renamed(value: Any, rename: Callable[[str], object], key: str = "") -> Any:
     if isinstance(value, dict):
         return {key: _renamed(item, rename, key) for key, item in value.items()}
     if isinstance(value, list | tuple):
