@@ -40,6 +40,6 @@ def test_the_configuration_pages_example_loads(tmp_path):
 def test_the_table_of_faults_has_each_one_that_is_raised():
     folders = ("service/loop", "service/control/sensing", "service/control/allocation")
     source = "".join(path.read_text() for folder in folders for path in (ROOT / folder).rglob("*.py"))
-    raised = set(re.findall(r'(?:Notice|trip|_show_fault)\(\s*"(\w+)"', source))
+    raised = set(re.findall(r'(?:Notice|trip|_latch|_show_fault)\(\s*"(\w+)"', source))
     warnings = {"encoder_zero", "motor_field", "wheel_filling", "wheel_speed_unknown"}
     assert raised - warnings - {"move_abandoned", "stream_ended"} == set(FAULTS)
