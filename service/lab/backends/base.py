@@ -1,12 +1,12 @@
 """Where a scripted run takes place: the twin, the rig's own ports, or a running service."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from bench_config import BenchError
+from bench_config import BenchError, InputError
 from bench_config.models import Config
 from bench_config.patching import patched
 from service.lab.interruption import raise_if_interrupted
@@ -67,6 +67,26 @@ class Backend(ABC):
                         raise BenchError(fault_in_words(self.faults[-1])) from None
             else:
                 return ticks * period
+
+    @contextmanager
+    def armed(self) -> Iterator[None]:
+        """Arms with no reference waiting, and leaves the rig disarmed however the block ends."""
+        try:
+            self.command("disarm")
+            self.arm_when_ready()
+            yield
+        finally:
+            with suppress(BenchError):  # a tick that cannot be told is ended next, which also cuts the torque
+                self.leave()
+
+    def set_first_that_fits(self, references: Iterable[dict[str, Any]]) -> None:
+        """The loop has the last word on what fits the limits. If none does, its last refusal is raised."""
+        for reference in references:
+            try:
+                return self.command("set_reference", reference)
+            except InputError as error:
+                refusal = error
+        raise refusal
 
     def catch_up(self) -> None:  # noqa: B027
         """Bring `faults` and `objection` up to date, where events do not come with the samples."""

@@ -1,16 +1,15 @@
 """A short flight under the tuned config, through the real loop and all of its guards."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from math import degrees, hypot, sqrt, tau
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from bench_config import BenchError, InputError
+from bench_config import BenchError
 from service.lab.backends.base import Backend
-from service.loop.telemetry import Sample, keys
+from service.loop.telemetry import Sample, keys, values_of
 from service.twin.simulation import HoldScore
 
 # Euler angles from where the rig starts, for a rig that has room for them all.
@@ -21,6 +20,7 @@ _SETTLING_SECONDS, _DWELL_SECONDS, _MOST_SECONDS = 4.0, 8.0, 120.0
 _WHEEL_SHARE = 0.15
 _AT_REST = 0.002  # rad/s
 _MOST_ERROR_DEG, _MOST_SATURATED = 2.0, 0.1
+_DESIRED, _DESIRED_RATE, _TRUE = keys("desired_q_{}"), keys("desired_rate_{}"), keys("true_q_{}")
 
 
 class Proof(NamedTuple):
@@ -34,13 +34,8 @@ class Proof(NamedTuple):
 
 def prove(backend: Backend, show: Callable[[float], None]) -> Proof:
     """`show` is given the holds that are done. It ends disarmed, and raises if the rig did not hold well."""
-    try:
-        backend.command("disarm")
-        backend.arm_when_ready()
+    with backend.armed():
         seconds, held, score = _fly(backend, show)
-    finally:
-        with suppress(BenchError):  # a tick that cannot be told is ended next, which also cuts the torque
-            backend.leave()
     error, saturated = sqrt(fmean(each**2 for each, _ in held)), fmean(each for _, each in held)
     if error > _MOST_ERROR_DEG or saturated > _MOST_SATURATED:
         raise BenchError(
@@ -57,11 +52,6 @@ def _fly(backend: Backend, show: Callable[[float], None]) -> tuple[float, list[t
     _ask_for_tour(backend, sample)
     held: list[tuple[float, int]] = []
     score, rested = HoldScore(), 0.0
-    desired, rates, true = (
-        keys("desired_q_{}"),
-        keys("desired_rate_{}"),
-        [f"true_q_{part}" for part in "wxyz"],
-    )
     while len(held) < (target := HOLDS * (_DWELL_SECONDS - _SETTLING_SECONDS) * backend.config.loop.rate_hz):
         sample = backend.advance()
         _require_armed(backend)
@@ -69,13 +59,13 @@ def _fly(backend: Backend, show: Callable[[float], None]) -> tuple[float, list[t
             continue
         if sample["time"] - start > _MOST_SECONDS:
             raise BenchError(f"Three small turns took it over {_MOST_SECONDS:g} s.")
-        dt, last, speed = sample["time"] - last, sample["time"], hypot(*(sample[key] for key in rates))
+        dt, last, speed = sample["time"] - last, sample["time"], hypot(*values_of(sample, _DESIRED_RATE))
         rested = rested + dt if speed < _AT_REST else 0.0
         if rested >= _SETTLING_SECONDS:
             held.append((sample["tracking_error_deg"], sample["saturated"]))
             show(HOLDS * len(held) / target)
         if backend.source == "simulation":
-            score.take(dt, tuple(sample[key] for key in desired), speed, tuple(sample[key] for key in true))
+            score.take(dt, values_of(sample, _DESIRED), speed, values_of(sample, _TRUE))
     return last - start, held, score
 
 
@@ -85,7 +75,7 @@ def _require_armed(backend: Backend) -> None:
 
 
 def _ask_for_tour(backend: Backend, sample: Sample) -> None:
-    """The loop has the last word on what fits the limits, so a refusal makes the tour smaller."""
+    """A refusal makes the tour smaller."""
     # A gimbal's base need not be level, so it turns about where it is.
     is_jointed = backend.config.rig.kind == "gimbal"
     centre = [sample[key] for key in keys("desired_{}_deg")] if is_jointed else [0.0, 0.0, sample["yaw_deg"]]
@@ -95,12 +85,6 @@ def _ask_for_tour(backend: Backend, sample: Sample) -> None:
         momentum = _WHEEL_SHARE * config.rig.wheel_inertia * config.rig.max_wheel_rpm * tau / 60
         most_tilt = degrees(momentum / _DWELL_SECONDS / max(hypot(*config.body.imbalance), 1e-12))
         offsets[:, :2] = offsets[:, :2].clip(-most_tilt, most_tilt)
-    for shrink in _SHRINKS:
-        points = (centre + shrink * offsets).tolist()
-        try:
-            return backend.command(
-                "set_reference", {"kind": "waypoints", "points": points, "dwell": _DWELL_SECONDS}
-            )
-        except InputError as error:
-            refusal = error
-    raise refusal
+    tour = {"kind": "waypoints", "dwell": _DWELL_SECONDS}
+    tours = (tour | {"points": (centre + shrink * offsets).tolist()} for shrink in _SHRINKS)
+    backend.set_first_that_fits(tours)

@@ -1,9 +1,8 @@
 """Swings the rig gently about all three axes, under its own controller and within all of its limits."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from math import degrees, radians, sqrt, tau
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from bench_config import BenchError, InputError
 from bench_config.models import Config
 from service.lab.backends.base import Backend
 from service.lab.identification._log import ArmedLog
-from service.loop.telemetry import keys
+from service.loop.telemetry import Sample, keys
 
 _SWING_DEG = 8.0
 # Of each limit, for each axis.
@@ -60,9 +59,7 @@ def excite(
 ) -> tuple[ArmedLog, list[str]]:
     """What was measured, and why it ended early if it did. The rig is left disarmed."""
     config, log = backend.config, ArmedLog(backend.config)
-    try:
-        backend.command("disarm")
-        backend.arm_when_ready()
+    with backend.armed():
         sample = backend.advance()
         start, ends = sample["time"], np.linspace(_SETTLE_SECONDS, plan.seconds, len(_PACES) + 1)
         # A gimbal's base need not be level, so it swings about where it is.
@@ -73,42 +70,28 @@ def excite(
                 _swing(backend, plan, paces, centre)
             while (sample := backend.advance())["time"] - start < end:
                 if backend.faults:
-                    raise BenchError(
-                        f"{backend.faults[0].message} The rig is disarmed, and nothing was fitted."
-                    )
+                    fault = backend.faults[0].message
+                    raise BenchError(f"{fault} The rig is disarmed, and nothing was fitted.")
                 log.take(sample)
                 show_time(sample["time"] - start)
                 if _is_nearly_full(sample, config):
-                    return log, [
-                        f"A wheel filled up, which ended the run at {log.seconds:.0f} s. Trim, and repeat."
-                    ]
-        return log, []
-    finally:
-        with suppress(BenchError):  # a tick that cannot be told is ended next, which also cuts the torque
-            backend.leave()
+                    note = f"A wheel filled up, which ended the run at {log.seconds:.0f} s. Trim, and repeat."
+                    return log, [note]
+    return log, []
 
 
 def _swing(backend: Backend, plan: Excitation, paces: tuple[float, ...], centre: list[float]) -> None:
-    """The pipeline has the last word on what fits the limits, so a refusal makes the swing smaller."""
-    frequencies = [
-        plan.frequency_hz * factor * pace for factor, pace in zip(plan.factors, paces, strict=True)
-    ]
-    for shrink in _SHRINKS:
-        amplitudes = [shrink * plan.swing_deg] * 3
-        reference = {
-            "kind": "sinusoid",
-            "euler_deg": centre,
-            "amplitude_deg": amplitudes,
-            "frequency_hz": frequencies,
-        }
-        try:
-            return backend.command("set_reference", reference)
-        except InputError as error:
-            refusal = error
-    raise BenchError(f"Even a small swing does not fit the rig's limits. {refusal}")
+    """A refusal makes the swing smaller."""
+    hertz = [plan.frequency_hz * factor * pace for factor, pace in zip(plan.factors, paces, strict=True)]
+    swing = {"kind": "sinusoid", "euler_deg": centre, "frequency_hz": hertz}
+    swings = (swing | {"amplitude_deg": [shrink * plan.swing_deg] * 3} for shrink in _SHRINKS)
+    try:
+        backend.set_first_that_fits(swings)
+    except InputError as refusal:
+        raise BenchError(f"Even a small swing does not fit the rig's limits. {refusal}") from None
 
 
-def _is_nearly_full(sample: dict[str, Any], config: Config) -> bool:
+def _is_nearly_full(sample: Sample, config: Config) -> bool:
     if config.rig.kind != "wheels":
         return False
     speeds = (sample[key] or 0.0 for key in keys("wheel_{}_rpm", config.rig.motor_count))
