@@ -13,14 +13,13 @@ from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
 from bench_config import BenchError, InputError
-from service.lab.backends._renewal import Renewal
+from service.lab.backends._arming import Renewal, insist_on
 
 Json = dict[str, Any]
 
 _ANSWER_SECONDS = 5.0
 # The service flies a patch on its twin before it answers, and a save waits out the trial period.
 _PARAMETER_SECONDS = 30.0
-_DISARM_ATTEMPTS = 3
 
 
 class RefusedRequestError(BenchError):
@@ -48,9 +47,10 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
-    def ask(self, method: str, route: str, body: Any = None, if_match: str | None = None) -> Any:
+    def ask(self, method: str, route: str, body: Any = None, if_match: str | None = None) -> Json:
         with self.reply(method, route, body, if_match) as reply:
-            return self._json(reply)
+            answer: Json = self._json(reply)
+        return answer
 
     @contextmanager
     def reply(
@@ -143,13 +143,8 @@ class Client:
                 if self._owns_arming and self._halts is not None:
                     status = self.status()
                     self._owns_arming = status["state"] == "armed" and status["halts"] == self._halts
-            for attempts_left in reversed(range(_DISARM_ATTEMPTS if self._owns_arming else 0)):
-                try:
-                    self.disarm()
-                    break
-                except BenchError as error:
-                    if not attempts_left:
-                        raise BenchError(f"The rig may STILL BE ARMED: stop it yourself. {error}") from None
+            if self._owns_arming:
+                insist_on(self.disarm)
         finally:
             self._owns_arming = False
             self._connection.close()
@@ -159,7 +154,7 @@ class Client:
         owned, halts = self._owns_arming, self._halts
         self._owns_arming, self._halts = True, None  # a request that times out may still take effect
         try:
-            status = self._post("arm", {"lease": lease})
+            status = self._ask("POST", "arm", {"lease": lease})
         except RefusedRequestError:
             self._owns_arming, self._halts = owned, halts
             raise
@@ -170,7 +165,7 @@ class Client:
 
     def renew_lease(self) -> Json:
         """For a lease that another client took."""
-        return self._post("lease")
+        return self._ask("POST", "lease")
 
     def disarm(self) -> Json:
         return self._halt("disarm")
@@ -180,60 +175,59 @@ class Client:
         return self._halt("stop")
 
     def reset(self) -> Json:
-        return self._post("reset")
+        return self._ask("POST", "reset")
 
     def spin_down(self) -> Json:
-        return self._post("spin-down")
+        return self._ask("POST", "spin-down")
 
     def inject(self, fault: str, duration: float | None = None) -> Json:
-        return self._post("inject", {"fault": fault} | ({} if duration is None else {"duration": duration}))
+        body = {"fault": fault} | ({} if duration is None else {"duration": duration})
+        return self._ask("POST", "inject", body)
 
     def reference(self) -> Json | None:
-        return self._get("reference")
+        return self._ask("GET", "reference")
 
     def set_reference(self, reference: Mapping[str, Any]) -> Json:
-        return dict(self._ask("PUT", "reference", reference))
+        return self._ask("PUT", "reference", reference)
 
     def parameters(self) -> Json:
-        return self._get("parameters")
+        return self._ask("GET", "parameters")
 
     def parameters_schema(self) -> Json:
-        return self._get("parameters/schema")
+        return self._ask("GET", "parameters/schema")
 
     def set_parameters(
         self, patch: Mapping[str, Any], *, dry_run: bool = False, if_match: str | None = None
     ) -> Json:
         """`if_match` is the `parameters_etag` of the status that the change is based on."""
-        return dict(
-            self._ask("PATCH", "parameters?dry_run=true" if dry_run else "parameters", patch, if_match)
-        )
+        return self._ask("PATCH", "parameters?dry_run=true" if dry_run else "parameters", patch, if_match)
 
     def save_parameters(self, *, if_match: str | None = None) -> Json:
-        return dict(self._ask("POST", "parameters/save", None, if_match))
+        return self._ask("POST", "parameters/save", None, if_match)
 
     def status(self) -> Json:
-        return self._get("status")
+        return self._ask("GET", "status")
 
     def telemetry(self) -> Json:
         """The newest sample."""
-        return self._get("telemetry")
+        return self._ask("GET", "telemetry")
 
     def history(self) -> Json:
         """`samples` of the last half minute, thinned, oldest first."""
-        return self._get("history")
+        return self._ask("GET", "history")
 
     def stream(self, rate_hz: float | None = None) -> Iterator[Json]:
         """Samples as they come, without end; every tick's, unless `rate_hz` is given."""
         return self._connection.samples(rate_hz)
 
     def events(self, after: int = 0) -> Json:
-        return self._get(f"events?after={after:d}")
+        return self._ask("GET", f"events?after={after:d}")
 
     def config(self) -> Json:
-        return self._get("config")
+        return self._ask("GET", "config")
 
     def health(self) -> Json:
-        return self._get("/healthz")
+        return self._ask("GET", "/healthz")
 
     def metrics(self) -> str:
         """In Prometheus's text format."""
@@ -241,23 +235,16 @@ class Client:
             return reply.read().decode()
 
     def recordings(self) -> Json:
-        return self._get("recordings")
+        return self._ask("GET", "recordings")
 
     def download(self, name: str, path: str | os.PathLike[str]) -> Path:
         """Copy the recording `name` to a new file."""
         self._connection.download(name, Path(path))
         return Path(path)
 
-    def _get(self, route: str) -> Json:
-        answer: Json = self._ask("GET", route)
-        return answer
-
-    def _post(self, route: str, body: Json | None = None) -> Json:
-        return dict(self._ask("POST", route, body))
-
     def _halt(self, route: str) -> Json:
         try:
-            status = self._post(route)
+            status = self._ask("POST", route)
         finally:
             self._end_renewal()  # even if that failed: the lease then does what the halt could not
         self._owns_arming = False
@@ -267,7 +254,7 @@ class Client:
         """Once the arming has ended, a later one is somebody else's to keep alive."""
         try:
             if self._owns_arming:
-                self._post(f"lease?halts={self._halts}")
+                self._ask("POST", f"lease?halts={self._halts}")
         except RefusedRequestError as refusal:
             if any(check["name"] == "lease" for check in refusal.reply.get("checks", ())):
                 self._owns_arming = False

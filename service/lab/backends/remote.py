@@ -11,7 +11,7 @@ from bench_config import BenchError, InputError
 from bench_config.models import Config
 from bench_config.patching import undoing
 from bench_config.validation import validate
-from service.lab.backends._renewal import Renewal
+from service.lab.backends._arming import Renewal, insist_on
 from service.lab.backends.base import Backend
 from service.lab.backends.client import Connection
 from service.loop.core import ACTIONS, URGENT, Event
@@ -20,7 +20,6 @@ from service.records.mcap import add_lead_in, source_of
 
 _EVENT_FIELDS = ("tick", "timestamp", "kind", "level", "message", "origin", "data")
 _LEASE_SECONDS = 2.0
-_DISARM_ATTEMPTS = 3
 _MOST_DROPPED_SHARE = 0.05
 # About ten minutes at 200 Hz, and a few seconds of copying.
 _MOST_LEAD_IN_BYTES = 50_000_000
@@ -79,21 +78,14 @@ class ServiceBackend(Backend):
 
     def leave(self) -> None:
         """Disarm, then take back the faults and parameters that the run brought in."""
-        for attempts_left in reversed(range(_DISARM_ATTEMPTS)):
-            try:
-                self.command("disarm")
-                break
-            except BenchError as error:
-                if not attempts_left:
-                    raise BenchError(f"The rig may STILL BE ARMED: stop it yourself. {error}") from None
+        insist_on(lambda: self.command("disarm"))
         self._stream.close()
         self.catch_up()
         if self._injected:
             self._ask("POST", "inject", {"fault": "none"})
         if self._tuned:
-            self.command(
-                "set_parameters", undoing(self._ask("GET", "parameters"), self._parameters, self._tuned)
-            )
+            patch = undoing(self._ask("GET", "parameters"), self._parameters, self._tuned)
+            self.command("set_parameters", patch)
 
     def complete(self, path: Path) -> str | None:
         """Puts the service's own record into the closed recording at `path`, or says why it could not."""

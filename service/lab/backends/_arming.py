@@ -1,4 +1,4 @@
-"""Keeping a lease alive from a thread, since the caller may wait a long time for one answer."""
+"""What a program that arms a service must do: keep its lease alive, and disarm it at the end."""
 
 import threading
 from collections.abc import Callable
@@ -7,10 +7,14 @@ from contextlib import suppress
 from bench_config import BenchError
 
 _RENEWALS_PER_LEASE = 4
+_DISARM_ATTEMPTS = 3
 
 
 class Renewal:
-    """It ends with the process, and pauses with it, which is what lets the lease lapse."""
+    """Renews from a thread, since the caller may wait a long time for one answer.
+
+    It ends with the process, and pauses with it, which is what lets the lease lapse.
+    """
 
     def __init__(self, renew: Callable[[], object], seconds: float) -> None:
         self._renew, self._interval = renew, seconds / _RENEWALS_PER_LEASE
@@ -26,3 +30,13 @@ class Renewal:
         while not self._ended.wait(self._interval):
             with suppress(BenchError):  # the next may get through; if none does, the rig says so
                 self._renew()
+
+
+def insist_on(disarm: Callable[[], object]) -> None:
+    for _ in range(_DISARM_ATTEMPTS):
+        try:
+            disarm()
+            return
+        except BenchError as error:
+            failure = error
+    raise BenchError(f"The rig may STILL BE ARMED: stop it yourself. {failure}")
