@@ -2,9 +2,10 @@
 
 from array import array
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
 from drivers import ImuSample, MotorFeedback
@@ -76,6 +77,16 @@ def integral(times: Array, values: Array) -> Array:
 
 def unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def rounded(values: ArrayLike, digits: int = 5) -> Any:
+    """As numbers or lists, the largest with that many digits."""
+    places = digits - 1 - int(np.floor(np.log10(np.abs(values).max() or 1.0)))
+    return (np.asarray(values).round(places) + 0).tolist()
 
 
 def attitudes(accel: Array, mag: Array) -> Rotation:

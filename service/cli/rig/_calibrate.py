@@ -53,7 +53,7 @@ def _command(name: str, summary: str, unit_option: Any) -> None:
         as_json: JsonOption = False,
     ) -> None:
         from bench_config.loading import config_file
-        from service.lab.calibration import Accelerometer, Compass, feed_from_file
+        from service.lab.calibration import Accelerometer, Compass, fit_file
         from service.records.logs import LogOptions, Scale
 
         options = LogOptions(columns=tuple(columns or ()), sensor=sensor, **{f"{name}_unit": unit})
@@ -66,12 +66,10 @@ def _command(name: str, summary: str, unit_option: Any) -> None:
         notes: list[str] = []
         if file:
             try:
-                find_unit = feed_from_file(file, procedure, options, notes)
+                result, scale = fit_file(file, procedure, options, notes)
             finally:
                 for note in notes:
                     err.print(note)
-            result = procedure.result()
-            scale = find_unit(result.figures)
         else:
             if _read_imu(config, procedure, source, duration, virtual):
                 target = None

@@ -2,7 +2,7 @@
 
 from service.lab.calibration._accelerometer import Accelerometer
 from service.lab.calibration._compass import Compass
-from service.lab.calibration._from_file import feed_from_file
+from service.lab.calibration._from_file import fit_file
 from service.lab.calibration._live import collect, has_virtual_imu, opened_imu
 from service.lab.calibration._readings import Procedure, Progress, Result, in_config_units
 
@@ -13,7 +13,7 @@ __all__ = [
     "Progress",
     "Result",
     "collect",
-    "feed_from_file",
+    "fit_file",
     "has_virtual_imu",
     "in_config_units",
     "opened_imu",

@@ -3,21 +3,19 @@
 import numpy as np
 
 from bench_config import BenchError
-from service.lab.calibration._readings import Progress, ReadingStore, Result, rounded
-from service.lab.fitting import Equation, Unknown, Values, solve
+from service.lab.calibration._ellipsoid import Ellipsoid, fit_lengths
+from service.lab.calibration._readings import Progress, ReadingStore, Result
+from service.lab.fitting import Unknown
+from service.lab.series import Array, rms, rounded
 from service.maths import GRAVITY, Vector
-from service.records.logs import Array
 
 _WINDOW = 20
 # Above the noise of an unfiltered sensor and the tremor of a hand.
 _STILL_M_S2 = 0.2
 _FACE_COSINE = 0.85
 FEWEST_WINDOWS, _GOOD_WINDOWS = 2, 6
-_SIDES = [
-    (mark + name, sign * axis)
-    for name, axis in zip("xyz", np.eye(3), strict=True)
-    for mark, sign in (("+", 1), ("−", -1))
-]
+_SIDES = ("+x", "−x", "+y", "−y", "+z", "−z")
+_SIDE_AXES = np.array([sign * axis for axis in np.eye(3) for sign in (1, -1)])
 WORST_RESIDUAL, _MOST_SCALE_ERROR = 0.02, 0.2
 
 
@@ -54,31 +52,22 @@ class Accelerometer:
         if advice := _which_way(counts, self._fewest_rests):
             raise BenchError(f"{_picture(counts)}\nThat is too little to fit. {advice}")
         # Each side counts alike, however long it was held.
-        weights: Array = (
-            np.maximum(counts, 1)[(rests @ np.array([axis for _, axis in _SIDES]).T).argmax(axis=1)] ** -0.5
-        )
-
-        def misfit(v: Values) -> Array:
-            lengths: Array = np.linalg.norm((rests - v["offset"]) * v["scale"], axis=1)
-            return lengths / GRAVITY - 1
-
+        weights = np.maximum(counts, 1)[(rests @ _SIDE_AXES.T).argmax(axis=1)] ** -0.5
         unknowns = {"offset": Unknown(np.zeros(3), GRAVITY), "scale": Unknown(np.ones(3), 1.0)}
-        lengths = Equation(lambda v: (weights * misfit(v))[:, None], 1e-4, np.arange(len(rests), dtype=float))
-        values, untouched = (
-            solve(unknowns, {"lengths": lengths}).values,
-            {"offset": np.zeros(3), "scale": np.ones(3)},
+        shape = fit_lengths(
+            rests, weights, unknowns, lambda v: Ellipsoid(v["offset"], np.diag(v["scale"]), GRAVITY)
         )
-        residual = float(np.sqrt(np.mean(misfit(values) ** 2)))
-        if residual > WORST_RESIDUAL or np.abs(values["scale"] - 1).max() > _MOST_SCALE_ERROR:
+        scale, residual = shape.matrix.diagonal(), rms(shape.misfit(rests))
+        if residual > WORST_RESIDUAL or np.abs(scale - 1).max() > _MOST_SCALE_ERROR:
             raise BenchError(
-                f"No likely scales make these rests 1 g: the best are {rounded(values['scale'], 3)}, with "
+                f"No likely scales make these rests 1 g: the best are {rounded(scale, 3)}, with "
                 f"{residual:.1%} scatter. Check the sensor's range and unit, and hold it stiller."
             )
         figures = {
-            "offset": rounded(values["offset"], 4),
-            "scale": rounded(values["scale"], 6),
+            "offset": rounded(shape.offset, 4),
+            "scale": rounded(scale, 6),
             "residual": residual,
-            "uncalibrated_residual": float(np.sqrt(np.mean(misfit(untouched) ** 2))),
+            "uncalibrated_residual": rms(Ellipsoid(np.zeros(3), np.eye(3), GRAVITY).misfit(rests)),
             "samples": len(rests) * self._window_size,
         }
         table = {"accel_offset": figures["offset"], "accel_scale": figures["scale"]}
@@ -87,16 +76,15 @@ class Accelerometer:
 
 def _rests_by_side(rests: Array) -> list[int]:
     lengths = np.linalg.norm(rests, axis=1)
-    return [int(np.sum(rests @ axis > _FACE_COSINE * lengths)) for _, axis in _SIDES]
+    return [int(np.sum(rests @ axis > _FACE_COSINE * lengths)) for axis in _SIDE_AXES]
 
 
 def _which_way(counts: list[int], needed: int) -> str | None:
-    missing = [name for (name, _), count in zip(_SIDES, counts, strict=True) if count < needed]
-    return (
-        f"Hold the sensor still with its {' side up, then its '.join(missing)} side up." if missing else None
-    )
+    missing = [name for name, count in zip(_SIDES, counts, strict=True) if count < needed]
+    sides = " side up, then its ".join(missing)
+    return f"Hold the sensor still with its {sides} side up." if missing else None
 
 
 def _picture(counts: list[int]) -> str:
     bars = (("█" * count).ljust(_GOOD_WINDOWS, "·")[:_GOOD_WINDOWS] for count in counts)
-    return "\n".join(f"{name} up  {bar}" for (name, _), bar in zip(_SIDES, bars, strict=True))
+    return "\n".join(f"{name} up  {bar}" for name, bar in zip(_SIDES, bars, strict=True))

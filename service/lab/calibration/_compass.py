@@ -5,9 +5,9 @@ import numpy as np
 from bench_config import BenchError
 from service.lab.calibration._coverage import CELLS, Coverage, measure_coverage, side_towards
 from service.lab.calibration._ellipsoid import Ellipsoid, fit_ellipsoid, fit_round
-from service.lab.calibration._readings import Progress, ReadingStore, Result, rounded
+from service.lab.calibration._readings import Progress, ReadingStore, Result
+from service.lab.series import Array, rounded
 from service.maths import Vector
-from service.records.logs import Array
 
 FEWEST_READINGS = 100
 # What a fit needs, and what a live calibration waits for. Half a sphere leaves a gap of 90°.
@@ -57,10 +57,10 @@ class Compass:
             )
         sphere = fit_round(points)
         _require_coverage(_coverage(points, sphere))
-        shape = fit_ellipsoid(points[sphere.fits(points)], sphere)
-        shape = fit_ellipsoid(points[shape.fits(points)], shape)
+        shape = fit_ellipsoid(sphere.inliers(points), sphere)
+        shape = fit_ellipsoid(shape.inliers(points), shape)
         coverage = _require_coverage(_coverage(points, shape))
-        kept = points[shape.fits(points)]
+        kept = shape.inliers(points)
         residual, stretch = float(np.std(shape.misfit(kept))), float(np.linalg.cond(shape.matrix))
         if residual > WORST_RESIDUAL or len(kept) < 0.8 * len(points) or stretch > _MOST_STRETCH:
             raise BenchError(
@@ -84,7 +84,7 @@ class Compass:
 
 def _coverage(points: Array, shape: Ellipsoid) -> Coverage | None:
     """None while the readings show no sphere to cover."""
-    kept = points[shape.fits(points)]
+    kept = shape.inliers(points)
     if np.std(shape.misfit(kept)) > _SCATTER_OF_NO_SPHERE:
         return None
     return measure_coverage(shape.directions(kept))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from service.records.logs import Array
+from service.lab.series import Array
 
 BANDS, SECTORS = 6, 12
 CELLS = BANDS * SECTORS

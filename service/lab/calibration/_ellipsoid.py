@@ -1,14 +1,15 @@
-"""Fits the ellipsoid on which a compass's readings lie: hard iron moves it, and soft iron stretches it."""
+"""Fits the ellipsoid on which a sensor's readings lie. Offsets move it; scales and soft iron stretch it."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from service.lab.calibration._coverage import cell_of
 from service.lab.fitting import Equation, Unknown, Values, solve
-from service.records.logs import Array, fit_sphere
+from service.lab.series import Array, rms, unit
+from service.records.logs import fit_sphere
 
 # The soft iron to expect. A stretch that the readings cannot show stays near none.
 _STRETCH = 0.05
@@ -18,7 +19,7 @@ _SPHERE_MISFIT, _ELLIPSOID_MISFIT = 0.5, 0.1
 
 
 class Ellipsoid(NamedTuple):
-    """`matrix @ (reading − offset)` has the length `radius`. The matrix is symmetric, of determinant 1."""
+    """`matrix @ (reading − offset)` has the length `radius`. The matrix is symmetric."""
 
     offset: Array
     matrix: Array
@@ -33,15 +34,13 @@ class Ellipsoid(NamedTuple):
         return lengths / self.radius - 1
 
     def directions(self, points: Array) -> Array:
-        corrected = self.corrected(points)
-        lengths: Array = np.linalg.norm(corrected, axis=1, keepdims=True)
-        return corrected / np.maximum(lengths, 1e-300)
+        return unit(self.corrected(points))
 
-    def fits(self, points: Array) -> NDArray[np.bool_]:
-        """False for spikes, and for readings taken near a magnet."""
+    def inliers(self, points: Array) -> Array:
+        """Without spikes, and without readings taken near a magnet."""
         misfit = np.abs(self.misfit(points))
         least = _SPHERE_MISFIT if np.array_equal(self.matrix, np.eye(3)) else _ELLIPSOID_MISFIT
-        return misfit <= max(_OUTLIER_SIGMAS * 1.4826 * float(np.median(misfit)), least)
+        return points[misfit <= max(_OUTLIER_SIGMAS * 1.4826 * float(np.median(misfit)), least)]
 
 
 def fit_round(points: Array) -> Ellipsoid:
@@ -53,15 +52,16 @@ def fit_round(points: Array) -> Ellipsoid:
     near = near if len(near) >= len(points) / 2 else points
     offset, radius = fit_sphere(near)
     sphere = Ellipsoid(offset, np.eye(3), radius or 1.0)
-    offset, radius = fit_sphere(near[sphere.fits(near)])
+    offset, radius = fit_sphere(sphere.inliers(near))
     return Ellipsoid(offset, np.eye(3), radius or 1.0)
 
 
 def fit_ellipsoid(points: Array, start: Ellipsoid) -> Ellipsoid:
+    """Hard and soft iron. The matrix has a determinant of 1."""
     # A long rest in one attitude must not outweigh the other directions.
     cells = cell_of(start.directions(points))
-    weights = np.bincount(cells)[cells] ** -0.25
-    weights /= np.sqrt(np.mean(weights**2))
+    weights = np.bincount(cells)[cells].astype(np.float64) ** -0.25
+    weights /= rms(weights)
 
     def shaped(v: Values) -> Ellipsoid:
         xx, yy, xy, xz, yz = v["stretch"]
@@ -73,7 +73,13 @@ def fit_ellipsoid(points: Array, start: Ellipsoid) -> Ellipsoid:
         "radius": Unknown(start.radius, start.radius),
         "stretch": Unknown(np.zeros(5), _STRETCH),
     }
-    lengths = Equation(
-        lambda v: (weights * shaped(v).misfit(points))[:, None], 1e-4, np.arange(len(points), dtype=float)
-    )
+    return fit_lengths(points, weights, unknowns, shaped)
+
+
+def fit_lengths(
+    points: Array, weights: Array, unknowns: Mapping[str, Unknown], shaped: Callable[[Values], Ellipsoid]
+) -> Ellipsoid:
+    """Of those that `shaped` can make of the unknowns, the nearest to the points."""
+    order = np.arange(len(points), dtype=float)
+    lengths = Equation(lambda v: (weights * shaped(v).misfit(points))[:, None], 1e-4, order)
     return shaped(solve(unknowns, {"lengths": lengths}).values)

@@ -27,16 +27,10 @@ _SECONDS_A_SWEEP, _TURNS_A_SWEEP = 6.0, 6.3
 
 
 class _Held(Plant):
-    attitude: Quaternion = IDENTITY
-    turning: Vector = (0.0, 0.0, 0.0)
+    """Its motion is set from outside."""
 
-    @property
-    def q(self) -> Quaternion:
-        return self.attitude
-
-    @property
-    def rate(self) -> Vector:
-        return self.turning
+    q: Quaternion = IDENTITY
+    rate: Vector = (0.0, 0.0, 0.0)
 
 
 def write_handling(config: Config, sensor: str, path: Path) -> None:
@@ -52,9 +46,9 @@ def write_handling(config: Config, sensor: str, path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["t", *(letter + axis for letter in "amg" for axis in "xyz")])
         for step in range(_RATE_HZ * _SECONDS):
-            body.time, before = step / _RATE_HZ, body.attitude
-            body.attitude = multiply(multiply(about, from_euler_deg(motion(body.time))), unmounted)
-            body.turning = scale(to_rotation_vector(relative(before, body.attitude)), _RATE_HZ * (step > 0))
+            body.time, before = step / _RATE_HZ, body.q
+            body.q = multiply(multiply(about, from_euler_deg(motion(body.time))), unmounted)
+            body.rate = scale(to_rotation_vector(relative(before, body.q)), _RATE_HZ * (step > 0))
             accel, mag, gyro = sensors.read()
             writer.writerow([body.time, *accel, *mag, *gyro])
 

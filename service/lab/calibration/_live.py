@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from math import isfinite
 from pathlib import Path
 
@@ -26,18 +26,14 @@ def has_virtual_imu(config: Config) -> bool:
 
 @contextmanager
 def opened_imu(config: Config, sensor: str) -> Iterator[Imu]:
-    with _reachable(config, sensor) as reachable:
-        imu = build_imu(reachable)
+    with _reachable(config, sensor) as reachable, closing(build_imu(reachable)) as imu:
         try:
-            try:
-                info = imu.open()
-            except DeviceError as error:
-                raise InputError(str(error)) from None
-            if sensor == "mag" and not info.mag_hz:
-                raise InputError(f"{info.identity} has no compass to calibrate.")
-            yield imu
-        finally:
-            imu.close()
+            info = imu.open()
+        except DeviceError as error:
+            raise InputError(str(error)) from None
+        if sensor == "mag" and not info.mag_hz:
+            raise InputError(f"{info.identity} has no compass to calibrate.")
+        yield imu
 
 
 def collect(imu: Imu, procedure: Procedure, seconds: float, show: Callable[[Progress], None]) -> None:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from service.lab.series import Array, rounded
 from service.maths import Vector
-from service.records.logs import Array
 
 MOST_KEPT = 20_000
 
@@ -50,12 +50,6 @@ class Procedure(Protocol):
 
     def result(self) -> Result:
         """Raises BenchError, saying what to do, if the readings do not support a fit."""
-
-
-def rounded(values: Array, digits: int = 5) -> Any:
-    """As lists, to `digits` figures of the largest."""
-    largest = float(np.abs(values).max())
-    return (np.round(values, digits - 1 - int(np.floor(np.log10(largest or 1.0)))) + 0.0).tolist()
 
 
 def in_config_units(table: dict[str, Any], factor: float) -> dict[str, Any]:

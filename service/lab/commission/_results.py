@@ -19,12 +19,11 @@ from service.lab.identification import (
     soft_iron_of,
     wheel_axes_of,
 )
-from service.lab.series import Array, unit
+from service.lab.series import Array, rounded, unit
 
 Determined = Literal["yes", "partly", "no"]
 
 _NEVER_NEGATIVE = ("rig.friction", "rig.viscous_friction", "rig.cable_stiffness", "rig.joint_inertia")
-_DIGITS = 5
 
 
 class Result(NamedTuple):
@@ -43,12 +42,6 @@ class _Source(NamedTuple):
     fit: Fit
     unknown: str
     quantity: Callable[[Values], ArrayLike]
-
-
-def rounded(value: ArrayLike, digits: int = _DIGITS) -> Any:
-    """As numbers or lists, the largest with that many digits."""
-    places = digits - 1 - int(np.floor(np.log10(np.abs(value).max() or 1.0)))
-    return (np.asarray(value).round(places) + 0).tolist()
 
 
 def results_of(fit: RigFit, free: RigFit) -> dict[str, Result]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from bench_config.models import CalibrationErrors
 from drivers import DeviceInfo
-from service.lab.commission._results import likely_errors, rounded
+from service.lab.commission._results import likely_errors
 from service.lab.identification import RigFit, unbalance_of
-from service.lab.series import Array, Readings, Series
+from service.lab.series import Array, Readings, Series, rounded
 
 # A rig that hangs free moves smoothly, so a low polynomial takes its motion out of a few seconds' readings.
 _MOTION_DEGREE = 5

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from bench_config.models import Config
 from service.lab.experiment._file import Criterion, Metric
+from service.lab.series import Array
 from service.loop.telemetry import Sample, keys, largest_of
 from service.maths import Quaternion
 from service.records.arrays import LEAST_SEEN
 
-Array = NDArray[np.float64]
 Rows = NDArray[np.void]
 
 _ROW = np.dtype(

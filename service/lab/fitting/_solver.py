@@ -17,7 +17,7 @@ from scipy.linalg import solveh_banded
 
 from service.lab.fitting._spline import ORDER, Spline
 from service.lab.interruption import raise_if_interrupted
-from service.lab.series import Array
+from service.lab.series import Array, rms
 
 Values = Mapping[str, Array]
 
@@ -63,7 +63,7 @@ class Fit:
         return equation.residuals(_Point(values, self.spline, equation.times))
 
     def rms(self, name: str, unfitted: Iterable[str] = ()) -> float:
-        return float(np.sqrt(np.mean(self.residuals(name, unfitted) ** 2)))
+        return rms(self.residuals(name, unfitted))
 
     def uncertainty(self, quantity: Callable[[Values], ArrayLike]) -> Array:
         """Half the 95 % interval of `quantity(values)`.

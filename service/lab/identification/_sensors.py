@@ -7,7 +7,7 @@ import numpy as np
 from service.lab.fitting import Equation, Fit, Values
 from service.lab.identification._kinematics import Pose, cross
 from service.lab.identification._model import Model, remembered
-from service.lab.series import Array
+from service.lab.series import Array, rms
 from service.maths import GRAVITY
 
 LAG = 0.03  # s; how far one stream of readings may be expected to trail another
@@ -149,7 +149,7 @@ def heading_uncertainty(model: Model, motion: Fit) -> float:
         turns = field @ east / (east @ east)
         return np.asarray(turns - turns.mean())
 
-    return float(np.sqrt(np.mean(motion.uncertainty(headings) ** 2)))
+    return rms(motion.uncertainty(headings))
 
 
 def gradient_of(values: Values) -> Array:
