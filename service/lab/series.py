@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.transform import Rotation
 
 from drivers import ImuSample, MotorFeedback
 
@@ -87,10 +86,3 @@ def rounded(values: ArrayLike, digits: int = 5) -> Any:
     """As numbers or lists, the largest with that many digits."""
     places = digits - 1 - int(np.floor(np.log10(np.abs(values).max() or 1.0)))
     return (np.asarray(values).round(places) + 0).tolist()
-
-
-def attitudes(accel: Array, mag: Array) -> Rotation:
-    """Tilt from gravity, and only the heading from the field."""
-    up = unit(accel)
-    east = unit(np.cross(mag, up))
-    return Rotation.from_matrix(np.stack([east, np.cross(up, east), up], axis=1))

@@ -38,14 +38,11 @@ def judge_motors(responses: list[Response], config: Config) -> Iterator[Finding]
         elif encoders[motor] < 0:
             message = "Its encoder counts down under positive torque. Align the two in the motor controller."
             yield Finding(name, "failed", message)
-        elif (
-            rig.kind == "wheels"
-            and not 0.6 < (share := _spin_share(response, motor, rig.wheel_inertia)) < 1.6
-        ):
-            message = f"Its wheel gained {share:.0%} of the speed expected. "
-            yield Finding(
-                name, "warning", f"{message}Check rig.wheel_inertia and the motor's torque constant."
-            )
+        elif rig.kind == "wheels":
+            share = encoders[motor] / (response.ideal * response.torque / rig.wheel_inertia)
+            cure = "Check rig.wheel_inertia and the motor's torque constant."
+            message = f"Its wheel gained {share:.0%} of the speed expected. {cure}"
+            yield Finding(name, "ok", seen) if 0.6 < share < 1.6 else Finding(name, "warning", message)
         else:
             yield Finding(name, "ok", seen)
 
@@ -70,8 +67,3 @@ def judge_sensors(responses: list[Response]) -> Iterator[Finding]:
             yield Finding(f"{sensor}_axes", "ok", words)
         else:
             yield Finding(f"{sensor}_axes", "failed", f"It {words}. {cures[sensor]}")
-
-
-def _spin_share(response: Response, motor: int, wheel_inertia: float) -> float:
-    assert response.encoders is not None
-    return float(response.encoders[motor] / (response.ideal * response.torque / wheel_inertia))

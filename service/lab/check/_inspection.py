@@ -94,9 +94,8 @@ def _baud_budget(name: str, load: float, config: Config) -> Finding:
     if load <= _HIGH_LOAD:
         return Finding(name, "ok", seen)
     if load <= _FULL_LOAD:
-        return Finding(
-            name, "warning", f"{seen}, which leaves little room. Raise the baud rate at both ends."
-        )
+        message = f"{seen}, which leaves little room. Raise the baud rate at both ends."
+        return Finding(name, "warning", message)
     fits = max(20, int(config.loop.rate_hz * _HIGH_LOAD / load / 10) * 10)
     message = f"{seen}, so data will queue. Raise the baud rate at both ends, or lower the loop's rate."
     return Finding(name, "failed", message, {"loop.rate_hz": fits})
@@ -127,10 +126,8 @@ def _gravity(accel: Array) -> Finding:
     if error <= _USABLE_GRAVITY:
         return Finding("gravity", "warning", f"{seen} where gravity is 9.81. Run `attbench calibrate accel`.")
     cause = "That looks like g. " if abs(size - 1.0) < _USABLE_GRAVITY else ""
-    message = (
-        f"{seen} where gravity is 9.81. {cause}Correct the accelerometer's unit or range, or [calibration]."
-    )
-    return Finding("gravity", "failed", message)
+    cure = "Correct the accelerometer's unit or range, or [calibration]."
+    return Finding("gravity", "failed", f"{seen} where gravity is 9.81. {cause}{cure}")
 
 
 def _level(accel: Array, config: Config) -> Finding:

@@ -18,7 +18,7 @@ from service.control.allocation import Joints, Wiring
 from service.lab.check._findings import Finding
 from service.lab.mounting import euler_deg, rotation, square_mountings
 from service.lab.series import Array, unit
-from service.maths import subtract, unrotate
+from service.maths import UP, subtract, unrotate
 
 _TOLERANCE_DEG = 25.0
 _UPRIGHT = cos(radians(45.0))
@@ -60,9 +60,8 @@ def judge_wiring(evidence: Evidence, config: Config) -> Finding:
     best = min(found, key=search.cost)
     words, fix = search.describe(best)
     if not fix:
-        return Finding(
-            "wiring", "ok", f"the motors and the IMU agree with the config to {best.misfit_deg:.0f}°"
-        )
+        words = f"the motors and the IMU agree with the config to {best.misfit_deg:.0f}°"
+        return Finding("wiring", "ok", words)
     others = [each for each in found if search.describe(each)[1] != fix] if search.is_remounted(best) else []
     rivals = [each for each in others if not search.is_remounted(each)]
     if rivals := rivals or [each for each in others if search.cost(each)[0] == search.cost(best)[0]]:
@@ -77,11 +76,9 @@ class _Search:
         """`centred` takes a gimbal's joints to be at zero, whatever their encoders say."""
         self._evidence, self._config, self._centred = evidence, config, centred
         rig = config.rig
-        self._count = rig.motor_count
+        self._count = count = rig.motor_count
         self._mounting = rotation(config.imu.mounting_deg)
-        self._layout = Layout(
-            rig.motor_order or tuple(range(self._count)), rig.motor_signs or (1,) * self._count
-        )
+        self._layout = Layout(rig.motor_order or tuple(range(count)), rig.motor_signs or (1,) * count)
 
     def explanations(self) -> list[Explanation]:
         mountings = [self._mounting, *square_mountings()]
@@ -112,11 +109,8 @@ class _Search:
         return slips, round(turn, 2), explanation.misfit_deg
 
     def describe(self, explanation: Explanation) -> tuple[str, dict[str, object]]:
-        (moved, flipped), layout, rig = (
-            self._differences(explanation.layout),
-            explanation.layout,
-            self._config.rig,
-        )
+        layout, rig = explanation.layout, self._config.rig
+        moved, flipped = self._differences(layout)
         part = {"wheels": "wheel", "gimbal": "joint", "direct": "axis"}[rig.kind]
         words = [f"Motor {motor} drives {part} {layout.order[motor]}." for motor in moved]
         words += [f"Motor {motor} is reversed." for motor in flipped]
@@ -159,12 +153,11 @@ class _Search:
             angles = joints.spread(wiring.to_rig(tuple(evidence.positions)))
             angles = subtract(angles, angles if self._centred else joints.spread(joints.zeros))
             turns = np.array([joints.spread(wiring.to_rig(tuple(row))) for row in evidence.joint_turns])
-            return unit(turns @ joints.jacobian(angles)), np.array(
-                unrotate(joints.attitude(angles), (0, 0, 1))
-            )
+            vertical = unrotate(joints.attitude(angles), UP)
+            return unit(turns @ joints.jacobian(angles)), np.array(vertical)
         axes = -np.array(rig.unit_axes) if rig.kind == "wheels" else np.eye(3)
         torques = np.array([wiring.to_rig(tuple(row)) for row in np.eye(self._count)]) @ axes
-        return unit(np.linalg.solve(self._config.inertia, torques.T).T), np.array([0.0, 0.0, 1.0])
+        return unit(np.linalg.solve(self._config.inertia, torques.T).T), np.array(UP)
 
     def _explain(
         self, mounting: Rotation, layout: Layout, turns: Array, vertical: Array

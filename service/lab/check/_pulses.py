@@ -1,7 +1,7 @@
 """Pulses each motor on its own, no harder than it takes to get a clear answer."""
 
 from collections.abc import Callable
-from math import cos, radians, sqrt, tau
+from math import cos, inf, radians, sqrt, tau
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -37,9 +37,8 @@ class PulsePlan(NamedTuple):
     torque: float  # N·m that gives it, by the config
     most_torque: float
     least_swing: float  # anything smaller is what the drift leaves behind
-    gearing: (
-        float | None
-    )  # the body's turn for each of a motor's, where no sensor can be trusted with heading
+    # The body's turn for each of a motor's, where no sensor can be trusted with heading.
+    gearing: float | None
 
 
 class Pulses(NamedTuple):
@@ -62,9 +61,8 @@ def plan_pulses(config: Config, sensor: HeadingSensor) -> PulsePlan:
     swing_deg, shortest = _SWINGS[sensor]
     swing = min(radians(swing_deg), radians(limits.max_tilt_deg) / 3)
     if rig.kind == "gimbal":
-        swing = min(
-            [swing, *(radians(each[1] - each[0]) / 10 for each in rig.joint_limits_deg or () if each)]
-        )
+        spans = [radians(each[1] - each[0]) for each in rig.joint_limits_deg or () if each]
+        swing = min(swing, min(spans, default=inf) / 10)
     inertia, _, heaviest = np.linalg.eigvalsh(config.inertia).tolist()
     most = MOST_TORQUE_SHARE * rig.max_torque
     beat = max(shortest, 4 * swing / radians(limits.max_rate_deg_s), sqrt(inertia * swing / most))
@@ -111,9 +109,8 @@ def pulse_motor(probe: Probe, motor: int, plan: PulsePlan) -> Response:
 def _is_mirrored(response: Response, mirror: Response, plan: PulsePlan) -> bool:
     """A rig that swings by itself can pass for an answer once, but not also for the opposite one."""
     is_opposite = unit(response.turn) @ unit(-mirror.turn) >= _AGREEMENT
-    return bool(
-        is_opposite and mirror.swing >= plan.least_swing and abs(response.delay - mirror.delay) < _SAME_DELAY
-    )
+    is_as_late = abs(response.delay - mirror.delay) < _SAME_DELAY
+    return bool(is_opposite and is_as_late and mirror.swing >= plan.least_swing)
 
 
 def push_out_and_back(probe: Probe, torques: Array, beat: float, readings: Readings) -> None:
@@ -123,19 +120,18 @@ def push_out_and_back(probe: Probe, torques: Array, beat: float, readings: Readi
 
 def patiently(probe: Probe, attempt: Callable[[], T]) -> T:
     """Tries again, after a rest, if it was this computer that spoilt the attempt."""
-    for _ in range(_ATTEMPTS - 1):
-        try:
-            return _after_rest(probe, attempt)
-        except HeldUpError:
+    attempts_left = _ATTEMPTS
+    while True:
+        probe.rest(0.1)
+        if probe.motor_fault:  # the watchdog may have tripped while the last pulse was being worked out
             probe.rest(1.0)
-    return _after_rest(probe, attempt)
-
-
-def _after_rest(probe: Probe, attempt: Callable[[], T]) -> T:
-    probe.rest(0.1)
-    if probe.motor_fault:  # the watchdog may have tripped while the last pulse was being worked out
-        probe.rest(1.0)
-    return attempt()
+        try:
+            return attempt()
+        except HeldUpError:
+            attempts_left -= 1
+            if not attempts_left:
+                raise
+            probe.rest(1.0)
 
 
 def _pulse(probe: Probe, motor: int, torque: float, plan: PulsePlan) -> Response:

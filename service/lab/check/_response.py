@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from bench_config import BenchError
-from service.lab.series import Array, Readings, attitudes, integral, resample, unit
+from service.lab.series import Array, Readings, integral, resample, unit
 
 _BINS = 28
 _DRIFT_DEGREE = 3
@@ -51,13 +52,14 @@ def fit_response(
     (reach,) = resample(times[:1] + early, times, both)
 
     def answer(values: Array, nuisance: Array) -> _Answer:
+        seen = _without(nuisance, values)
+
         def fitted(delay: float, count: int) -> _Answer:
             shapes = resample(middles - delay, times, both[:, :count])
-            seen, own = _without(nuisance, values), _without(nuisance, shapes)
+            own = _without(nuisance, shapes)
             weights = np.linalg.lstsq(own, seen)[0]
-            return _Answer(
-                reach[:count] @ weights, shapes @ weights, own @ weights, seen - own @ weights, delay
-            )
+            explained = own @ weights
+            return _Answer(reach[:count] @ weights, shapes @ weights, explained, seen - explained, delay)
 
         late = min((fitted(delay, 1) for delay in _DELAYS), key=_unexplained)
         return _believed(fitted(0.0, 2), late)
@@ -125,5 +127,8 @@ def _body_angles(readings: Readings, edges: Array, middles: Array) -> Array:
         return resample(middles, gyro.times, integral(gyro.times, gyro.values))
     if not readings.mag:
         raise BenchError("The IMU gives neither gyro nor compass, so it cannot see a turn. Check its keys.")
-    attitude = attitudes(readings.accel.means(edges), readings.mag.means(edges))
+    # Tilt from gravity, and only the heading from the field.
+    up = unit(readings.accel.means(edges))
+    east = unit(np.cross(readings.mag.means(edges), up))
+    attitude = Rotation.from_matrix(np.stack([east, np.cross(up, east), up], axis=1))
     return np.asarray((attitude.mean().inv() * attitude).as_rotvec())

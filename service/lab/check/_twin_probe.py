@@ -19,24 +19,26 @@ def twin_probe(config: Config, raw: bool) -> Probe:
 class _World:
     def __init__(self, physics: Physics, period: float) -> None:
         self.physics, self._period = physics, period
-        self.time = self._commanded_at = 0.0
-        self._torques: tuple[float, ...] | None = None
+        self.time = self.commanded_at = 0.0
+        self.torques: tuple[float, ...] | None = None
         self.readings: Readings = (None, None)
-
-    def command(self, torques: Sequence[float] | None) -> None:
-        self._torques, self._commanded_at = None if torques is None else tuple(torques), self.time
 
     def sleep(self, seconds: float) -> None:
         """The probe only ever waits for its next tick."""
-        is_fed = self.time - self._commanded_at < WATCHDOG_SECONDS - self._period / 2
-        self.readings = self.physics.step(self._period, self._torques if is_fed else None)
+        is_fed = self.time - self.commanded_at < WATCHDOG_SECONDS - self._period / 2
+        self.readings = self.physics.step(self._period, self.torques if is_fed else None)
         self.time += seconds
 
 
-class _TwinImu(Imu):
+class _TwinDevice:
     def __init__(self, world: _World) -> None:
         self._world = world
 
+    def close(self) -> None:
+        pass
+
+
+class _TwinImu(_TwinDevice, Imu):
     def open(self) -> DeviceInfo:
         accel, mag, gyro = self._world.physics.rates
         return DeviceInfo(identity="the twin's sensors", accel_hz=accel, mag_hz=mag, gyro_hz=gyro)
@@ -44,14 +46,8 @@ class _TwinImu(Imu):
     def poll(self, now: float) -> ImuSample | None:
         return self._world.readings[0]
 
-    def close(self) -> None:
-        pass
 
-
-class _TwinMotors(Actuator):
-    def __init__(self, world: _World) -> None:
-        self._world = world
-
+class _TwinMotors(_TwinDevice, Actuator):
     def open(self) -> DeviceInfo:
         return DeviceInfo(identity="the twin's motors", has_watchdog=True)
 
@@ -59,7 +55,5 @@ class _TwinMotors(Actuator):
         return self._world.readings[1]
 
     def write(self, now: float, torques: Sequence[float] | None) -> None:
-        self._world.command(torques)
-
-    def close(self) -> None:
-        pass
+        self._world.torques = None if torques is None else tuple(torques)
+        self._world.commanded_at = self._world.time
