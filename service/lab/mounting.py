@@ -10,8 +10,7 @@ from service.maths import Vector
 
 def square_mountings() -> list[Rotation]:
     """The 24 in which each sensor axis lies along a body axis."""
-    group = Rotation.create_group("O")
-    return [group[index] for index in range(len(group))]
+    return list(Rotation.create_group("O"))
 
 
 def rotation(mounting_deg: Vector) -> Rotation:

@@ -21,6 +21,15 @@ _LONG_DELAY = 0.02  # s
 _NOTABLE_SKEW_DEG = 1.0
 # The compass's residual, over its noise at rest.
 _UNEXPLAINED_FIELD = 1.5
+# What disturbs the compass, and the cure.
+_DISTURBANCES = {
+    "calibration.mag_shaft_ut": ("The magnet on a motor's shaft", "Move the IMU away from the motors"),
+    "calibration.mag_torque_ut": (
+        "A motor's current, at full torque,",
+        "Twist the motors' wires, and move the IMU away from them",
+    ),
+    "field.gradient_ut_m": ("The unevenness of the room's field", "Move the rig away from steel"),
+}
 
 
 def advise(fit: RigFit, results: Mapping[str, Result], noise: Mapping[str, Any]) -> list[str]:
@@ -41,25 +50,9 @@ def _on_sensors(fit: RigFit, found: Mapping[str, Any], noise: Mapping[str, Any])
             yield "There is no compass, so heading will drift unless something else measures it."
         return
     horizontal = found["field.strength_ut"] * cos(radians(found["field.dip_deg"]))
-    disturbances = {
-        "The magnet on a motor's shaft": (
-            "calibration.mag_shaft_ut",
-            1.0,
-            "Move the IMU away from the motors",
-        ),
-        "A motor's current, at full torque,": (
-            "calibration.mag_torque_ut",
-            rig.max_torque,
-            "Twist the motors' wires, and move the IMU away from them",
-        ),
-        "The unevenness of the room's field": (
-            "field.gradient_ut_m",
-            distance,
-            "Move the rig away from steel",
-        ),
-    }
-    for cause, (key, factor, cure) in disturbances.items():
-        fields = factor * found.get(key, np.zeros(3))
+    sizes = {"calibration.mag_torque_ut": rig.max_torque, "field.gradient_ut_m": distance}
+    for key, (cause, cure) in _DISTURBANCES.items():
+        fields = sizes.get(key, 1.0) * found.get(key, np.zeros(3))
         field = level = np.linalg.norm(fields, axis=-1).max()
         if fit.model.only_yaws and key.startswith("calibration"):  # its upright part turns no heading
             level = np.linalg.norm(np.cross(fields, fit.model.axes[0] @ fit.model.mounting), axis=-1).max()
@@ -73,9 +66,8 @@ def _on_sensors(fit: RigFit, found: Mapping[str, Any], noise: Mapping[str, Any])
         )
     if rig.kind == "wheels" and not fit.model.log.has("positions"):
         yield "The motors report no angles, so magnets on their shafts cannot be allowed for."
-    if (residual := fit.motion.rms("compass")) > _UNEXPLAINED_FIELD * max(
-        noise.get("mag_noise_ut", 0.0), 0.1
-    ):
+    noise_ut = max(noise.get("mag_noise_ut", 0.0), 0.1)
+    if (residual := fit.motion.rms("compass")) > _UNEXPLAINED_FIELD * noise_ut:
         yield (
             f"The compass is still {residual:.2g} µT RMS off in motion, which is more than its noise. "
             "Move the IMU away from the motors, and look for steel that moves."

@@ -50,7 +50,7 @@ class GimbalPilot:
         self._smoothed, self._integral = start, np.zeros_like(start)
         self.rate, self.error = tuple(self._integral), 0.0
 
-    def steer(self, index: int, dt: float, tick: Tick) -> tuple[float, ...]:
+    def steer(self, index: int, dt: float, tick: Tick, sent: tuple[float, ...]) -> tuple[float, ...]:
         angles, self.attitude = np.array(self.rig.joint_angles), multiply(self._base, self._pose())
         speeds = (angles - self._smoothed) / (_SPEED_SMOOTHING + dt)
         self._smoothed = self._smoothed + speeds * dt
@@ -60,9 +60,6 @@ class GimbalPilot:
         wanted += 2.0 * _DAMPING * _BANDWIDTH * (self._speeds[index] - speeds)
         self.rate, self.error = speeds.tolist(), max(map(abs, error.tolist()))
         return self._wiring.to_motors(tuple((self._inertias * wanted).tolist()))
-
-    def sent(self, torques: tuple[float, ...]) -> None:
-        pass
 
     def _pose(self) -> Quaternion:
         """The body in the base's axes, by the encoders."""

@@ -77,17 +77,18 @@ def _follow(probe: Probe, pilot: Pilot, seconds: float, log: Log, show: Callable
     config = probe.config
     most, began = config.rig.max_torque, probe.clock()
     last, speeds, positions = began, None, None
+    torques = (0.0,) * config.rig.motor_count
     for tick in _ticks(probe, seconds, log):
         if tick.feedback:
             speeds, positions = tick.feedback.speeds or speeds, tick.feedback.positions or positions
             if positions or config.rig.kind != "gimbal":
                 pilot.rig.update(speeds, positions)
         index = min(round((tick.time - began) * PLAN_HZ), len(pilot.dither) - 1)
-        steering = zip(pilot.steer(index, tick.time - last, tick), pilot.dither[index].tolist(), strict=True)
-        torques, last = tuple([max(-most, min(most, a + b)) for a, b in steering]), tick.time
+        steering = pilot.steer(index, tick.time - last, tick, torques)
+        parts = zip(steering, pilot.dither[index].tolist(), strict=True)
+        torques, last = tuple([max(-most, min(most, a + b)) for a, b in parts]), tick.time
         _guard(config, pilot, tick, speeds)
         probe.write(tick.time, torques)
-        pilot.sent(torques)
         log.add(*tick, torques, pilot.attitude)
         show(tick.time - began)
 

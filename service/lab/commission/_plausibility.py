@@ -102,7 +102,6 @@ def _reversal(config: Config, joint: int) -> str:
         parts = np.flatnonzero(abs(np.array(rig.unit_axes)[:, 2]) > 1.0 - _UPRIGHT_AXIS).tolist()
     if len(parts) != 1:
         return ""
-    flips = Wiring(count, rig.motor_order, None).to_motors(
-        tuple(-1 if each in parts else 1 for each in range(count))
-    )
+    reversal = tuple(-1 if each in parts else 1 for each in range(count))
+    flips = Wiring(count, rig.motor_order, None).to_motors(reversal)
     return f" If so, set rig.motor_signs = {np.multiply(rig.motor_signs or 1, flips).tolist()}."

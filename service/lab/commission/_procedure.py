@@ -24,6 +24,8 @@ from service.lab.series import Readings, Series
 _NOISE_SECONDS = 4.0
 # What `check` says of the compass before it is calibrated means nothing, and the fit will judge it.
 _LEFT_TO_THE_FIT = ("field", "mag_axes")
+# Unknowns that end up in the config, though not under their own names.
+_CONFIGURED_TOO = ("delay", "gradient", "wheel_skews")
 
 
 class Watcher(Protocol):
@@ -114,9 +116,8 @@ def commission_rig(measurements: Measurements, config: Config) -> Commissioning:
     results = results_of(fit, free)
     twin = twin_like(fit, measurements.imu, measurements.resting, results["control.delay"].setting)
     advice = [*left_out, *advise(fit, results, twin), *measurements.warnings]
-    return Commissioning(
-        results, _residuals(fit), advice, twin, measurements.seconds, not fit.model.only_yaws
-    )
+    feels_gravity = not fit.model.only_yaws
+    return Commissioning(results, _residuals(fit), advice, twin, measurements.seconds, feels_gravity)
 
 
 def _sound_fit(log: Log, config: Config) -> tuple[RigFit, RigFit]:
@@ -150,8 +151,6 @@ def _check(probe: Probe, report: Callable[[Finding], None], watcher: Watcher) ->
 def _residuals(fit: RigFit) -> dict[str, Residual]:
     residuals: dict[str, Residual] = {}
     for each in filter(None, (fit.motion, fit.motors)):
-        configured = [
-            name for name in each.values if "." in name or name in ("delay", "gradient", "wheel_skews")
-        ]
+        configured = [name for name in each.values if "." in name or name in _CONFIGURED_TOO]
         residuals |= {name: Residual(each.rms(name, configured), each.rms(name)) for name in each.equations}
     return residuals

@@ -32,19 +32,18 @@ _UNITS = {
     "N·m·s/rad": ("viscous_friction",),
     "N·m/rad": ("cable_stiffness",),
 }
+_UNKNOWN = {"no": "Not seen, and left alone", "partly": "Seen in part; the rest stays near the old value"}
 # One interval stands for all of a key's numbers, unless they differ by more than this factor.
 _UNLIKE = 10.0
 
 
 def report_data(found: Commissioning, proof: Proof) -> dict[str, Any]:
-    measured = {key: each for key, each in found.results.items() if each.measured}
+    results = found.results.items()
     return {
         "seconds": found.seconds + proof.seconds,
-        "values": {key: each.setting for key, each in measured.items()},
+        "values": {key: each.setting for key, each in results if each.measured},
         "uncertainties": {
-            key: np.asarray(each.measured.uncertainty).tolist()
-            for key, each in measured.items()
-            if each.measured
+            key: np.asarray(each.measured.uncertainty).tolist() for key, each in results if each.measured
         },
         "partly_determined": _keys(found, "partly"),
         "undetermined": _keys(found, "no"),
@@ -61,7 +60,7 @@ def report_text(title: str, found: Commissioning, proof: Proof) -> str:
         for name, (label, factor) in _RESIDUALS.items()
         if name in found.residuals
     ]
-    values = [_row(each) for each in found.results.values() if each.measured]
+    values = [_row(key, each) for key, each in found.results.items() if each.measured]
     truly = "" if proof.true_rms_error_deg is None else f", and {proof.true_rms_error_deg:.2f}° in truth"
     sections = [
         f"# {title}\n\nIt took {found.seconds + proof.seconds:.0f} s of the rig's time.",
@@ -84,19 +83,15 @@ def _keys(found: Commissioning, determined: str) -> list[str]:
 
 
 def _unknown(found: Commissioning) -> str:
-    meanings = {
-        "no": "Not seen, and left alone",
-        "partly": "Seen in part; the rest stays near the old value",
-    }
     lines = [
-        f"- {words}: {', '.join(keys)}." for state, words in meanings.items() if (keys := _keys(found, state))
+        f"- {words}: {', '.join(keys)}." for state, words in _UNKNOWN.items() if (keys := _keys(found, state))
     ]
     return "\n".join(lines) or "Nothing."
 
 
-def _row(result: Result) -> tuple[str, ...]:
+def _row(key: str, result: Result) -> tuple[str, ...]:
     assert result.measured
-    key, doubts = result.key, np.asarray(result.measured.uncertainty, float)
+    doubts = np.asarray(result.measured.uncertainty, float)
     unit = next((unit for unit, names in _UNITS.items() if key.split(".")[1] in names), "")
     if doubts.max() > _UNLIKE * doubts[doubts > 0].min(initial=np.inf):
         return key, unit, "", _brief(result.setting, doubts)

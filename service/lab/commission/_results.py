@@ -27,7 +27,6 @@ _NEVER_NEGATIVE = ("rig.friction", "rig.viscous_friction", "rig.cable_stiffness"
 
 
 class Result(NamedTuple):
-    key: str
     determined: Determined
     measured: Measured | None  # None if it was not determined
 
@@ -49,11 +48,9 @@ def results_of(fit: RigFit, free: RigFit) -> dict[str, Result]:
     unheld = _sources(free)
     results = {key: _result(key, source, unheld[key]) for key, source in _sources(fit).items()}
     if fit.cogging_periods:
-        results["rig.cogging_periods"] = Result(
-            "rig.cogging_periods", "yes", Measured(fit.cogging_periods, 0)
-        )
+        results["rig.cogging_periods"] = Result("yes", Measured(fit.cogging_periods, 0))
     delay = fit.delay()
-    results["control.delay"] = Result("control.delay", "yes", delay._replace(value=max(delay.value, 0.0)))
+    results["control.delay"] = Result("yes", delay._replace(value=max(delay.value, 0.0)))
     return results
 
 
@@ -114,12 +111,12 @@ def _determined(source: _Source) -> Determined:
 
 def _result(key: str, source: _Source, unheld: _Source) -> Result:
     if (determined := _determined(source)) == "no":
-        return Result(key, determined, None)
+        return Result(determined, None)
     value, uncertainty = Measured.of(source.fit, source.quantity)
     if unheld.fit is not source.fit:
         uncertainty = np.maximum(uncertainty, unheld.fit.uncertainty(unheld.quantity))
     value = np.maximum(value, 0.0) if key in _NEVER_NEGATIVE else value
-    return Result(key, determined, Measured(value, uncertainty))
+    return Result(determined, Measured(value, uncertainty))
 
 
 def _in_world(fit: RigFit, values: Values, matrix: Array) -> Array:

@@ -15,9 +15,8 @@ from service.control.allocation import build_rig
 from service.lab.check import Tick
 from service.lab.commission._plan import PLAN_HZ, dither, envelope, plan_times, ramp, tilt_room
 from service.lab.series import Array, unit
-from service.maths import ZERO, Quaternion, Vector
+from service.maths import UP, ZERO, Quaternion, Vector
 
-_UP: Vector = (0.0, 0.0, 1.0)
 # rad/s. Low enough for 50 ms of delay, and for an IMU 30 cm from the pivot.
 _BANDWIDTH = 2.0
 _DAMPING = 0.85
@@ -45,38 +44,35 @@ class TablePilot:
         lightest = np.linalg.eigvalsh(config.inertia)[0]
         self.dither = dither(times, config, np.full(config.rig.motor_count, lightest), _DITHER_HZ)
         self.attitude: Quaternion = al.from_rotation_vector(tuple(start.tolist()))
-        self.rate = self._momentum = self._outside = self._applied = self._innovation = ZERO
+        self.rate = self._momentum = self._outside = self._innovation = ZERO
         self.error = 0.0
 
-    def steer(self, index: int, dt: float, tick: Tick) -> tuple[float, ...]:
-        self._observe(dt, tick)
+    def steer(self, index: int, dt: float, tick: Tick, sent: tuple[float, ...]) -> tuple[float, ...]:
+        """`sent` is what the motors were last given."""
+        self._observe(dt, tick, ZERO if self._has_wheels else self.rig.body_torque(sent))
         w, x, y, z, p, q, r, a, b, c = self._path[index].tolist()
         error = al.to_rotation_vector(al.relative(self.attitude, (w, x, y, z)))
         self.error = al.norm(error)
         damping = al.scale(al.subtract((p, q, r), self.rate), 2.0 * _DAMPING * _BANDWIDTH)
-        wanted = al.add((a, b, c), al.add(al.scale(error, _BANDWIDTH**2), damping))
+        wanted = al.add((a, b, c), al.plus(damping, _BANDWIDTH**2, error))
         torque = al.add(al.transform(self._inertia, wanted), al.cross(self.rate, self.rig.momentum or ZERO))
         return self.rig.allocate(torque)
 
-    def sent(self, torques: tuple[float, ...]) -> None:
-        if not self._has_wheels:
-            self._applied = self.rig.body_torque(torques)
-
-    def _observe(self, dt: float, tick: Tick) -> None:
+    def _observe(self, dt: float, tick: Tick, applied: Vector) -> None:
         """An observer of tilt, momentum and outside torque, with its three poles at the bandwidth."""
         accel, _, gyro, _ = tick.reading
         if dt > _LONGEST_STEP:  # corrections would overshoot, so the rest of a stall is bridged without them
             self.attitude, dt = al.integrate(self.attitude, self.rate, dt - _LONGEST_STEP), _LONGEST_STEP
-        up = al.unrotate(self.attitude, _UP)
+        up = al.unrotate(self.attitude, UP)
         if accel:
             self._innovation = al.cross(al.unit(al.rotate(self._mounting, accel)), up)
         if not self._has_gyro:
             # Gravity has no torque about the vertical, so the momentum about it stays as it was.
             push = al.transform(self._inertia, self._innovation)
-            self._outside = _across(al.add(self._outside, al.scale(push, _BANDWIDTH**3 * dt)), up)
-            torque = al.add(self._outside, al.scale(_across(push, up), 3.0 * _BANDWIDTH**2))
-            torque = al.add(al.add(torque, self._applied), al.cross(self._momentum, self.rate))
-            self._momentum = al.add(self._momentum, al.scale(torque, dt))
+            self._outside = _across(al.plus(self._outside, _BANDWIDTH**3 * dt, push), up)
+            torque = al.plus(self._outside, 3.0 * _BANDWIDTH**2, _across(push, up))
+            torque = al.add(al.add(torque, applied), al.cross(self._momentum, self.rate))
+            self._momentum = al.plus(self._momentum, dt, torque)
             self.rate = al.transform(self._mobility, al.subtract(self._momentum, self.rig.momentum or ZERO))
         elif gyro:
             self.rate = al.rotate(self._mounting, gyro)
@@ -90,7 +86,7 @@ def _across(vector: Vector, axis: Vector) -> Vector:
 
 def _levelling(up: Array) -> Array:
     """The attitude, as a rotation vector with no heading, of a body that has `up` upwards."""
-    axis = np.cross(unit(up), _UP)
+    axis = np.cross(unit(up), UP)
     return np.asarray(unit(axis) * np.arctan2(np.linalg.norm(axis), unit(up)[2]))
 
 
@@ -114,7 +110,7 @@ def _reference(times: Array, config: Config, start: Array, hang: Array) -> Array
     heading = swing * np.sin(np.pi * halves * np.cumsum(size) / size.sum())
     attitudes = (
         Rotation.from_rotvec(np.column_stack([lean.real, lean.imag, 0.0 * times]))
-        * Rotation.from_rotvec(np.outer(heading, _UP))
+        * Rotation.from_rotvec(np.outer(heading, UP))
         * Rotation.from_rotvec(start + np.outer(ramp(times), centre - start))
     )
     rates = np.pad((attitudes[:-1].inv() * attitudes[1:]).as_rotvec() * PLAN_HZ, ((0, 1), (0, 0)))

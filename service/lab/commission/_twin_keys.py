@@ -66,11 +66,8 @@ def _electronics(resting: Readings, flown: Readings, delay: float) -> dict[str, 
     shortest, longest = np.percentile(np.diff(flown.accel.times), (1, 99))
     jitter = min(round(float(longest - shortest), 4), delay)
     keys: dict[str, Any] = {"delay": round(delay - jitter, 6), "usb_delay": [0.0, jitter]}
-    for key, series in (
-        ("accel_noise", resting.accel),
-        ("mag_noise_ut", resting.mag),
-        ("gyro_noise", resting.gyro),
-    ):
+    sensors = {"accel_noise": resting.accel, "mag_noise_ut": resting.mag, "gyro_noise": resting.gyro}
+    for key, series in sensors.items():
         if len(series) > 4 * _MOTION_DEGREE:
             keys[key] = float(f"{_noise(series).std():.3g}")
     if keys.get("accel_noise"):

@@ -78,9 +78,8 @@ class Fit:
     def sensitivity(self, quantity: Callable[[Values], ArrayLike], cause: Callable[[Values], float]) -> Array:
         """How far `quantity` would move if `cause` were held one unit away, and the rest fitted again."""
         slopes = self._slopes(cause)
-        return np.asarray(
-            self._slopes(quantity) @ self._covariance @ slopes / (slopes @ self._covariance @ slopes)
-        )
+        variance = slopes @ self._covariance @ slopes
+        return np.asarray(self._slopes(quantity) @ self._covariance @ slopes / variance)
 
     def draw(self, random: np.random.Generator) -> Values:
         """Constants that could as well be the true ones: a sample of the posterior.
@@ -127,14 +126,8 @@ def solve(
                 break
         if not gain > 0.0 or (gain < _CONVERGED * cost and step @ system.information @ step < 1.0):
             break
-    return Fit(
-        values,
-        spline,
-        equations,
-        constants,
-        np.asarray(np.linalg.inv(system.information)),
-        system.jackknife(),
-    )
+    covariance = np.asarray(np.linalg.inv(system.information))
+    return Fit(values, spline, equations, constants, covariance, system.jackknife())
 
 
 class _Constants:
@@ -153,12 +146,11 @@ class _Constants:
             self.count = self.spans[name].stop
 
     def departure(self, values: Values) -> Array:
-        return np.concatenate(
-            [
-                np.asarray(values[name] - self.guesses[name])[spread > 0] / spread[spread > 0]
-                for name, spread in self.spreads.items()
-            ]
-        )
+        parts = [
+            np.asarray(values[name] - self.guesses[name])[spread > 0] / spread[spread > 0]
+            for name, spread in self.spreads.items()
+        ]
+        return np.concatenate(parts)
 
     def moved(self, values: Values, step: Array) -> dict[str, Array]:
         moved = dict(values)
@@ -197,25 +189,22 @@ class _Rows:
         for key in sorted(point.keys() & values.keys()):
             for column in range(constants.count)[constants.spans[key]]:
                 self.columns.append(column)
-                by_constants.append(
-                    self.weighted(point | {key: constants.moved(values, nudges[column])[key]})
-                )
+                nudged = constants.moved(values, nudges[column])
+                by_constants.append(self._weighted(point | {key: nudged[key]}))
         self.by_constants = (np.reshape(by_constants, (-1, raw.size)) - self.residuals).T / _NUDGE
         # A residual sees the spline at its own time only, so one nudge serves all the readings.
-        nudged = {
-            key: np.array(
-                [self.weighted(point | {key: value + each}) for each in _NUDGE * np.eye(value.shape[1])]
-            )
-            for key, value in point.items()
-            if key not in values
-        }
-        slopes = {key: (each - self.residuals) / _NUDGE for key, each in nudged.items()}
+        slopes = {}
+        for key in [key for key in point if key not in values]:
+            channels = _NUDGE * np.eye(point[key].shape[1])
+            by_channel = np.array([self._weighted(point | {key: point[key] + each}) for each in channels])
+            slopes[key] = (by_channel - self.residuals) / _NUDGE
         self.by_spline = spline.jacobian(self.times, slopes) if spline else sparse.csr_array((raw.size, 0))
 
-    def at(self, values: Values, spline: Spline | None) -> _Point:
-        return _Point(values, spline, self._equation.times)
+    def at(self, values: Values, spline: Spline | None) -> Array:
+        """The residuals at another point, with the weights of this one."""
+        return self._weighted(_Point(values, spline, self._equation.times))
 
-    def weighted(self, point: Values) -> Array:
+    def _weighted(self, point: Values) -> Array:
         return self._weights * self._equation.residuals(point).T.ravel()
 
 
@@ -252,15 +241,14 @@ class _System:
 
     def cost(self, values: Values, spline: Spline | None) -> float:
         """With this system's weights, so that two points can be compared."""
-        weighted = (rows.weighted(rows.at(values, spline)) for rows in self._rows)
+        weighted = (rows.at(values, spline) for rows in self._rows)
         return float(sum((each**2).sum() for each in (*weighted, self._constants.departure(values))))
 
     def jackknife(self) -> Array:
         """The constants' covariance, from how they move when each block of time is left out in turn."""
         count = self._constants.count
-        edges = np.quantile(
-            np.concatenate([rows.times for rows in self._rows]), np.arange(1, _BLOCKS) / _BLOCKS
-        )
+        times = np.concatenate([rows.times for rows in self._rows])
+        edges = np.quantile(times, np.arange(1, _BLOCKS) / _BLOCKS)
         normals = np.zeros((_BLOCKS, count + 1, count + 1))
         for rows in self._rows:
             blocks = np.searchsorted(edges, rows.times)

@@ -50,9 +50,8 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
         """Of the wheels along each axis, against the config's. Tipping them all must not shrink the noise."""
         if rig.kind != "wheels" or not rig.floats:
             return np.ones(1)
-        return np.asarray(
-            np.linalg.norm(wheel_axes_of(model, v), axis=0) / np.linalg.norm(rig.unit_axes, axis=0)
-        )
+        fitted = np.linalg.norm(wheel_axes_of(model, v), axis=0)
+        return np.asarray(fitted / np.linalg.norm(rig.unit_axes, axis=0))
 
     def momentum(v: Values) -> Array:
         rate = model.pose(v).rate(v["angles'"])
@@ -73,10 +72,9 @@ def momentum_balance(model: Model) -> dict[str, Equation]:
             return np.asarray(v["momentum'"] + v["bearing_friction"] * sliding - outside @ free)
         return (v["momentum'"] + cross(rate, v["momentum"]) - outside) / reach(v)
 
+    rate_noise = _GYRO_NOISE if log.has("gyro") else _LEAST_RATE_NOISE
     return {
-        "momentum": Equation(
-            momentum, (_GYRO_NOISE if log.has("gyro") else _LEAST_RATE_NOISE) * inertia, times
-        ),
+        "momentum": Equation(momentum, rate_noise * inertia, times),
         "torque": Equation(torque, _LEAST_ACCELERATION_NOISE * inertia, times),
     }
 
@@ -85,9 +83,8 @@ def _slow_commands(model: Model) -> Signal:
     """Without what is too quick for the spline to follow, which would only blur the delay."""
     commands = model.log.motors("commands")
     low_pass = butter(4, 0.4 / STEPS_A_KNOT / model.step, fs=model.config.loop.rate_hz, output="sos")
-    return Signal(
-        commands.times, sosfiltfilt(low_pass, commands.values * (model.config.rig.torque_gain or 1.0), axis=0)
-    )
+    torques = commands.values * (model.config.rig.torque_gain or 1.0)
+    return Signal(commands.times, sosfiltfilt(low_pass, torques, axis=0))
 
 
 def _unbalance(model: Model) -> Callable[[Values], Array]:

@@ -20,6 +20,7 @@ from service.lab.identification._kinematics import Pose, skewed
 from service.lab.identification._log import Log
 from service.lab.mounting import rotation
 from service.lab.series import Array, resample, unit
+from service.maths import UP
 
 T = TypeVar("T")
 
@@ -33,7 +34,6 @@ _MOST_PITCH = radians(75.0)
 # A calibrated sensor has about this share of the errors that it came with.
 _CALIBRATED_SPREAD = 0.1
 _UPRIGHT = np.cos(radians(15.0))
-_UP = np.array([0.0, 0.0, 1.0])
 
 
 class Model:
@@ -106,7 +106,7 @@ class Model:
         """Yaw, pitch and roll, counted from the body's mean tilt."""
         known = self.log.attitudes
         attitudes = Rotation.from_quat(np.roll(known.values, -1, axis=1))
-        centre = Rotation.align_vectors(_UP, attitudes.apply(_UP, inverse=True).mean(axis=0))[0]
+        centre = Rotation.align_vectors(UP, attitudes.apply(UP, inverse=True).mean(axis=0))[0]
         matrices = (attitudes * centre.inv()).as_matrix()
         yaw, roll = (np.arctan2(matrices[:, i, j], matrices[:, k, k]) for i, j, k in ((1, 0, 0), (2, 1, 2)))
         pitch = np.arcsin(np.clip(-matrices[:, 2, 0], -1.0, 1.0))

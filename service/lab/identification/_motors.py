@@ -41,13 +41,11 @@ def fit_motors(model: Model, motion: Fit) -> tuple[Fit, int | None]:
         speeds = model.log.motors("speeds").mean(grid, model.step)
         load = _wheel_load(model, speeds + carried)
     sizes = abs(speeds[model.usable])
-    windows = _Windows(
-        model, np.clip(abs(speeds) / (_STUCK_SHARE * np.median(sizes, axis=0) + 1e-12) - 1, 0, 1)
-    )
+    stuck_speed = _STUCK_SHARE * np.median(sizes, axis=0) + 1e-12
+    windows = _Windows(model, np.clip(abs(speeds) / stuck_speed - 1, 0, 1))
     model.unknown("delay", 3 * LAG, model.config.control.delay)
-    model.unknown(
-        "rig.torque_gain", 0.1 * (np.arange(count) > 0) if model.is_jointed else 1.0, np.ones(count)
-    )
+    gain_spread = 0.1 * (np.arange(count) > 0) if model.is_jointed else 1.0
+    model.unknown("rig.torque_gain", gain_spread, np.ones(count))
     model.unknown("rig.friction", 0.2 * rig.max_torque, np.zeros(count))
     model.unknown("rig.viscous_friction", 0.1 * rig.max_torque / sizes.max(), np.zeros(count))
     commands = model.log.motors("commands")

@@ -42,9 +42,8 @@ def accelerometer(model: Model) -> Equation:
         rate, acceleration = pose.rate(v["angles'"]), pose.acceleration(v["angles'"], v["angles''"])
         force = pose.in_body(GRAVITY * model.up(v))
         force += cross(acceleration, arm) + cross(rate, cross(rate, arm))
-        return (
-            readings - v["calibration.accel_offset"] - force @ model.mounting / v["calibration.accel_scale"]
-        )
+        felt = force @ model.mounting / v["calibration.accel_scale"]
+        return readings - v["calibration.accel_offset"] - felt
 
     return Equation(residuals, 2e-3, model.times)
 
@@ -57,11 +56,8 @@ def gyro(model: Model) -> Equation:
 
     def residuals(v: Values) -> Array:
         rate = model.pose(v).rate(v["angles'"])
-        return (
-            readings
-            - v["calibration.gyro_bias"]
-            - rate @ (v["gyro_scale"] * model.mounting @ v["gyro_matrix"].T)
-        )
+        to_sensor = v["gyro_scale"] * model.mounting @ v["gyro_matrix"].T
+        return readings - v["calibration.gyro_bias"] - rate @ to_sensor
 
     return Equation(residuals, 2e-4, model.times)
 
@@ -88,9 +84,8 @@ def compass(model: Model, delay: float) -> Equation:
     kept = np.flatnonzero(np.interp(series.times, model.grid, model.usable) == 1.0)
     kept = kept[:: len(kept) // _MOST_COMPASS_READINGS + 1]
     times, readings, commands = series.times[kept], series.values[kept], log.motors("commands")
-    shafts = (
-        shaft_phases(model, times, _JITTER_SECONDS) if log.has("positions") and rig.kind != "direct" else None
-    )
+    has_shafts = log.has("positions") and rig.kind != "direct"
+    shafts = shaft_phases(model, times, _JITTER_SECONDS) if has_shafts else None
     model.unknown("field", 100.0, np.zeros(3))
     model.unknown("gradient", _GRADIENT_UT_M, np.zeros(len(_GRADIENTS)))
     model.unknown("compass_lag", LAG, 0.0)
@@ -100,9 +95,9 @@ def compass(model: Model, delay: float) -> Equation:
     # Its size is the field's to take up, so one entry is held.
     model.unknown("calibration.mag_matrix", 0.1 * spread * (np.arange(9) < 8).reshape(3, 3))
     model.unknown("calibration.mag_torque_ut", 5.0 * spread / rig.max_torque, np.zeros((count, 3)))
-    model.unknown("calibration.mag_shaft_ut", 2.0 * spread * bool(shafts), np.zeros((count, 2, 3)))
+    model.unknown("calibration.mag_shaft_ut", 2.0 * spread * has_shafts, np.zeros((count, 2, 3)))
     # Only wheels turn fast enough to show it.
-    model.unknown("calibration.mag_delay", LAG * (rig.kind == "wheels" and bool(shafts)))
+    model.unknown("calibration.mag_delay", LAG * (rig.kind == "wheels" and has_shafts))
     lagged_torques = remembered(lambda lag: commands.mean(times - delay - lag, _TORQUE_SMOOTHING))
 
     def residuals(v: Values) -> Array:
