@@ -1,9 +1,8 @@
-"""Arguments and output that the commands share. Commands import their heavy parts when they run."""
+"""Loading and output that the commands share. Commands import their heavy parts when they run."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
 from rich.console import Console
 from rich.text import Text
 
@@ -11,22 +10,6 @@ if TYPE_CHECKING:
     from bench_config.models import Config
 
 DEFAULT_PROFILE = "air-bearing"
-
-ConfigArgument = Annotated[
-    str,
-    typer.Argument(
-        metavar="CONFIG", help="A TOML file, or a profile: air-bearing, gimbal, paper or turntable."
-    ),
-]
-SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the config.")
-]
-NameOption = Annotated[str | None, typer.Option(metavar="TEXT", help="What reports call this run.")]
-NoteOption = Annotated[str | None, typer.Option(metavar="TEXT", help="A note to keep with the recording.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
-VirtualOption = Annotated[
-    bool, typer.Option("--virtual", help="Use a virtual device in place of every port.")
-]
 
 
 class Terminal(Console):

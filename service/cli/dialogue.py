@@ -2,14 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated
 
 import typer
 
 from bench_config import BenchError, InputError
 from service.cli.common import err
-
-YesOption = Annotated[bool, typer.Option("--yes", help="Do not ask before moving the rig.")]
 
 
 def warn(message: str) -> None:

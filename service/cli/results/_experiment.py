@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import JsonOption, NameOption, NoteOption, SetOption, labelled
+from service.cli import flags
+from service.cli.common import labelled
 
 MOST_RUNS = 10_000
 
@@ -31,10 +32,10 @@ def experiment(
     record: Annotated[
         Path | None, typer.Option(help="Record to this new file, and not into recording.folder.")
     ] = None,
-    name: NameOption = None,
-    note: NoteOption = None,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    name: flags.NameOption = None,
+    note: flags.NoteOption = None,
+    overrides: flags.SetOption = None,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Run a scripted trial on the twin or on a running service, and give a verdict."""
     if runs is not None and not 1 <= runs <= MOST_RUNS:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli.common import JsonOption, out, print_json
+from service.cli import flags
+from service.cli.common import out, print_json
 from service.cli.dialogue import warn
 
 
@@ -21,7 +22,7 @@ def export(
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
-    as_json: JsonOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Write a recording's samples and events as CSV, Parquet or a MATLAB file."""
     from bench_config import InputError

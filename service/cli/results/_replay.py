@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from bench_config import InputError
-from service.cli import log_flags as flags
-from service.cli.common import DEFAULT_PROFILE, JsonOption, SetOption, err, out, print_json
+from service.cli import flags
+from service.cli.common import DEFAULT_PROFILE, err, out, print_json
 
 
 def replay(
@@ -18,7 +18,7 @@ def replay(
             metavar="FILE", help="A recording, or an IMU log: one file, one per sensor, or a folder."
         ),
     ],
-    overrides: SetOption = None,
+    overrides: flags.SetOption = None,
     config: Annotated[
         str | None,
         typer.Option("--config", metavar="CONFIG", help="Calibration, mounting and settings for an IMU log."),
@@ -40,7 +40,7 @@ def replay(
     gyro_unit: flags.GyroUnitOption = None,
     mag_unit: flags.MagUnitOption = None,
     force: Annotated[bool, typer.Option("--force", help="Let --output replace a file.")] = False,
-    as_json: JsonOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Run the estimator over one of our recordings or anyone's IMU log."""
     from bench_config.loading import load_config

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import JsonOption, out, print_json
+from service.cli import flags
+from service.cli.common import out, print_json
 from service.cli.dialogue import warn
 
 
@@ -28,7 +29,7 @@ def report(
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a report that exists.")] = False,
-    as_json: JsonOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Write one self-contained HTML page about one or more recordings."""
     from service.records.output import whole_file

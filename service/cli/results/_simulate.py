@@ -7,19 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bench_config import BenchError
-from service.cli.common import (
-    DEFAULT_PROFILE,
-    ConfigArgument,
-    JsonOption,
-    NameOption,
-    NoteOption,
-    SetOption,
-    err,
-    labelled,
-    load,
-    out,
-    print_json,
-)
+from service.cli import flags
+from service.cli.common import DEFAULT_PROFILE, err, labelled, load, out, print_json
 from service.cli.dialogue import warn
 
 if TYPE_CHECKING:
@@ -42,17 +31,17 @@ _LINES = (
 
 
 def simulate(
-    source: ConfigArgument = DEFAULT_PROFILE,
+    source: flags.ConfigArgument = DEFAULT_PROFILE,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seed of the sensor noise.")] = None,
     duration: Annotated[float, typer.Option(metavar="S", help="Armed seconds to simulate.")] = 30.0,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .svg or .pdf.")
     ] = None,
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the run as MCAP.")] = None,
-    name: NameOption = None,
-    note: NoteOption = None,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    name: flags.NameOption = None,
+    note: flags.NoteOption = None,
+    overrides: flags.SetOption = None,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Run the closed loop on the twin, faster than real time.
 

@@ -6,18 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bench_config import BenchError, InputError
-from service.cli import log_flags as flags
-from service.cli.common import (
-    DEFAULT_PROFILE,
-    ConfigArgument,
-    JsonOption,
-    SetOption,
-    VirtualOption,
-    err,
-    load,
-    out,
-    print_json,
-)
+from service.cli import flags
+from service.cli.common import DEFAULT_PROFILE, err, load, out, print_json
 
 if TYPE_CHECKING:
     from bench_config.models import Config
@@ -41,16 +31,16 @@ def _command(name: str, summary: str, unit_option: Any) -> None:
 
     @calibrate.command(name, help=summary)
     def run(
-        source: ConfigArgument = DEFAULT_PROFILE,
+        source: flags.ConfigArgument = DEFAULT_PROFILE,
         file: FromOption = None,
         duration: DurationOption = _DURATION,
         columns: flags.ColumnsOption = None,
         sensor: flags.SensorOption = None,
         unit: unit_option = None,
-        overrides: SetOption = None,
-        virtual: VirtualOption = False,
+        overrides: flags.SetOption = None,
+        virtual: flags.VirtualOption = False,
         dry_run: DryRunOption = False,
-        as_json: JsonOption = False,
+        as_json: flags.JsonOption = False,
     ) -> None:
         from bench_config.loading import config_file
         from service.lab.calibration import Accelerometer, Compass, fit_file

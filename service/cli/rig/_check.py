@@ -5,17 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from service.cli.common import (
-    ConfigArgument,
-    JsonOption,
-    SetOption,
-    VirtualOption,
-    err,
-    load,
-    out,
-    print_json,
-)
-from service.cli.dialogue import YesOption, ask_before_moving, config_lines
+from service.cli import flags
+from service.cli.common import err, load, out, print_json
+from service.cli.dialogue import ask_before_moving, config_lines
 
 if TYPE_CHECKING:
     from service.lab.check import Finding
@@ -29,14 +21,14 @@ _PLAN = (
 
 
 def check(
-    config: ConfigArgument,
+    config: flags.ConfigArgument,
     move: Annotated[
         bool, typer.Option("--move", help="Also pulse each motor, to check wiring, mounting and watchdog.")
     ] = False,
-    yes: YesOption = False,
-    overrides: SetOption = None,
-    virtual: VirtualOption = False,
-    as_json: JsonOption = False,
+    yes: flags.YesOption = False,
+    overrides: flags.SetOption = None,
+    virtual: flags.VirtualOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Test the hardware against a config, and say how to fix what fails."""
     from bench_config.secrets import redact_text

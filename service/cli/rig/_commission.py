@@ -6,15 +6,15 @@ from typing import Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import ConfigArgument, JsonOption, SetOption, VirtualOption, load
-from service.cli.dialogue import YesOption
+from service.cli import flags
+from service.cli.common import load
 
 _DURATION, _DURATIONS = 240.0, (40.0, 900.0)
 
 
 def commission(
-    config: ConfigArgument,
-    yes: YesOption = False,
+    config: flags.ConfigArgument,
+    yes: flags.YesOption = False,
     twin: Annotated[
         bool, typer.Option("--twin", help="Commission the twin, faster than real time. Needs --output.")
     ] = False,
@@ -23,9 +23,9 @@ def commission(
         typer.Option(metavar="FILE", help="Write a whole config here, and leave CONFIG as it is."),
     ] = None,
     duration: Annotated[float, typer.Option(metavar="S", help="Length of the manoeuvre.")] = _DURATION,
-    overrides: SetOption = None,
-    virtual: VirtualOption = False,
-    as_json: JsonOption = False,
+    overrides: flags.SetOption = None,
+    virtual: flags.VirtualOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Check the wiring, calibrate and identify the rig in place, prove it in flight, and write the config."""
     if twin and virtual:

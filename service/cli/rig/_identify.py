@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import DEFAULT_PROFILE, JsonOption, SetOption, VirtualOption, load
-from service.cli.dialogue import YesOption
+from service.cli import flags
+from service.cli.common import DEFAULT_PROFILE, load
 
 _TRIM_MASSES = (1e-6, 1e4)
 
@@ -26,10 +26,10 @@ def identify(
     trim_mass: Annotated[
         float | None, typer.Option(metavar="KG", help="Say how far to move this mass to balance the rig.")
     ] = None,
-    yes: YesOption = False,
-    overrides: SetOption = None,
-    virtual: VirtualOption = False,
-    as_json: JsonOption = False,
+    yes: flags.YesOption = False,
+    overrides: flags.SetOption = None,
+    virtual: flags.VirtualOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """Measure the rig's inertia, centre of mass and loop delay."""
     if trim_mass is not None and not _TRIM_MASSES[0] <= trim_mass <= _TRIM_MASSES[1]:

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bench_config import InputError
-from service.cli.common import JsonOption, err, out, print_json, printable
+from service.cli import flags
+from service.cli.common import err, out, print_json, printable
 from service.cli.dialogue import warn
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def init(
         bool, typer.Option("--force", help="Replace FILE, keeping the old one beside it.")
     ] = False,
     list_only: Annotated[bool, typer.Option("--list", help="List the ports, and write nothing.")] = False,
-    as_json: JsonOption = False,
+    as_json: flags.JsonOption = False,
 ) -> None:
     """List the serial ports, and write a commented config. At a terminal, it asks for what is not given."""
     from drivers.registry import driver_entry, driver_table

@@ -5,25 +5,17 @@ from typing import Annotated
 import typer
 
 from bench_config.platform import require_unix
-from service.cli.common import (
-    DEFAULT_PROFILE,
-    ConfigArgument,
-    NameOption,
-    NoteOption,
-    SetOption,
-    VirtualOption,
-    labelled,
-    load,
-)
+from service.cli import flags
+from service.cli.common import DEFAULT_PROFILE, labelled, load
 
 
 def run(
-    config: ConfigArgument = DEFAULT_PROFILE,
+    config: flags.ConfigArgument = DEFAULT_PROFILE,
     arm: Annotated[bool, typer.Option("--arm", help="Arm once, as soon as every check passes.")] = False,
-    name: NameOption = None,
-    note: NoteOption = None,
-    overrides: SetOption = None,
-    virtual: VirtualOption = False,
+    name: flags.NameOption = None,
+    note: flags.NoteOption = None,
+    overrides: flags.SetOption = None,
+    virtual: flags.VirtualOption = False,
 ) -> None:
     """Run the service: the control loop, REST, MQTT, the console and the recorder."""
     require_unix()

@@ -1,11 +1,29 @@
-"""The flags that settle what an IMU log does not say, for the commands that read one."""
+"""The arguments and flags that several commands take."""
 
 from typing import Annotated, Any
 
 import typer
 
+ConfigArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="CONFIG", help="A TOML file, or a profile: air-bearing, gimbal, paper or turntable."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the config.")
+]
+NameOption = Annotated[str | None, typer.Option(metavar="TEXT", help="What reports call this run.")]
+NoteOption = Annotated[str | None, typer.Option(metavar="TEXT", help="A note to keep with the recording.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+VirtualOption = Annotated[
+    bool, typer.Option("--virtual", help="Use a virtual device in place of every port.")
+]
+YesOption = Annotated[bool, typer.Option("--yes", help="Do not ask before moving the rig.")]
+
 
 def _flag(name: str, metavar: str, text: str) -> Any:
+    """For those below, which settle what an IMU log does not say."""
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading a log")
 
 
