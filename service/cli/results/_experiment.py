@@ -60,9 +60,8 @@ def experiment(
             settings = labelled(twin_config(plan, file, config, overrides or ()), name, note)
             check_steps(plan, settings)
             if runs:
-                outcome = running.on_many_twins(
-                    plan, settings, range(seed or 0, (seed or 0) + runs), executor
-                )
+                first = seed or 0
+                outcome = running.on_many_twins(plan, settings, range(first, first + runs), executor)
             else:
                 outcome = running.on_twin(plan, settings, seed, record)
         running.publish(outcome, junit, as_json)

@@ -77,7 +77,8 @@ def check_junit_path(path: Path | None) -> None:
 
 def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
     many = "runs" in outcome
-    for warning in dict.fromkeys(text for run in outcome.get("runs", [outcome]) for text in run["warnings"]):
+    runs = outcome.get("runs", [outcome])
+    for warning in dict.fromkeys(text for run in runs for text in run["warnings"]):
         warn(warning)
     if as_json:
         print_json(outcome)
@@ -89,13 +90,10 @@ def publish(outcome: dict[str, Any], junit: Path | None, as_json: bool) -> None:
         place = PLACES["simulation" if many else outcome["source"]]
         out.print(f"{word}: {outcome['name']}, {place}", style=style)
     if junit:
-        unfinished = (
-            [outcome | {"seed": None, "criteria": [], "source": "simulation"}]
-            if many and outcome["reason"]
-            else []
-        )
+        if many and outcome["reason"]:  # the runs that were never made count as one error
+            runs = [*runs, outcome | {"seed": None, "criteria": [], "source": "simulation"}]
         try:
-            junit.write_bytes(junit_xml(outcome["runs"] + unfinished if many else [outcome]))
+            junit.write_bytes(junit_xml(runs))
         except OSError as error:
             raise BenchError(f"--junit {junit}: {error.strerror}. Check its folder.") from None
 
@@ -110,11 +108,8 @@ def _show_criteria(verdict: Verdict) -> None:
     for criterion in verdict["criteria"]:
         mark, style = ("ok  ", "") if criterion["passed"] else ("FAIL", "red")
         out.print(f"{mark}  {criterion['name']}: {describe(criterion)}", style=style)
-    against = (
-        verdict.get("truth", "the twin's truth")
-        if verdict["against"] == "truth"
-        else "the rig's own estimate"
-    )
+    truth = verdict.get("truth", "the twin's truth")
+    against = truth if verdict["against"] == "truth" else "the rig's own estimate"
     out.print(f"Errors are against {against}.")
     if verdict["recording"]:
         out.print(f"See the run with: attbench report {verdict['recording']}")

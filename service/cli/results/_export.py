@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from bench_config import InputError
 from service.cli import flags
 from service.cli.common import out, print_json
 from service.cli.dialogue import warn
@@ -25,7 +26,6 @@ def export(
     as_json: flags.JsonOption = False,
 ) -> None:
     """Write a recording's samples and events as CSV, Parquet or a MATLAB file."""
-    from bench_config import InputError
     from service.records.export import export as write
     from service.records.mcap import Recording
     from service.records.spreadsheet import STDOUT

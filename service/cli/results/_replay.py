@@ -62,11 +62,8 @@ def replay(
     if any(file.suffix == ".toml" for file in files):
         raise InputError("Name a recording or a log to replay. A config goes after --config.")
     is_ours = sum(map(is_mcap, files)) == len(files)
-    if output == STDOUT or (
-        output
-        and output.exists()
-        and any(output.samefile(file) for file in [*files, truth] if file and file.exists())
-    ):
+    inputs = (file for file in [*files, truth] if file and file.exists())
+    if output == STDOUT or (output and output.exists() and any(map(output.samefile, inputs))):
         raise InputError(f"--output {output}: name a file other than the input.")
     with csv_file(output, force) if output else nullcontext() as write_row:
         if is_ours:
@@ -88,10 +85,10 @@ def replay(
             result = replay_log(Log(files, options), settings, overrides or (), write_row, truth)
     if as_json:
         print_json(result)
+        for note in result["notes"]:
+            err.print(note)
     else:
         _show(result)
-    for note in result["notes"] if as_json else ():
-        err.print(note)
     if result.get("exact") is False and not result["excuses"]:
         raise typer.Exit(1)
 

@@ -86,9 +86,8 @@ def run(config: Config, request: Request) -> None:
             found, patch, proof = _commission(flown, request, is_simulated, terminal)
             raise_if_interrupted()
         except BenchError as error:
-            fix = (
-                f"\nSet these keys, and run it again:\n\n{config_lines(terminal.fix)}" if terminal.fix else ""
-            )
+            keys = config_lines(terminal.fix)
+            fix = f"\nSet these keys, and run it again:\n\n{keys}" if keys else ""
             kind = InputError if isinstance(error, InputError) else BenchError
             raise kind(f"{error}\nThe motors are off, and no file was changed.{fix}") from None
         where = "the twin of " if request.twin else "the virtual " if is_simulated else ""
@@ -97,9 +96,8 @@ def run(config: Config, request: Request) -> None:
         patch = _combined(apply_overrides({}, request.overrides), patch)
         files = _write(target, config_path(request.source), patch, report) if target else {}
     if request.as_json:
-        print_json(
-            report_data(found, proof) | {key: files.get(key) for key in ("written", "backup", "report")}
-        )
+        paths = {key: files.get(key) for key in ("written", "backup", "report")}
+        print_json(report_data(found, proof) | paths)
         return
     out.print(report)
     for label, path in files.items():
@@ -127,9 +125,8 @@ def _commission(
         patch = found.settings() | {"twin": pinned_twin(config) if is_simulated else found.twin}
         tuned = amended(wired, patch)
         try:
-            backend: Backend
             if request.twin:
-                backend = TwinBackend(tuned)
+                backend: Backend = TwinBackend(tuned)
             else:
                 source = "virtual" if is_simulated else "live"
                 recorder = stack.enter_context(recording(amended(config, patch), source, None, warn))

@@ -42,9 +42,8 @@ def identify(
     from service.cli.rig import _identify_runs as running
 
     if recording is not None:
-        settings, log, notes = running.read(
-            recording, load(config, None) if config else None, overrides or []
-        )
+        given = load(config, None) if config else None
+        settings, log, notes = running.read(recording, given, overrides or [])
     else:
         settings = load(config or DEFAULT_PROFILE, overrides)
         log, notes = running.measure(settings, twin, virtual, yes)

@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -79,23 +78,20 @@ def publish(log: ArmedLog, notes: list[str], config: Config, trim_mass: float | 
     if not as_json:
         _show(found, offset, trim, trim_mass)
         return
-    result: dict[str, Any] = {
-        "seconds": found.seconds,
-        "rate_source": found.rate_source,
-        "notes": notes + found.notes,
-    }
-    for key, measured in {
+    result = {}
+    figures = {
         "inertia": found.inertia,
         "principal_inertia": found.principal,
         "imbalance": found.imbalance,
         "offset": offset,
         "trim": trim,
         "delay": found.delay,
-    }.items():
-        result[key], result[f"{key}_uncertainty"] = (
-            np.asarray(each).tolist() for each in measured or (None, None)
-        )
-    print_json(result)
+    }
+    for key, measured in figures.items():
+        result[key] = measured and np.asarray(measured.value).tolist()
+        result[f"{key}_uncertainty"] = measured and np.asarray(measured.uncertainty).tolist()
+    about = {"seconds": found.seconds, "rate_source": found.rate_source, "notes": notes + found.notes}
+    print_json(about | result)
 
 
 def _show(
@@ -118,13 +114,11 @@ def _show(
     else:
         out.print(f"\nTo balance the rig, move {trim_mass:g} kg:")
         for axis, value, uncertainty in zip("xyz", *trim, strict=True):
-            distance = _rounded(abs(value) * 1e3, uncertainty * 1e3)
-            move = f"{distance} mm towards {'+' if value > 0 else '-'}{axis}"
-            out.print(
-                f"  {move}"
-                if abs(value) > uncertainty
-                else f"  not along {axis}, to within {uncertainty * 1e3:.2g} mm"
-            )
+            if abs(value) > uncertainty:
+                distance = _rounded(abs(value) * 1e3, uncertainty * 1e3)
+                out.print(f"  {distance} mm towards {'+' if value > 0 else '-'}{axis}")
+            else:
+                out.print(f"  not along {axis}, to within {uncertainty * 1e3:.2g} mm")
         out.print("Stop a little short along z: with its centre of mass above the pivot, a rig topples.")
     digits = 3 - int(np.floor(np.log10(found.principal.value[0])))
     inertia = (found.inertia.value.round(digits) + 0).tolist()
@@ -136,11 +130,8 @@ def _show(
 
 def _row(label: str, measured: Measured, factor: float = 1.0) -> None:
     values, uncertainties = (np.atleast_1d(each) * factor for each in measured)
-    cells = (
-        f"{_rounded(value, uncertainty):>22}"
-        for value, uncertainty in zip(values, uncertainties, strict=True)
-    )
-    out.print(f"{label:<26}{''.join(cells)}")
+    cells = "".join(f"{text:>22}" for text in map(_rounded, values, uncertainties))
+    out.print(f"{label:<26}{cells}")
 
 
 def _rounded(value: float, uncertainty: float) -> str:

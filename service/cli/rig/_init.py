@@ -63,9 +63,8 @@ def init(
             f"--motor-port: {actuator} takes {count}, not {len(motor_ports)}. Motors may share one."
         )
     guessed = not asking and not (imu_port and motor_ports)
-    bare = (
-        not (imu_port or motor_ports or any(port.usb for port in ports)) and driver_entry("imu", imu).on_usb
-    )
+    has_port = imu_port or motor_ports or any(port.usb for port in ports)
+    bare = not has_port and driver_entry("imu", imu).on_usb
     if not imu_port:
         guess = starter.VIRTUAL if bare else starter.likely_ports("imu", imu, 1, ports, motor_ports)[0]
         imu_port = _ask_port("the IMU", guess, ports) if asking else guess
@@ -89,11 +88,8 @@ def init(
     if as_json:
         return print_json(found | {"file": str(file)})
     if guessed:
-        out.print(
-            "Its ports are virtual: put in real ones later."
-            if bare
-            else "Its ports are guesses: look them over."
-        )
+        state = "virtual: put in real ones later" if bare else "guesses: look them over"
+        out.print(f"Its ports are {state}.")
     return out.print(f"Wrote {file}. Fill in the lines marked EDIT, then run: attbench commission {file}")
 
 
