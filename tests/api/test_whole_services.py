@@ -65,3 +65,5 @@ def test_three_rigs_on_one_broker_obey_only_their_own_commands_and_a_killed_one_
             # After a stall of this computer, the rig refuses an old command and asks for it again.
             wait_for(lambda watcher=watchers[name]: watcher.command("reset")["ok"], interval=0.2)
             assert "offline" not in [status["state"] for status in watchers[name].messages["status"]]
+            # The service has no use for numpy, which would slow every start.
+            assert not any("numpy" in it.path for it in psutil.Process(rigs[name].process.pid).memory_maps())

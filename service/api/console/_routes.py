@@ -9,7 +9,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from pydantic import TypeAdapter
 
 from bench_config.models import Reference
-from service.records.report import uplot_files
+from service.records.uplot import uplot_files
 
 _FOLDER = Path(__file__).with_name("static")
 # Spelt out because browsers refuse a module of the wrong type, and the system's table can be wrong.

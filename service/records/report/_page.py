@@ -13,7 +13,7 @@ from service.records.report._markup import LETTERS, tag
 from service.records.report._run import Run
 from service.records.report._settings import settings
 from service.records.report._tables import card, events, figures
-from service.records.report._uplot import uplot_files
+from service.records.uplot import uplot_files
 
 MOST_RUNS = len(LETTERS)
 
