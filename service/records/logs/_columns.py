@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -10,11 +9,11 @@ import numpy as np
 from bench_config import InputError
 from service.records.logs._names import AXES, OTHER_QUANTITY, SENSORS, meaning, says, split_unit, unit_named
 from service.records.logs._options import LogOptions
-from service.records.logs._physics import Array
+from service.records.logs._physics import length_and_spread
 from service.records.logs._sheet import Sheet
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Signal:
     """Columns of one sheet, in the order of their axes."""
 
@@ -26,37 +25,25 @@ class Signal:
     flagged: bool = False
     aligned: bool = True  # False where the three might as well start a column earlier or later
 
+    def __post_init__(self) -> None:
+        self.survey = self.sheet.survey[:, self.columns] * self.signs
+        self.readings = self.survey[np.isfinite(self.survey).all(axis=1)]
+        self.length, self.spread = length_and_spread(self.readings) if len(self.readings) else (0.0, np.inf)
+        self.is_whole_numbers = bool(np.all(self.readings % 1 == 0))
+        # How many rows each value is usually printed in.
+        runs = np.diff(np.flatnonzero(np.diff(self.readings, axis=0).any(axis=1)))
+        self.hold = int(np.percentile(runs, 75, method="lower")) if len(runs) >= 10 else 1
+        # All that the names of its columns, its file and its rows say besides the sensor and the unit.
+        places = meaning(self.sheet.path.stem).rest + meaning(self.sheet.tag).rest
+        self.qualifiers = split_unit(self.sensor, self.words)[1] + places
+
     def __str__(self) -> str:
         return ", ".join(map(self.sheet.label, self.columns)).replace(", column", ",")
-
-    @cached_property
-    def survey(self) -> Array:
-        return self.sheet.survey[:, self.columns] * self.signs
-
-    @cached_property
-    def readings(self) -> Array:
-        return self.survey[np.isfinite(self.survey).all(axis=1)]
-
-    @cached_property
-    def hold(self) -> int:
-        """How many rows each value is usually printed in."""
-        runs = np.diff(np.flatnonzero(np.diff(self.readings, axis=0).any(axis=1)))
-        return int(np.percentile(runs, 75, method="lower")) if len(runs) >= 10 else 1
-
-    @property
-    def qualifiers(self) -> tuple[str, ...]:
-        """All that the names of its columns, its file and its rows say besides the sensor and the unit."""
-        places = meaning(self.sheet.path.stem).rest + meaning(self.sheet.tag).rest
-        return split_unit(self.sensor, self.words)[1] + places
 
     @property
     def handles(self) -> tuple[str, ...]:
         """What `--sensor` may call it."""
         return self.sheet.path.name, self.sheet.tag, self.sheet.names[self.columns[0]]
-
-    @property
-    def is_whole_numbers(self) -> bool:
-        return bool(np.all(self.readings % 1 == 0))
 
 
 def find_signals(sheet: Sheet, options: LogOptions, is_only_file: bool, lone: str) -> list[Signal]:

@@ -14,7 +14,7 @@ from service.records.logs._clocks import GAP_STEPS, Clock, Clocks
 from service.records.logs._columns import Signal
 from service.records.logs._names import SENSORS, doubt
 from service.records.logs._options import LogOptions
-from service.records.logs._physics import Motion, fit_turning, length_and_spread
+from service.records.logs._physics import Motion, fit_turning
 from service.records.logs._sensors import Sensors
 from service.records.logs._units import accel_scale, gyro_scale, mag_scale, stated_scale
 
@@ -132,7 +132,6 @@ class Log:
             self.notes += [source.sheet.description, f"time: {source.clock.label}{coarse}."]
             self.notes += [sensors.describe(name, units[name]) for name in source.signals]
         self.notes += sensors.notes
-        self.field_spread = length_and_spread(chosen["mag"].readings)[1] if "mag" in chosen else 0.0
         self.rate_hz = 1 / self._pace().clock.step
         rates = {name: min(it.rate_hz(name), self.rate_hz) for it in self._sources for name in it.signals}
         self.rates_hz = {name: rates[name] for name, scale in self.scales.items() if scale.factor}

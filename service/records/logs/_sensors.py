@@ -131,10 +131,10 @@ def _weigh(signal: Signal, sensor: str, rivals: list[Signal], chosen: dict[str, 
 
 def _as_gravity(signal: Signal, neighbours: list[Signal]) -> Evidence:
     overlapping = [it for it in neighbours if {*it.columns} & {*signal.columns} and _gravity_points(it)]
-    steadiest = min((length_and_spread(it.readings)[1] for it in overlapping), default=np.inf)
+    steadiest = min((it.spread for it in overlapping), default=np.inf)
     return {
         "their length stays that of gravity": _gravity_points(signal),
-        "it is steadier one column on": -3.0 * (length_and_spread(signal.readings)[1] > 3 * steadiest),
+        "it is steadier one column on": -3.0 * (signal.spread > 3 * steadiest),
     }
 
 
@@ -150,12 +150,11 @@ def _as_field(signal: Signal, chosen: dict[str, Signal], faint: float) -> Eviden
     points = signal.readings
     centre, radius = fit_sphere(points)
     is_tumbled = np.linalg.eigvalsh(np.cov(points.T, bias=True))[0] > (0.2 * radius) ** 2
-    length, spread = length_and_spread(points)
-    is_likely = mag_scale(signal, LogOptions()).known or points.std(axis=0).max() > 0.1 * length
+    is_likely = mag_scale(signal, LogOptions()).known or points.std(axis=0).max() > 0.1 * signal.length
     return {
         "they turn as the gyro says": 5.0 * _follows(chosen.get("gyro"), signal),
         "they lie on a sphere": 4.0 * (is_tumbled and length_and_spread(points - centre)[1] < 0.15),
-        "their length is steady": 2.0 * faint * (is_likely and spread < 0.15),
+        "their length is steady": 2.0 * faint * (is_likely and signal.spread < 0.15),
         "they are gravity again": -12.0 * (_gravity_points(signal) == _GRAVITY_READINGS[GRAVITY]),
     }
 
@@ -173,9 +172,8 @@ def _as_same_device(signal: Signal, rivals: list[Signal], accel: Signal) -> Evid
 
 
 def _gravity_points(signal: Signal) -> float:
-    length, spread = length_and_spread(signal.readings)
-    near = (points for size, points in _GRAVITY_READINGS.items() if 0.88 < length / size < 1.12)
-    return sum(near) * (spread < 0.3)
+    near = (points for size, points in _GRAVITY_READINGS.items() if 0.88 < signal.length / size < 1.12)
+    return sum(near) * (signal.spread < 0.3)
 
 
 def _follows(gyro: Signal | None, vector: Signal | None) -> bool:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import islice
 from math import isnan
 from pathlib import Path
@@ -32,17 +31,10 @@ class Sheet:
         self.name = path.name if key is None else f"{path.name} where {self.label(key)} is {tag[:40]}"
         self.description = f"{self.name}: {layout.description}."
         self.tally: Counter[str] = Counter()  # what the last pass over the rows met
-
-    @cached_property
-    def first_cells(self) -> list[list[str]]:
         rows = (cells for _, cells in self._cells() if cells)
-        return list(islice(rows, min(_SURVEY_ROWS, _SURVEY_CELLS // len(self.names))))
-
-    @cached_property
-    def survey(self) -> Array:
-        """The first rows, with NaN in every cell that is not a number."""
-        values = [or_nan(cell, self.layout.decimal) for cells in self.first_cells for cell in cells]
-        return np.array(values).reshape(-1, len(self.names))
+        self.first_cells = list(islice(rows, min(_SURVEY_ROWS, _SURVEY_CELLS // len(self.names))))
+        values = [or_nan(cell, layout.decimal) for cells in self.first_cells for cell in cells]
+        self.survey: Array = np.reshape(values, (-1, len(self.names)))  # NaN in each cell that is no number
 
     def label(self, column: int) -> str:
         unnamed = "the stamp before each line" if column == self.width else f"column {column + 1}"

@@ -37,7 +37,7 @@ def stated_scale(sensor: str, signal: Signal, options: LogOptions) -> Scale | No
 
 def gravity_scale(signal: Signal, stated: Scale | None) -> Scale | None:
     """The scale at which the readings hold gravity, if there is one. If one is stated, no other is tried."""
-    whole, start = length_and_spread(signal.readings), length_and_spread(signal.readings[:100])
+    whole, start = (signal.length, signal.spread), length_and_spread(signal.readings[:100])
     # A rocket or a centrifuge shows gravity only while it rests at the start.
     length, spread = start if whole[0] > 1.25 * start[0] and start[1] < 0.02 and start[0] > 0.8 else whole
     if stated:
@@ -69,8 +69,7 @@ def accel_scale(signal: Signal, options: LogOptions) -> Scale:
         raise InputError(f"{sheet.path}: {seen}. Name the columns from the first, with _ for one to skip.")
     if scale:
         return scale
-    length, spread = length_and_spread(signal.readings)
-    seen = f"{signal.sheet.path}: {signal} have a length of about {length:.3g} ± {spread / 2:.0%}"
+    seen = f"{sheet.path}: {signal} have a length of about {signal.length:.3g} ± {signal.spread / 2:.0%}"
     seen += f", which is not steady gravity {stated.words if stated else 'in any common unit'}"
     # The header is not overruled, since linear acceleration in m/s² can pass for gravity in g.
     other = gravity_scale(signal, None)

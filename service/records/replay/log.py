@@ -135,7 +135,7 @@ def _reversing_flag(log: Log) -> str:
 def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
     if "mag" not in log.rates_hz:
         return ["No compass was found, so only tilt is measured, and heading starts at zero."]
-    notes, control = [], pipeline.status()["control"]
+    notes, control, spread = [], pipeline.status()["control"], log.signals["mag"].spread
     dip, strength, (low, high) = control.get("dip_deg"), control.get("field_ut"), _PLAUSIBLE_FIELD_UT
     if strength and not low < strength < high:
         notes.append(
@@ -144,14 +144,14 @@ def _field_notes(log: Log, pipeline: Pipeline) -> list[str]:
         )
     if dip is not None and pipeline.config.field.dip_deg is None:
         notes.append(f"The field dips {dip:.0f}°, as measured from the log; --set field.dip_deg=… fixes it.")
-        if dip < 0 and log.field_spread <= 0.1:  # an unsteady field's dip says nothing of the axes
+        if dip < 0 and spread <= 0.1:  # an unsteady field's dip says nothing of the axes
             notes.append(
                 "A field that points up is right south of the magnetic equator. Elsewhere, check the "
                 f"compass's axes and calibration, or reverse the accelerometer with {_reversing_flag(log)}"
             )
-    if log.field_spread > 0.1 and not any(pipeline.config.calibration.mag_offset_ut):
+    if spread > 0.1 and not any(pipeline.config.calibration.mag_offset_ut):
         notes.append(
-            f"The field's strength varies by {log.field_spread:.0%}, so the heading is doubtful. "
+            f"The field's strength varies by {spread:.0%}, so the heading is doubtful. "
             "`attbench calibrate mag --from` fits the compass, and --config applies the result."
         )
     return notes
