@@ -2,7 +2,6 @@
 
 import warnings
 from array import array
-from collections.abc import Iterable
 from math import degrees, nan
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from bench_config import InputError
 from service.control.signals import Measurement
-from service.loop.telemetry import keys, recorded_inputs
+from service.loop.telemetry import keys, recorded_inputs, values_of
 from service.maths import Quaternion, Vector
 from service.records.mcap import TRUE_Q, Recording
 from service.records.truth._file import read_tracks
@@ -67,10 +66,10 @@ class AlignedTruth:
         tracks, estimate = read_tracks(path), trace.estimate()
         if estimate is None:
             raise InputError(f"--truth {path}: the run has no estimate to line it up with.")
-        (best, *others), inverses, clock = _best_fits(path, tracks, estimate, trace.gyro())
-        as_written = best.residual
-        if inverted := bool(inverses) and inverses[0].residual < _CLEARLY_BETTER * as_written:
-            best, *others = inverses
+        found, clock = _best_fits(path, tracks, estimate, trace.gyro())
+        as_written = min(fit.residual for fit in found if not fit.is_inverse)
+        inverted = found[0].residual < _CLEARLY_BETTER * as_written
+        best, *others = (fit for fit in found if fit.is_inverse == inverted)
         best = on_sensors(best, trace.vectors(), declination_deg) or best
         turns, self._known = best.track.at(estimate.times + best.offset)
         self._times, self._q = estimate.times, (best.world * turns * best.body).as_quat()[:, [3, 0, 1, 2]]
@@ -133,8 +132,7 @@ def align_recording(recording: Recording, path: Path) -> AlignedTruth:
         for kind, sample in recording.messages():
             if kind == "sample":
                 imu, epoch = recorded_inputs(sample, 1)[0], sample["timestamp"] - sample["time"]
-                q: Any = sample[names[0]] is not None and tuple(sample[name] for name in names)
-                trace.add(sample["time"], q, imu and imu.gyro, imu.age if imu else 0.0)
+                trace.add(sample["time"], values_of(sample, names), imu and imu.gyro, imu.age if imu else 0.0)
     except (TypeError, KeyError):
         raise InputError(f"{recording.path} holds a value that attbench does not write.") from None
     truth = AlignedTruth(path, trace, epoch)
@@ -149,23 +147,19 @@ def align_recording(recording: Recording, path: Path) -> AlignedTruth:
 
 def _best_fits(
     path: Path, tracks: list[Track], estimate: Track, gyro: Turning | None
-) -> tuple[list[Fit], list[Fit], str]:
+) -> tuple[list[Fit], str]:
     """Those of the tracks and of their inverses, best first, and what gave the time.
 
     Any other order or signs of a quaternion's parts differ from one of the two by fixed rotations alone.
     The gyro keeps better time than an estimate, so it is tried first.
     """
-
-    def ranked(readings: Iterable[Track], turning: Turning, window: float) -> list[Fit]:
-        found = (fit for track in readings for fit in fits(estimate, turning, window, track))
-        return sorted(found, key=lambda fit: fit.residual)
-
     for clock, turning, window in (
         ("gyro", gyro, _GYRO_WINDOW),
         ("estimate", estimate.turning, _ESTIMATE_WINDOW),
     ):
-        if turning and (found := ranked(tracks, turning, window)):
-            return found, ranked(map(Track.inverse, tracks), turning, window), clock
+        found = [fit for track in tracks if turning for fit in fits(estimate, turning, window, track)]
+        if any(not fit.is_inverse for fit in found):
+            return sorted(found, key=lambda fit: fit.residual), clock
     raise InputError(
         f"--truth {path}: its motion matches the run's at no clock offset. Both must hold the same change of "
         "speed, such as a slew, and overlap for half of the shorter one."

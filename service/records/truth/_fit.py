@@ -4,6 +4,8 @@ The body's angular speed depends on neither rotation, so its cross-correlation g
 three parts then give it finely, and the rotations follow by least squares.
 """
 
+from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,20 +34,23 @@ class Fit(NamedTuple):
     world: Rotation
     body: Rotation
     track: Track
+    is_inverse: bool = False  # whether `track` is the inverse of what the file holds
 
 
-def fits(estimate: Track, turning: Turning, window: float, track: Track) -> list[Fit]:
-    """One for each offset at which the motions match. Rates are means over `window` seconds."""
-    if not all(_LEAST_SECONDS < np.ptp(each.times) < _LONGEST_SECONDS for each in (turning, track)):
-        return []
-    found = []
-    for rough in _rough_offsets(turning, track.turning, window):
+def fits(estimate: Track, turning: Turning, window: float, written: Track) -> Iterator[Fit]:
+    """One for a track and one for its inverse, at each offset at which the motions match.
+
+    The two turn at the same speed, so one search serves both. Rates are means over `window` seconds.
+    """
+    if not all(_LEAST_SECONDS < np.ptp(each.times) < _LONGEST_SECONDS for each in (turning, written)):
+        return
+    peaks = _rough_offsets(turning, written.turning, window)
+    for rough, track in product(peaks, (written, written.inverse())):
         offset = _fine_offset(turning, track.turning, window, rough)
         times = _thinned(estimate.times[track.at(estimate.times + offset)[1]])
         if len(times) > 1:
             residual, world, body = _rotations(estimate.at(times)[0], track.at(times + offset)[0])
-            found.append(Fit(residual, offset, world, body, track))
-    return found
+            yield Fit(residual, offset, world, body, track, is_inverse=track is not written)
 
 
 def on_sensors(fit: Fit, rows: Array, declination_deg: float) -> Fit | None:
