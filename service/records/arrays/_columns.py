@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.loop.telemetry import keys
-from service.maths import conjugate, multiply
+from service.maths import multiply, relative
 from service.records.mcap import TRUE_Q, TRUTH_KEYS
 
 Arrays = dict[str, NDArray[Any]]
@@ -123,5 +123,5 @@ def stacked(arrays: Arrays, names: Sequence[str]) -> Any:
 
 
 def degrees_between(p: Any, q: Any) -> NDArray[np.float64]:
-    w, x, y, z = multiply(conjugate(p), q)
+    w, x, y, z = relative(p, q)
     return np.asarray(np.degrees(2 * np.arctan2(np.sqrt(x * x + y * y + z * z), abs(w))))

@@ -3,7 +3,6 @@
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from bench_config import InputError
 from service.loop.core import Event
@@ -25,20 +24,17 @@ def read_run(recording: Recording, with_inputs: bool = False) -> Run:
     """`with_inputs` keeps every message of a stream among the events."""
     tables = {"truth": Columns(dict.fromkeys(("timestamp", *TRUTH_KEYS), "number"))}
     events: list[Event] = []
-    last: dict[str, Any] = {}
+    summary = None
     for batch in recording.batches():
         rows: dict[str, list[bytes]] = {"sample": [], "truth": []}
         for topic, data in batch:
             if topic.kind in rows:
                 rows[topic.kind].append(data)
-                continue
-            try:
-                if topic.kind == "event":
-                    events.append(topic.decode(data))
-                else:
-                    last[topic.kind] = topic.decode(data)
-            except ValueError:
-                recording.note_foreign_messages()
+        for kind, message in recording.decoded(item for item in batch if item[0].kind not in rows):
+            if kind == "event":
+                events.append(message)
+            elif kind == "summary":
+                summary = message
         if rows["sample"] and "sample" not in tables:
             tables["sample"] = Columns(next(topic.types for topic, _ in batch if topic.kind == "sample"))
         if False in [table.add_json(rows[kind]) for kind, table in tables.items()]:
@@ -49,10 +45,10 @@ def read_run(recording: Recording, with_inputs: bool = False) -> Run:
     samples = with_truth(samples, tables["truth"].take())
     return Run(
         source=recording.source,
-        summary=last.get("summary") or summarise(recording, samples, events),
+        summary=summary or summarise(recording, samples, events),
         samples=samples,
         events=[event_table(event) for event in events if with_inputs or not event.is_input],
         config=recording.config,
-        verdict=last.get("verdict"),
+        verdict=recording.verdict,
         notes=recording.notes,
     )

@@ -18,12 +18,13 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
     """Over the armed ticks, and the RMS figures over the last third of them. No estimate stands for truth."""
     config, is_armed = recording.config, samples["state"] == "armed"
     period, count = 1.0 / config.loop.rate_hz, int(is_armed.sum())
+    steady = slice(2 * count // 3, None)
 
     def armed(*names: str) -> Any:
         return stacked(samples, names)[:, is_armed]
 
     def steady_rms(values: NDArray[Any]) -> float | None:
-        known = _known(values[2 * count // 3 :])
+        known = _known(values[steady])
         return float(np.sqrt(np.mean(known**2))) if len(known) else None
 
     (error,), true_rate = armed("true_error_deg"), armed(*TRUTH_KEYS[4:])
@@ -34,15 +35,12 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
         for key in ("tracking_breaches", "observer_breaches")
     }
     commands = [event.command for event in events if event.command]
-    references = [command.value for command in commands if command.action == "set_reference"]
+    references = [config.reference and config.reference.model_dump(mode="json", exclude_defaults=True)]
+    references += [command.value for command in commands if command.action == "set_reference"]
     warnings = {event.kind: event.message for event in reversed(events) if event.level == "warning"}
     if config.truth_replaces_compass and recording.outside_truth:
         warnings["truth"] = f"Errors are against {recording.outside_truth}."
-    if (
-        recording.outside_truth
-        and count
-        and (seen := np.isfinite(error[2 * count // 3 :]).mean()) < LEAST_SEEN
-    ):
+    if recording.outside_truth and count and (seen := np.isfinite(error[steady]).mean()) < LEAST_SEEN:
         warnings["gaps"] = (
             f"The truth covers {seen:.0%} of the last third of the armed time, and so do the RMS figures."
         )
@@ -58,9 +56,7 @@ def summarise(recording: Recording, samples: Arrays, events: Sequence[Event]) ->
         "realtime_factor": None,
         "duration": count * period,
         "seed": None if recording.source == "live" else config.twin.seed,
-        "reference": references[-1]
-        if references
-        else config.reference and config.reference.model_dump(mode="json", exclude_defaults=True),
+        "reference": references[-1],
         "warnings": list(warnings.values()),
         "faults": [
             {"name": event.data.get("name"), "message": event.message}

@@ -1,8 +1,9 @@
 """The names of recordings and of their parts, and the folder that holds them."""
 
-import os
 import re
+from contextlib import suppress
 from pathlib import Path
+from stat import S_ISREG
 from typing import Any
 
 from bench_config import InputError
@@ -18,10 +19,7 @@ def part_path(first: Path, number: int) -> Path:
 def later_parts(path: Path) -> list[Path]:
     """The files whose names say that they follow `path`, in order."""
     run, number = _run_and_number(path)
-    try:
-        siblings = [file for file in path.parent.iterdir() if file.suffix == path.suffix]
-    except OSError:
-        return []
+    siblings = [file for file in _contents(path.parent) if file.suffix == path.suffix]
     parts = sorted((_run_and_number(file), file) for file in siblings)
     return [file for (its_run, its_number), file in parts if its_run == run and its_number > number]
 
@@ -29,33 +27,24 @@ def later_parts(path: Path) -> list[Path]:
 def list_recordings(folder: str | Path) -> list[dict[str, Any]]:
     """`name`, `bytes` and `modified` (Unix seconds) of each file, newest first."""
     found = []
-    for entry in _entries(folder):
-        try:
-            status = entry.stat()
-        except OSError:
-            continue
-        found.append({"name": entry.name, "bytes": status.st_size, "modified": status.st_mtime})
+    for file in _contents(Path(folder)):
+        with suppress(OSError):
+            status = file.lstat()
+            if S_ISREG(status.st_mode) and file.name.endswith(SUFFIX) and file.name.isprintable():
+                found.append({"name": file.name, "bytes": status.st_size, "modified": status.st_mtime})
     return sorted(found, key=lambda item: (item["modified"], item["name"]), reverse=True)
 
 
 def recording_path(folder: str | Path, name: str) -> Path:
-    """The listed file called `name`. No name can reach anything else, as it is never joined to a path."""
-    for entry in _entries(folder):
-        if entry.name == name:
-            return Path(entry.path)
+    """The listed file called `name`. No other name is joined to a path, so none reaches anything else."""
+    if any(item["name"] == name for item in list_recordings(folder)):
+        return Path(folder, name)
     raise InputError(f"There is no recording named {name[:100]!r}. Take a name from the list of recordings.")
 
 
-def _entries(folder: str | Path) -> list[os.DirEntry[str]]:
+def _contents(folder: Path) -> list[Path]:
     try:
-        with os.scandir(folder) as entries:
-            return [
-                entry
-                for entry in entries
-                if entry.name.endswith(SUFFIX)
-                and entry.name.isprintable()
-                and entry.is_file(follow_symlinks=False)
-            ]
+        return list(folder.iterdir())
     except OSError:
         return []
 

@@ -4,7 +4,7 @@ Some Foxglove releases refuse a list of types, so a value that is not known is l
 """
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -74,49 +74,35 @@ def schemas(config: Config) -> dict[str, tuple[str, Schema]]:
     """The schema's name and the schema, by topic."""
     sample = {each.key: {"type": each.json_type, "description": each.description} for each in columns(config)}
     texts = dict.fromkeys(("kind", "level", "message", "origin"), _TEXT)
-    event = {"timestamp": _NUMBER, "tick": _INTEGER, **texts}
     truth = dict.fromkeys(("timestamp", *TRUTH_KEYS), _NUMBER)
-    verdict = {"name": _TEXT, "passed": {"type": "boolean"}, "against": _TEXT}
     return {
-        TOPICS["sample"]: ("attbench.Sample", _object(sample)),
-        TOPICS["event"]: ("attbench.Event", _object(event)),
-        TOPICS["truth"]: ("attbench.Truth", _object(truth)),
-        TOPICS["verdict"]: ("attbench.Verdict", _object(verdict)),
-        TOPICS["summary"]: ("attbench.Summary", _object({"duration": _NUMBER, "seed": _INTEGER})),
+        TOPICS["sample"]: ("attbench.Sample", _object(**sample)),
+        TOPICS["event"]: ("attbench.Event", _object(timestamp=_NUMBER, tick=_INTEGER, **texts)),
+        TOPICS["truth"]: ("attbench.Truth", _object(**truth)),
+        TOPICS["verdict"]: (
+            "attbench.Verdict",
+            _object(name=_TEXT, passed={"type": "boolean"}, against=_TEXT),
+        ),
+        TOPICS["summary"]: ("attbench.Summary", _object(duration=_NUMBER, seed=_INTEGER)),
         "/pose": ("foxglove.PoseInFrame", _POSE),
         **{f"/tf/{frame}": ("foxglove.FrameTransform", _TRANSFORM) for frame in FRAMES},
     }
 
 
-def frame_transform(frame: str, nanoseconds: int, message: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "timestamp": _time(nanoseconds),
-        "parent_frame_id": WORLD_FRAME,
-        "child_frame_id": frame,
-        "translation": _ORIGIN,
-        "rotation": _rotation(frame, message),
-    }
-
-
-def pose(nanoseconds: int, sample: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "timestamp": _time(nanoseconds),
-        "frame_id": WORLD_FRAME,
-        "pose": {"position": _ORIGIN, "orientation": _rotation("estimate", sample)},
-    }
-
-
-def _time(nanoseconds: int) -> dict[str, int]:
+def drawing(frame: str, nanoseconds: int, message: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The topics and messages that show one of `FRAMES` as `message` has it."""
     seconds, rest = divmod(nanoseconds, 10**9)
-    return {"sec": seconds, "nsec": rest}
+    stamp = {"timestamp": {"sec": seconds, "nsec": rest}}
+    rotation = {axis: round(message[FRAMES[frame] + axis], 6) for axis in "xyzw"}
+    names = {"parent_frame_id": WORLD_FRAME, "child_frame_id": frame}
+    yield f"/tf/{frame}", stamp | names | {"translation": _ORIGIN, "rotation": rotation}
+    if frame == "estimate":
+        pose = {"position": _ORIGIN, "orientation": rotation}
+        yield "/pose", stamp | {"frame_id": WORLD_FRAME, "pose": pose}
 
 
-def _rotation(frame: str, message: Mapping[str, Any]) -> dict[str, float]:
-    return {axis: round(message[FRAMES[frame] + axis], 6) for axis in "xyzw"}
-
-
-def _object(properties: Mapping[str, Schema]) -> Schema:
-    return {"type": "object", "properties": dict(properties)}
+def _object(**properties: Schema) -> Schema:
+    return {"type": "object", "properties": properties}
 
 
 # Each frame of the 3D view, and the prefix of its quaternion's keys.
@@ -124,21 +110,9 @@ FRAMES = {"estimate": "q_", "reference": "desired_q_", "truth": "true_q_"}
 
 _NUMBER, _INTEGER, _TEXT = {"type": "number"}, {"type": "integer"}, {"type": "string"}
 _ORIGIN = dict.fromkeys("xyz", 0)
-_TIME = {"title": "time", **_object({"sec": _INTEGER, "nsec": _INTEGER})}
-_VECTOR, _QUATERNION = _object(dict.fromkeys("xyz", _NUMBER)), _object(dict.fromkeys("xyzw", _NUMBER))
+_TIME = {"title": "time", **_object(sec=_INTEGER, nsec=_INTEGER)}
+_VECTOR, _QUATERNION = _object(**dict.fromkeys("xyz", _NUMBER)), _object(**dict.fromkeys("xyzw", _NUMBER))
 _TRANSFORM = _object(
-    {
-        "timestamp": _TIME,
-        "parent_frame_id": _TEXT,
-        "child_frame_id": _TEXT,
-        "translation": _VECTOR,
-        "rotation": _QUATERNION,
-    }
+    timestamp=_TIME, parent_frame_id=_TEXT, child_frame_id=_TEXT, translation=_VECTOR, rotation=_QUATERNION
 )
-_POSE = _object(
-    {
-        "timestamp": _TIME,
-        "frame_id": _TEXT,
-        "pose": _object({"position": _VECTOR, "orientation": _QUATERNION}),
-    }
-)
+_POSE = _object(timestamp=_TIME, frame_id=_TEXT, pose=_object(position=_VECTOR, orientation=_QUATERNION))

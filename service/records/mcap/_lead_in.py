@@ -12,11 +12,9 @@ from service.records.mcap._reader import Recording
 def add_lead_in(path: Path, services: Path) -> bool:
     """Rewrites `path` from the service's own recording. False, with no change, if that does not cover it."""
     own, whole = Recording(path), Recording(services, for_replay=True)
-    times, verdicts = [], []
+    times = []
     for kind, message in own.messages():
-        if kind == "verdict":
-            verdicts.append(message)
-        elif kind == "sample":
+        if kind == "sample":
             times.append(message["timestamp"])
         elif kind == "event" and times:
             times.append(message.timestamp)
@@ -38,8 +36,8 @@ def add_lead_in(path: Path, services: Path) -> bool:
             if time <= end:
                 part.add(kind, message)
             is_covered |= kind == "sample" and time > end
-        for verdict in verdicts:
-            part.add("verdict", verdict | {"timestamp": end})
+        if own.verdict is not None:
+            part.add("verdict", own.verdict | {"timestamp": end})
         part.finish()
         if is_covered:
             partial.replace(path)

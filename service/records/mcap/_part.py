@@ -10,17 +10,7 @@ from mcap.writer import Writer
 from pydantic_core import to_json
 
 from bench_config.secrets import redact
-from service.loop.core import Event
-from service.records.mcap._format import (
-    FRAMES,
-    METADATA_NAME,
-    TOPICS,
-    TRUTH_KEYS,
-    Header,
-    Schema,
-    frame_transform,
-    pose,
-)
+from service.records.mcap._format import FRAMES, METADATA_NAME, TOPICS, TRUTH_KEYS, Header, Schema, drawing
 
 # About half a second of samples, and small enough to checksum and copy without a pause that shows.
 _CHUNK_BYTES = 1 << 18
@@ -57,7 +47,7 @@ class Part:
 
     def add(self, kind: str, message: Any) -> None:
         if kind == "event":
-            message = _event_fields(message)
+            message = message._asdict() | {"command": message.command and message.command._asdict()}
         if (timestamp := message.get("timestamp")) is not None:
             self._time = max(0, round(timestamp * 1e9))
         if kind in ("event", "verdict", "summary"):
@@ -73,9 +63,8 @@ class Part:
         for frame, prefix in FRAMES.items():
             if prefix + "w" in known and abs(self._time - self._drawn_at[frame]) >= _FRAME_PERIOD_NS:
                 self._drawn_at[frame] = self._time
-                self._write(f"/tf/{frame}", frame_transform(frame, self._time, known))
-                if frame == "estimate":
-                    self._write("/pose", pose(self._time, known))
+                for topic, shape in drawing(frame, self._time, known):
+                    self._write(topic, shape)
 
     def flush(self) -> None:
         self._writer.flush()  # type: ignore[no-untyped-call]
@@ -100,10 +89,6 @@ class Part:
             self._schema_ids[name] = self._writer.register_schema(name, "jsonschema", to_json(schema))
         self._channels[topic] = self._writer.register_channel(topic, "json", self._schema_ids[name])
         return self._channels[topic]
-
-
-def _event_fields(event: Event) -> dict[str, Any]:
-    return event._asdict() | {"command": event.command._asdict() if event.command else None}
 
 
 def _as_json(message: Any) -> Any:

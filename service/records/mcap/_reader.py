@@ -4,7 +4,7 @@ import re
 import stat
 import struct
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from functools import cached_property
 from io import BytesIO
@@ -39,18 +39,10 @@ _MESSAGE = int(Opcode.MESSAGE)
 _CHUNKABLE = (Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL)
 
 
-class Topic:
-    """`types` has the JSON type of each key of a sample, and is empty for other kinds."""
-
-    def __init__(self, kind: str, types: dict[str, str]) -> None:
-        self.kind, self.types, self._blank = kind, types, dict.fromkeys(types)
-
-    def decode(self, data: bytes) -> Any:
-        """Raises ValueError for a message that attbench did not write."""
-        try:
-            return _decode(self.kind, self._blank, data)
-        except (*_MALFORMED, OverflowError) as error:
-            raise ValueError(error) from None
+class Topic(NamedTuple):
+    kind: str
+    types: dict[str, str]  # the JSON type of each key of a sample; empty for other kinds
+    blank: dict[str, None]  # those keys, since a value that is not known is left out
 
 
 def is_mcap(path: Path) -> bool:
@@ -79,7 +71,6 @@ class Recording:
     def __init__(self, path: str | Path, for_replay: bool = False) -> None:
         self.path = Path(path)
         self.header = _read_header(self.path)
-        self.version = self.header.version
         self._config = (for_replay and self.header.first_config) or self.header.config
         has_lead_in = re.fullmatch("[0-9]{1,20}", self.header.lead_in)
         self._start = int(self.header.lead_in) if has_lead_in and not for_replay else 0
@@ -117,7 +108,7 @@ class Recording:
         except (InputError, ValueError) as error:
             raise InputError(
                 f"{self.path} holds a config that this attbench cannot use. "
-                f"Open it with attbench {self.version!r:.40}, which recorded it.\n{error}"
+                f"Open it with attbench {self.header.version!r:.40}, which recorded it.\n{error}"
             ) from None
 
     @property
@@ -129,23 +120,10 @@ class Recording:
             return f"{words}; an instrument stood in for the compass, and its own file is not independent"
         return words
 
-    def use_truth(
-        self, of_sample: Callable[[dict[str, Any]], dict[str, Any] | None], words: str, notes: list[str]
-    ) -> None:
-        self.added_truth = AddedTruth(words, of_sample)
-        self.notes += notes
-
     def messages(self) -> Iterator[tuple[str, Any]]:
         """("sample", Sample), ("event", Event), and a dict for each other kind, as written."""
         for batch in self.batches():
-            for topic, data in batch:
-                try:
-                    message = topic.decode(data)
-                    if topic.kind == "verdict":
-                        self.verdict = message
-                    yield topic.kind, message
-                except ValueError:
-                    self.note_foreign_messages()
+            yield from self.decoded(batch)
 
     def batches(self) -> Iterator[list[tuple[Topic, bytes]]]:
         """The same, still as JSON, and a chunk of the file at a time."""
@@ -166,6 +144,17 @@ class Recording:
                 self._note(
                     f"{path.name} was cut short or is still being written; it was read as far as it goes."
                 )
+
+    def decoded(self, batch: Iterable[tuple[Topic, bytes]]) -> Iterator[tuple[str, Any]]:
+        for topic, data in batch:
+            try:
+                message = _decode(topic, data)
+            except (*_MALFORMED, OverflowError):
+                self.note_foreign_messages()
+                continue
+            if topic.kind == "verdict":
+                self.verdict = message
+            yield topic.kind, message
 
     def note_foreign_messages(self) -> None:
         self._note(f"{self.path.name} holds messages that are not attbench's; they were left out.")
@@ -195,7 +184,9 @@ class Recording:
             kind = _KINDS[channel.topic]
             try:
                 keys = from_json(schemas[channel.schema_id])["properties"] if kind == "sample" else {}
-                topics[channel.id] = Topic(kind, {key: keys[key].get("type") for key in keys})
+                topics[channel.id] = Topic(
+                    kind, {key: keys[key].get("type") for key in keys}, dict.fromkeys(keys)
+                )
             except _MALFORMED:
                 self.note_foreign_messages()
 
@@ -250,14 +241,12 @@ def _read_header(path: Path) -> Header:
     if not is_mcap(path):
         what = "is empty" if path.is_file() and path.stat().st_size == 0 else "is not an MCAP file"
         raise InputError(f"{path} {what}. Name a recording that attbench made.")
-    fields = None
+    fields: dict[str, str] = {}
     with closing(_records(path)) as records, suppress(*_DAMAGE):
         # The header comes first, but tools that repair MCAP files may move it to the end.
         found = (Metadata.read(_body(record)) for record in records if record[0] == Opcode.METADATA)
-        fields = next((record.metadata for record in found if record.name == METADATA_NAME), None)
-    if fields is None or not all(
-        re.fullmatch("[0-9]{1,9}", fields.get(key, "")) for key in ("format", "part")
-    ):
+        fields = next((record.metadata for record in found if record.name == METADATA_NAME), {})
+    if not all(re.fullmatch("[0-9]{1,9}", fields.get(key, "")) for key in ("format", "part")):
         raise InputError(
             f"{path} has no attbench header: another program wrote it, or it was cut before its first sample."
         )
@@ -269,9 +258,9 @@ def _read_header(path: Path) -> Header:
     return Header(*(fields.get(key, "") for key in Header._fields))
 
 
-def _decode(kind: str, blank: dict[str, None], data: bytes) -> Any:
-    fields = blank | from_json(data, allow_inf_nan=False)
-    if kind == "event":
+def _decode(topic: Topic, data: bytes) -> Any:
+    fields = topic.blank | from_json(data, allow_inf_nan=False)
+    if topic.kind == "event":
         command = fields.get("command")
         return Event(
             int(fields["tick"]),
@@ -283,8 +272,8 @@ def _decode(kind: str, blank: dict[str, None], data: bytes) -> Any:
             Command(str(command["action"]), command["value"], str(command["origin"])) if command else None,
             fields.get("data"),
         )
-    if kind in ("sample", "truth") and not isinstance(fields["timestamp"], int | float):
+    if topic.kind in ("sample", "truth") and not isinstance(fields["timestamp"], int | float):
         raise TypeError("no time")
-    if kind == "sample" and not isinstance(fields["tick"], int):
+    if topic.kind == "sample" and not isinstance(fields["tick"], int):
         raise TypeError("no tick")
     return fields

@@ -1,5 +1,6 @@
 """HTML in which every plain string is text."""
 
+from collections.abc import Iterable
 from html import escape
 
 LETTERS = "ABCDEFGH"
@@ -21,5 +22,9 @@ def badge(index: int) -> Markup:
     return tag("span", LETTERS[index], kind=f"badge run-{index}")
 
 
-def row(*cells: object, kind: str = "", cell: str = "td") -> Markup:
-    return tag("tr", *(tag(cell, content) for content in cells), kind=kind)
+def row(*cells: object, kind: str = "") -> Markup:
+    return tag("tr", *(tag("td", cell) for cell in cells), kind=kind)
+
+
+def table(head: Iterable[object], rows: Iterable[Markup]) -> Markup:
+    return tag("table", tag("tr", *(tag("th", cell) for cell in head)), *rows, kind="figures")

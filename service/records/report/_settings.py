@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bench_config.models import Control
-from service.records.report._markup import Markup, badge, row, tag
+from service.records.report._markup import Markup, badge, row, table, tag
 from service.records.report._run import Run
 
 _ABSENT = "—"
@@ -39,29 +39,27 @@ def settings(runs: Sequence[Run]) -> list[Markup]:
         values = [it.get(key) for it in columns if "twin.seed" in it or not key.startswith("twin.")]
         return any(value != values[0] for value in values)
 
-    def table(title: str, shown: list[str]) -> Markup:
+    def compared(title: str, shown: list[str]) -> Markup:
         rows = [row(key, *(_text(column, key) for column in columns)) for key in shown[:_MOST_ROWS]]
         more = [row(f"and {len(shown) - _MOST_ROWS} more")] * (len(shown) > _MOST_ROWS)
-        return tag(
-            "table", row(title, *map(badge, range(len(runs))), cell="th"), *rows, *more, kind="figures"
-        )
+        return table([title, *map(badge, range(len(runs)))], rows + more)
 
     parts = []
     if len(runs) > 1:
-        different = list(filter(differs, keys))
-        parts += [table("What differs", different) if different else tag("p", "The settings do not differ.")]
-    return [*parts, table("What was run, at the first arming", list(filter(is_of_the_law, keys)))]
+        shown = list(filter(differs, keys))
+        parts += [compared("What differs", shown) if shown else tag("p", "The settings do not differ.")]
+    return [*parts, compared("What was run, at the first arming", list(filter(is_of_the_law, keys)))]
 
 
 def _table(run: Run) -> dict[str, Any]:
-    table = run.config.model_dump(mode="json", exclude=set(_NOT_COMPARED))
+    config = run.config.model_dump(mode="json", exclude=set(_NOT_COMPARED))
     if run.recording.source == "live":
-        del table["twin"]
-    return {"control": table.pop("control")} | run.settings | table
+        del config["twin"]
+    return {"control": config.pop("control")} | run.settings | config
 
 
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
+def _flat(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in nested.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
         else:
@@ -69,16 +67,14 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def _text(column: Mapping[str, Any], key: str) -> str:
-    def rounded(value: Any) -> Any:
-        return list(map(rounded, value)) if isinstance(value, list) else _shortened(value, key)
-
     if key not in column:
         return _ABSENT
-    value = rounded(column[key])
+    # Derived gains have a long tail of digits. What was typed is shown as it was.
+    value = _rounded(column[key], 4 if key.startswith("gains.") else 10)
     return "default" if value is None else value if isinstance(value, str) else json.dumps(value)
 
 
-def _shortened(value: Any, key: str) -> Any:
-    """Derived gains have a long tail of digits. What was typed is shown as it was."""
-    digits = 4 if key.startswith("gains.") else 10
+def _rounded(value: Any, digits: int) -> Any:
+    if isinstance(value, list):
+        return [_rounded(item, digits) for item in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from service.loop.core import Event
-from service.records.report._markup import Markup, badge, row, tag
+from service.records.report._markup import Markup, badge, row, table, tag
 from service.records.report._run import Run
 from service.records.report._settings import law_in_words
 
@@ -32,9 +32,8 @@ def card(index: int, run: Run) -> Markup:
     caution = "" if run.has_truth else " They leave out whatever the sensors and the observer got wrong."
     faults = [event for event in run.events if event.kind == "fault"][:_FAULTS_ON_A_CARD]
     changes = run.changes[:_CHANGES_ON_A_CARD]
-    notes = [f"{len(run.changes) - len(changes)} more changes are among the events."] * (
-        run.changes != changes
-    )
+    untold = len(run.changes) - len(changes)
+    notes = [f"{untold} more changes are among the events."] if untold else []
     if run.armed_samples and not run.settings:
         notes.append(
             "This recording does not hold the derived gains, and the settings are those at its start."
@@ -46,7 +45,7 @@ def card(index: int, run: Run) -> Markup:
     return tag(
         "section",
         tag("h2", badge(index), run.config.recording.name or run.path.name),
-        tag("p", " · ".join([*facts, f"attbench {recording.version}"]), kind="dim"),
+        tag("p", " · ".join([*facts, f"attbench {recording.header.version}"]), kind="dim"),
         *[tag("p", run.config.recording.note, kind="note")] * bool(run.config.recording.note),
         tag("p", law_in_words(run)),
         *(tag("p", f"At {_when(run, event)}: {event.message}", kind="warning") for event in changes),
@@ -62,13 +61,8 @@ def card(index: int, run: Run) -> Markup:
 def figures(runs: Sequence[Run]) -> Markup:
     columns = [_figures(run) for run in runs]
     known = [label for label in columns[0] if any(column[label] != _UNKNOWN for column in columns)]
-    head = row("Over every sample", *map(badge, range(len(runs))), cell="th")
-    return tag(
-        "table",
-        head,
-        *(row(label, *(column[label] for column in columns)) for label in known),
-        kind="figures",
-    )
+    rows = [row(label, *(column[label] for column in columns)) for label in known]
+    return table(["Over every sample", *map(badge, range(len(runs)))], rows)
 
 
 def events(index: int, run: Run) -> Markup:
@@ -113,25 +107,19 @@ def _verdict(verdict: dict[str, Any] | None) -> list[Markup]:
         ]
     word = "Passed" if verdict.get("passed") is True else "Failed"
     judge = (verdict.get("truth") or _TRUTH) if verdict.get("against") == "truth" else _ESTIMATE
-    criteria = verdict.get("criteria")
-    rows = (
-        [_criterion(each) for each in criteria if isinstance(each, dict)]
-        if isinstance(criteria, list)
-        else []
-    )
-    head = row(f"Judged against {judge}", "Value", "Limit", "", cell="th")
+    criteria = verdict["criteria"] if isinstance(verdict.get("criteria"), list) else []
+    rows = [_criterion(each) for each in criteria if isinstance(each, dict)]
     return [
         tag("p", tag("strong", word), verdict.get("name", ""), kind=f"verdict {word.lower()}"),
         *([tag("p", verdict["reason"], kind="error")] if verdict.get("reason") else []),
-        *([tag("table", head, *rows, kind="figures")] if rows else []),
+        *([table([f"Judged against {judge}", "Value", "Limit", ""], rows)] if rows else []),
     ]
 
 
 def _criterion(criterion: dict[str, Any]) -> Markup:
     passed = criterion.get("passed") is True
-    value, limit = (
-        _number(criterion.get(key), str(criterion.get("unit", "")), 4) for key in ("value", "limit")
-    )
+    unit = str(criterion.get("unit", ""))
+    value, limit = (_number(criterion.get(key), unit, 4) for key in ("value", "limit"))
     return row(
         criterion.get("name", ""), value, limit, "met" if passed else "missed", kind="" if passed else "error"
     )

@@ -13,7 +13,7 @@ from bench_config import InputError
 from service.control.signals import Measurement
 from service.loop.telemetry import keys, recorded_inputs, values_of
 from service.maths import Quaternion, Vector
-from service.records.mcap import TRUE_Q, Recording
+from service.records.mcap import TRUE_Q, AddedTruth, Recording
 from service.records.truth._file import read_tracks
 from service.records.truth._fit import Fit, fits, is_rival, on_sensors
 from service.records.truth._track import Array, Track, Turning, rising
@@ -141,7 +141,8 @@ def align_recording(recording: Recording, path: Path) -> AlignedTruth:
         q = truth.at(sample["time"])
         return q and {"timestamp": sample["timestamp"], **dict(zip(TRUE_Q, q, strict=True))}
 
-    recording.use_truth(of_sample, f"the truth in {path.name}, as fitted to the run", truth.notes)
+    recording.added_truth = AddedTruth(f"the truth in {path.name}, as fitted to the run", of_sample)
+    recording.notes += truth.notes
     return truth
 
 
