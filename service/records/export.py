@@ -11,7 +11,7 @@ from bench_config import InputError
 from bench_config.extras import optional_module
 from service.records.arrays import Run, event_table, read_run
 from service.records.mcap import TRUTH_KEYS, Recording, ticks
-from service.records.output import check_target, whole_binary_file
+from service.records.output import whole_binary_file
 from service.records.spreadsheet import STDOUT, csv_file
 
 _EVENT_KEYS = ("timestamp", "tick", "kind", "level", "origin", "message", "value")
@@ -36,9 +36,8 @@ def export(recording: Recording, path: Path, replace: bool = False) -> dict[str,
     suffix = path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise InputError(f"attbench does not write {suffix} files. End the name in .csv, .mat or .parquet.")
-    return {".mat": _export_mat, ".parquet": _export_parquet}.get(suffix, export_csv)(
-        recording, path, replace
-    )
+    write = {".mat": _export_mat, ".parquet": _export_parquet}.get(suffix, export_csv)
+    return write(recording, path, replace)
 
 
 def export_csv(recording: Recording, path: Path, replace: bool = False) -> dict[str, Any]:
@@ -75,18 +74,14 @@ def _export_mat(recording: Recording, path: Path, replace: bool) -> dict[str, An
         array = np.asarray(values)
         return array.astype(object if array.dtype.kind == "U" else float, copy=False)
 
-    check_target(path, replace)
-    run = read_run(recording, with_inputs=True)
-    count = len(run.samples["timestamp"])
-    # A cell for each tick would take longer than all the rest, so these are blocks of characters.
-    variables = {
-        key: array if array.dtype.kind == "U" else column(array) for key, array in run.samples.items()
-    }
-    events = {key: column(values) for key, values in _event_columns(run).items()}
-    variables |= {"events": events, **_about(recording)}
     with whole_binary_file(path, replace) as file:
+        run = read_run(recording, with_inputs=True)
+        # A cell for each tick would take longer than all the rest, so these are blocks of characters.
+        samples = {key: it if it.dtype.kind == "U" else column(it) for key, it in run.samples.items()}
+        events = {key: column(values) for key, values in _event_columns(run).items()}
+        variables: dict[str, Any] = {**samples, "events": events, **_about(recording)}
         savemat(file, variables, oned_as="column")  # type: ignore[arg-type]
-    return _result(recording, count, len(run.events), path, path)
+    return _result(recording, len(run.samples["timestamp"]), len(run.events), path, path)
 
 
 def _export_parquet(recording: Recording, path: Path, replace: bool) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def whole_file(path: Path, replace: bool) -> Iterator[TextIO]:
 
 @contextmanager
 def whole_binary_file(path: Path, replace: bool) -> Iterator[BinaryIO]:
-    check_target(path, replace)
+    _check_target(path, replace)
     partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
@@ -32,7 +32,7 @@ def whole_binary_file(path: Path, replace: bool) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def check_target(path: Path, replace: bool) -> None:
+def _check_target(path: Path, replace: bool) -> None:
     if not os.path.isdir(path.parent):
         raise InputError(
             f"The folder {path.parent} does not exist. Make it, or choose another with --output."

@@ -4,9 +4,9 @@ import csv
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from service.records.output import whole_file
 
@@ -27,13 +27,6 @@ def as_text(text: str) -> str:
 
 @contextmanager
 def csv_file(path: Path, replace: bool) -> Iterator[WriteRow]:
-    if path == STDOUT:
-        yield _row_writer(sys.stdout)
-        return
-    with whole_file(path, replace) as file:
-        yield _row_writer(file)
-
-
-def _row_writer(file: TextIO) -> WriteRow:
-    write = csv.writer(file, lineterminator="\n").writerow
-    return lambda row: write([cell if type(cell) in _PLAIN else as_text(str(cell)) for cell in row])
+    with nullcontext(sys.stdout) if path == STDOUT else whole_file(path, replace) as file:
+        write = csv.writer(file, lineterminator="\n").writerow
+        yield lambda row: write([cell if type(cell) in _PLAIN else as_text(str(cell)) for cell in row])

@@ -38,18 +38,12 @@ def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
 
 
 def _sections(motors: int) -> dict[str, list[Plot]]:
-    def angle(name: str) -> Plot:
-        estimate, truth = Curve(f"{name}_deg", "estimate"), Curve(f"true_{name}_deg", "truth")
-        return Plot(name.title(), [truth, estimate, Curve(f"desired_{name}_deg", "reference", "reference")])
+    def tracking(title: str, key: str) -> Plot:
+        estimate, truth = Curve(key, "estimate"), Curve(f"true_{key}", "truth")
+        return Plot(title, [truth, estimate, Curve(f"desired_{key}", "reference", "reference")])
 
     def each_motor(title: str, key: str, label: str) -> list[Plot]:
         return [Plot(f"{title} {index}", [Curve(key.format(index), label)]) for index in range(motors)]
-
-    def rate(axis: str) -> Plot:
-        estimate, truth = Curve(f"rate_{axis}", "estimate"), Curve(f"true_rate_{axis}", "truth")
-        return Plot(
-            f"About {axis}", [truth, estimate, Curve(f"desired_rate_{axis}", "reference", "reference")]
-        )
 
     def raw(key: str) -> list[Plot]:
         return [Plot(f"Sensor's {axis}", [Curve(key.format(axis), "reading")]) for axis in "xyz"]
@@ -63,9 +57,9 @@ def _sections(motors: int) -> dict[str, list[Plot]]:
         Curve("tracking_funnel_deg", "funnel", "funnel"),
     ]
     return {
-        "Attitude against reference (°)": [angle(name) for name in ANGLES],
+        "Attitude against reference (°)": [tracking(name.title(), f"{name}_deg") for name in ANGLES],
         "Error inside its funnel (°)": [Plot("Angle from the reference", errors, logarithmic=True)],
-        "Body rate (rad/s)": [rate(axis) for axis in "xyz"],
+        "Body rate (rad/s)": [tracking(f"About {axis}", f"rate_{axis}") for axis in "xyz"],
         "Torque (N·m)": each_motor("Motor", "motor_{}_torque", "torque"),
         "Wheels (rpm)": each_motor("Wheel", "wheel_{}_rpm", "speed"),
         "Joints (°)": each_motor("Joint", "joint_{}_deg", "angle"),

@@ -2,13 +2,12 @@
 
 from collections import Counter
 from math import degrees, hypot
-from pathlib import Path
 from typing import Any, cast
 
 from bench_config import InputError
 from service.loop.core import Event
 from service.loop.telemetry import Sample, keys, largest_of, values_of
-from service.maths import Quaternion, angle_between, integrate, to_euler_deg
+from service.maths import ZERO, Quaternion, angle_between, integrate, to_euler_deg
 from service.records.mcap import TRUE_Q, Recording, ticks
 from service.records.report._figures import Histogram, Rises, Spread
 from service.records.report._spectrum import Spectrum
@@ -36,7 +35,7 @@ class Run:
     """Times are seconds from the first sample. `keys` names the columns of `curves`."""
 
     def __init__(self, recording: Recording) -> None:
-        self.recording, self.config = recording, recording.config
+        self.recording, self.config, self.path = recording, recording.config, recording.path
         count = self.config.rig.motor_count
         self._torques, self._wheels = keys("motor_{}_torque", count), keys("wheel_{}_rpm", count)
         self._copied = ["tracking_error_deg", "tracking_funnel_deg", "late_us", "busy_us"]
@@ -59,10 +58,6 @@ class Run:
         self.changes: list[Event] = []  # of the parameters after it, and warnings that some have no effect
         self._near = [0.0, 0.0, 0.0]
         self._read()
-
-    @property
-    def path(self) -> Path:
-        return self.recording.path
 
     @property
     def error(self) -> Spread:
@@ -111,15 +106,8 @@ class Run:
         true_q = _truth_at(sample["timestamp"], truth) if truth else None
         true_error = _degrees_from(true_q, sample, _DESIRED_Q)
         self.has_truth |= true_q is not None
-        self.curves.add(
-            [
-                time,
-                *self._angles(sample, true_q),
-                true_error,
-                *map(sample.get, self._copied),
-                *map((truth or {}).get, _TRUE_RATE),
-            ]
-        )
+        values = [*map(sample.get, self._copied), *map((truth or {}).get, _TRUE_RATE)]
+        self.curves.add([time, *self._angles(sample, true_q), true_error, *values])
         self._add_to_spectra(time, sample)
         self.late.add(sample.get("late_us"))
         self.busy.add(sample.get("busy_us"))
@@ -164,9 +152,8 @@ class Run:
 
 def _truth_at(timestamp: float, truth: dict[str, Any]) -> Quaternion:
     """A virtual rig reports between ticks. In a slew, that offset would look like an error."""
-    w, x, y, z = (truth[key] for key in TRUE_Q)
-    rate = (truth.get("true_rate_x", 0.0), truth.get("true_rate_y", 0.0), truth.get("true_rate_z", 0.0))
-    return integrate((w, x, y, z), rate, timestamp - truth["timestamp"])
+    rate = values_of(truth, _TRUE_RATE) or ZERO
+    return integrate(values_of(truth, TRUE_Q), rate, timestamp - truth["timestamp"])
 
 
 def _degrees_from(q: Quaternion | None, sample: Sample, names: tuple[str, ...]) -> float | None:

@@ -2,7 +2,6 @@
 
 import csv
 import re
-from array import array
 from collections.abc import Iterator
 from itertools import chain, islice
 from math import nan
@@ -143,10 +142,8 @@ def _plain(path: Path, header: list[str]) -> Layout:
 
 
 def _numbers(rows: Iterator[list[str]], columns: list[int]) -> Array:
-    values = array("d")
-    for row in rows:
-        values.extend([_number(_cell(row, column)) for column in columns])
-    return np.array(values).reshape(-1, len(columns))
+    values = (_number(_cell(row, column)) for row in rows for column in columns)
+    return np.fromiter(values, float).reshape(-1, len(columns))
 
 
 def _tracks(body: Body, times: Array, values: Array, seconds: float | None) -> list[Track]:
