@@ -1,6 +1,7 @@
 """Everything that an operator can do. REST and MQTT both do it through `perform`."""
 
 import json
+import time
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
@@ -34,10 +35,23 @@ class Answer(NamedTuple):
     prediction: dict[str, Any] | None = None
 
 
-def admit(action: str, allowance: limits.Allowance) -> None:
-    if OPERATOR_ACTIONS[action].queued and not allowance.take():
-        reason = f"Commands are limited to {limits.COMMANDS_PER_SECOND} a second. Wait, then send it again."
-        raise RequestError(HTTPStatus.TOO_MANY_REQUESTS, reason)
+class Allowance:
+    """A token bucket for the commands of one interface. Those that pass the queue are not counted."""
+
+    def __init__(self) -> None:
+        self._tokens = float(limits.COMMAND_BURST)
+        self._counted_at = time.monotonic()
+
+    def admit(self, action: str) -> None:
+        if not OPERATOR_ACTIONS[action].queued:
+            return
+        now, rate = time.monotonic(), limits.COMMANDS_PER_SECOND
+        self._tokens = min(self._tokens + (now - self._counted_at) * rate, limits.COMMAND_BURST)
+        self._counted_at = now
+        if self._tokens < 1.0:
+            reason = f"Commands are limited to {rate} a second. Wait, then send it again."
+            raise RequestError(HTTPStatus.TOO_MANY_REQUESTS, reason)
+        self._tokens -= 1.0
 
 
 class Actions:
@@ -58,17 +72,16 @@ class Actions:
         if action == "save_parameters":
             return Answer({"file": await self._tuning.save(origin, order.if_match)})
         self._refuse_if_old(order)
+        accepted = None
         if action == "set_reference":
             # Checked here too, so that the tick spends no time on composing an error.
             accepted = parse_reference(value).model_dump(mode="json")
-            await self._tick.command(Command(action, value, origin))
-            return Answer(accepted)
-        if action in ("arm", "lease"):
+        elif action in ("arm", "lease"):
             value = validate(LeaseTerms, value or {}).model_dump(exclude_none=True) or None
         elif OPERATOR_ACTIONS[action].example is None:
             value = None
         await self._tick.command(Command(action, value, origin))
-        return Answer()
+        return Answer(accepted)
 
     async def _halt(self, order: Order) -> None:
         self.halts += 1

@@ -1,7 +1,5 @@
 """How much one client can ask of the service. docs/api.md states each figure."""
 
-import time
-
 BODY_BYTES = 64 << 10
 BODY_SECONDS = 10
 NESTING = 16
@@ -16,20 +14,3 @@ HISTORY_SECONDS = 30
 HISTORY_RATE_HZ = 47  # a prime, so that it does not always fall between a sensor's readings
 BROKER_PACKET_BYTES = 1 << 20
 BROKER_BACKLOG_BYTES = 1 << 20
-
-
-class Allowance:
-    """A token bucket for the commands of one interface."""
-
-    def __init__(self) -> None:
-        self._tokens = float(COMMAND_BURST)
-        self._counted_at = time.monotonic()
-
-    def take(self) -> bool:
-        now = time.monotonic()
-        self._tokens = min(self._tokens + (now - self._counted_at) * COMMANDS_PER_SECOND, COMMAND_BURST)
-        self._counted_at = now
-        if self._tokens < 1.0:
-            return False
-        self._tokens -= 1.0
-        return True

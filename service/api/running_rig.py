@@ -20,22 +20,24 @@ from service.records.mcap import Recorder, source_of
 _LIVE_SECONDS = 1.0
 
 
+# These two are also their shapes in the OpenAPI document, where a default would make a key optional.
 @dataclass
-class MqttState:
+class MqttStatus:
     embedded: bool
     commands: bool
-    connected: bool = False
-    hearing: bool = False
-    published: int = 0
-    dropped: int = 0
-    reconnects: int = 0
-    problem: str | None = None
+    connected: bool
+    hearing: bool
+    """Whether the broker has lately been shown to deliver to the rig."""
+    published: int
+    dropped: int
+    reconnects: int
+    problem: str | None
 
 
 @dataclass
-class StreamState:
-    clients: int = 0
-    dropped: int = 0
+class StreamStatus:
+    clients: int
+    dropped: int
 
 
 class RunningRig:
@@ -53,8 +55,17 @@ class RunningRig:
         self.http_inlet = Inlet(keeps_order=False, timeout=0.5)
         self.mqtt_inlet = Inlet(keeps_order=True, timeout=0.1)
         self.actions = Actions(tick, self.tuning, (self.http_inlet, self.mqtt_inlet))
-        self.mqtt = MqttState(embedded=config.mqtt.host is None, commands=config.mqtt.obeys_commands)
-        self.stream = StreamState()
+        self.mqtt = MqttStatus(
+            embedded=config.mqtt.host is None,
+            commands=config.mqtt.obeys_commands,
+            connected=False,
+            hearing=False,
+            published=0,
+            dropped=0,
+            reconnects=0,
+            problem=None,
+        )
+        self.stream = StreamStatus(clients=0, dropped=0)
         self._is_virtual = source_of(config) == "virtual"
         self._sampled_at = time.monotonic()
         self._redacted: tuple[object, dict[str, Any]] = (None, {})

@@ -10,7 +10,7 @@ from bench_config import BenchError, InputError
 from bench_config.models import Flag, Table, Whole
 from bench_config.validation import InvalidValuesError, validate
 from service.api import limits
-from service.api.actions import Order, admit
+from service.api.actions import Allowance, Order
 from service.api.codec import decode
 from service.api.refusals import RequestError, refusal
 from service.api.running_rig import RunningRig
@@ -33,7 +33,7 @@ class _Envelope(Table):
 class Commands:
     def __init__(self, rig: RunningRig, send_reply: Callable[[dict[str, Any]], None]) -> None:
         self._rig, self._send_reply = rig, send_reply
-        self._allowance = limits.Allowance()
+        self._allowance = Allowance()
         self._queue: asyncio.Queue[tuple[object, Order]] = asyncio.Queue(limits.COMMAND_BURST)
         self._passing: set[asyncio.Task[None]] = set()
 
@@ -45,7 +45,7 @@ class Commands:
             message = decode(payload)
             identity = _identity(message)
             order = self._order(message)
-            admit(order.action, self._allowance)
+            self._allowance.admit(order.action)
             if not OPERATOR_ACTIONS[order.action].queued:
                 task = asyncio.create_task(self._obey(identity, order))
                 self._passing.add(task)

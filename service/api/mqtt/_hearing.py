@@ -29,9 +29,9 @@ async def settle(delay: float) -> None:
 
 
 class Hearing:
-    """For one connection."""
+    """For one connection. `report` gets what keeps commands from being heard, or None when they are."""
 
-    def __init__(self, client: Client, prefix: str, inlet: Inlet, report: Callable[[bool, str | None], None]):
+    def __init__(self, client: Client, prefix: str, inlet: Inlet, report: Callable[[str | None], None]):
         self._client, self._prefix, self._inlet, self._report = client, prefix, inlet, report
         self._round_trips: deque[float] = deque(maxlen=_KEPT_ROUND_TRIPS)
         # Seconds, counted in checks and not by the clock, so that the broker is not blamed for our pauses.
@@ -58,7 +58,7 @@ class Hearing:
     def take_probe(self) -> None:
         self._has_heard, self._unheard = True, 0.0
         if not self._inlet.is_stalled:
-            self._report(True, None)
+            self._report(None)
 
     async def watch(self) -> None:
         while True:
@@ -68,12 +68,9 @@ class Hearing:
             if self._unanswered > STALL_SECONDS:
                 # The connection is kept, since the broker may be holding a Stop for it.
                 self._unheard = 0.0
-                self._report(False, "the broker does not answer, so a Stop sent through it is not heard.")
+                self._report("the broker does not answer, so a Stop sent through it is not heard.")
             elif self._unheard > _DEAF_SECONDS:
                 if self._has_heard:
                     raise aiomqtt.MqttError("it stopped delivering, so a Stop sent through it is not heard")
-                self._report(
-                    False,
-                    "there is no proof that a Stop would be heard. "
-                    f"Let the rig write and read {self._prefix}probe in the broker's access list.",
-                )
+                fix = f"Let the rig write and read {self._prefix}probe in the broker's access list."
+                self._report(f"there is no proof that a Stop would be heard. {fix}")

@@ -90,7 +90,7 @@ class MqttLink:
             self._note_connection()
             if self._state.commands:
                 fix = f"Let the rig read {self._prefix}command in its access list."
-                self._note_hearing(False, f"the broker will not pass on commands, Stop included. {fix}")
+                self._note_hearing(f"the broker will not pass on commands, Stop included. {fix}")
             return []
         # Some brokers hang up on a client that uses a forbidden topic. Commands matter more than the proof.
         hung_up = self._probing and self._hearing is not None and self._hearing.is_undecided
@@ -163,8 +163,8 @@ class MqttLink:
         if recovered:
             self._rig.tick.note("mqtt", "info", "mqtt: connected to the broker.")
 
-    def _note_hearing(self, hearing: bool, problem: str | None) -> None:
-        state = self._state
+    def _note_hearing(self, problem: str | None) -> None:
+        state, hearing = self._state, problem is None
         if hearing != state.hearing:
             state.hearing = hearing
             self._changed.set()

@@ -41,10 +41,8 @@ class Admission:
             if not urgent:
                 check_size(int(headers.get(b"content-length", 0)))
         except RequestError as error:
-            response = refuse(error)
-            if error.status == HTTPStatus.UNAUTHORIZED:
-                response.headers["WWW-Authenticate"] = challenge(path)
-            await response(scope, receive, send)
+            asked = {"WWW-Authenticate": challenge(path)} if error.status == HTTPStatus.UNAUTHORIZED else None
+            await refuse(error, asked)(scope, receive, send)
             return
 
         async def send_with_headers(message: Message) -> None:

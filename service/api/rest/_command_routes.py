@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from bench_config import InputError
 from service.api import limits
-from service.api.actions import Answer, Order, admit
+from service.api.actions import Allowance, Answer, Order
 from service.api.codec import check_size, decode
 from service.api.refusals import RequestError
 from service.api.rest._openapi import body, named, replies
@@ -26,10 +26,10 @@ _REFUSALS = (400, 408, 409, 422, 429, 503)
 
 
 def add_command_routes(app: FastAPI, rig: RunningRig) -> None:
-    allowance = limits.Allowance()
+    allowance = Allowance()
 
     async def perform(request: Request, action: str, options: tuple[str, ...] = (), **extra: Any) -> Answer:
-        admit(action, allowance)
+        allowance.admit(action)
         value = None
         if action not in URGENT:
             _check_options(request, options)

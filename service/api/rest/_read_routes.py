@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import FastAPI, Query, Response, WebSocket
@@ -11,7 +10,6 @@ from prometheus_client import generate_latest
 
 from bench_config import BenchError
 from bench_config.secrets import redact
-from service.api.refusals import RequestError
 from service.api.rest._metrics import CONTENT_TYPE, Metrics
 from service.api.rest._openapi import named, replies
 from service.api.rest._replies import reply
@@ -92,9 +90,7 @@ def add_read_routes(app: FastAPI, rig: RunningRig) -> None:
     @app.get("/healthz", summary="Whether the loop is ticking", responses=replies(named("Health"), 503))
     async def health() -> Response:
         if not rig.is_ticking:
-            raise RequestError(
-                HTTPStatus.SERVICE_UNAVAILABLE, "The tick process is silent. Restart the service."
-            )
+            raise BenchError("The tick process is silent. Restart the service.")
         return reply({"ok": True})
 
     @app.get(

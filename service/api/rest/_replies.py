@@ -14,7 +14,7 @@ def reply(value: object, headers: Mapping[str, str] | None = None, status: int =
     return Response(encode(value), status, headers, "application/json")
 
 
-def refuse(error: BenchError) -> Response:
-    status = http_status(error)
-    headers = {"Retry-After": "1"} if status == HTTPStatus.TOO_MANY_REQUESTS else None
+def refuse(error: BenchError, headers: Mapping[str, str] | None = None) -> Response:
+    if (status := http_status(error)) == HTTPStatus.TOO_MANY_REQUESTS:
+        headers = {"Retry-After": "1"}
     return reply(refusal(error), headers, status)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from bench_config.models import Control
+from service.api.running_rig import MqttStatus, StreamStatus
 from service.loop.core import Level, State
 
 
@@ -43,23 +44,6 @@ class DeviceStatus(Shape):
     connected: bool
     counters: dict[str, float]
     identity: str | None = None
-
-
-class MqttStatus(Shape):
-    embedded: bool
-    commands: bool
-    connected: bool
-    hearing: bool
-    """Whether the broker has lately been shown to deliver to the rig."""
-    published: int
-    dropped: int
-    reconnects: int
-    problem: str | None
-
-
-class StreamStatus(Shape):
-    clients: int
-    dropped: int
 
 
 class RecordingStatus(Shape):

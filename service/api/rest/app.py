@@ -59,8 +59,6 @@ def _explain_errors(app: FastAPI) -> None:
         allowed = ", ".join(sorted({method for route in routes for method in route.methods or ()}))
         if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED and allowed:
             reason = f"This route does not take {request.method}. Use one of: {allowed}."
-            response = refuse(RequestError(HTTPStatus.METHOD_NOT_ALLOWED, reason))
-            response.headers["Allow"] = allowed
-            return response
+            return refuse(RequestError(HTTPStatus.METHOD_NOT_ALLOWED, reason), {"Allow": allowed})
         reason = f"There is no {request.method} {path[:100]!r}. The routes are under /api/v1; see /docs."
         return refuse(RequestError(HTTPStatus(error.status_code), reason))

@@ -2,15 +2,13 @@
 
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
 
 from bench_config import BenchError
 from bench_config.editing import update_file
 from bench_config.loading import read_toml
 from bench_config.models import Control
+from bench_config.patching import Json
 from service.api.refusals import RequestError
-
-Json = dict[str, Any]
 
 
 class ConfigFile:

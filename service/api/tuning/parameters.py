@@ -6,10 +6,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
 
 from bench_config.models import Control
-from bench_config.patching import patched
+from bench_config.patching import Json, patched
 from bench_config.secrets import redact
 from bench_config.validation import validate
 from service.api import limits
@@ -19,8 +18,6 @@ from service.api.tuning._saving import ConfigFile
 from service.api.tuning.preflight import Preflight
 from service.loop.core import Command
 from service.loop.process.client import TickClient
-
-Json = dict[str, Any]
 
 
 class Tuner:
@@ -70,11 +67,26 @@ class Tuner:
             return self.table, prediction
 
     async def save(self, origin: str, if_match: str | None) -> str:
-        """Returns the name of the file."""
+        """Saves the parameters that are in force now, once they cannot roll back. Gives the file's name."""
         if self.file is None:
             reason = "A shipped profile cannot be changed. Make a file with `attbench init`, and run that."
             raise RequestError(HTTPStatus.CONFLICT, reason)
-        async with self._turn_after_trial(if_match):
+        async with self._our_turn():
+            self._require(if_match)
+            asked_for = self.etag
+        # Out of turn, so that the wait cannot hold up a patch that undoes a bad one.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(limits.COMMAND_WAIT_SECONDS):
+                while self._tick.status["on_trial"] and self.etag == asked_for:
+                    await asyncio.sleep(0.05)
+        async with self._our_turn():
+            self._require(if_match)
+            if self.etag != asked_for:
+                reason = "Nothing was saved: the parameters were taken back or changed. Read them again."
+                raise RequestError(HTTPStatus.CONFLICT, reason)
+            if self._tick.status["on_trial"]:
+                reason = "Nothing was saved: the parameters are still on trial. Save again in a few seconds."
+                raise RequestError(HTTPStatus.CONFLICT, reason)
             await asyncio.to_thread(self.file.save, validate(Control, self._tick.parameters))
         self._tick.note("saved", "info", f"Parameters saved to {self.file.path.name}.", origin)
         return self.file.path.name
@@ -95,27 +107,6 @@ class Tuner:
                 "The parameters have changed since you read them. Read them again, then repeat your change."
             )
             raise RequestError(HTTPStatus.PRECONDITION_FAILED, reason)
-
-    @asynccontextmanager
-    async def _turn_after_trial(self, if_match: str | None) -> AsyncIterator[None]:
-        """A turn in which the parameters that were in force when it was asked for can no longer roll back."""
-        async with self._our_turn():
-            self._require(if_match)
-            asked_for = self.etag
-        # Out of turn, so that the wait cannot hold up a patch that undoes a bad one.
-        with suppress(TimeoutError):
-            async with asyncio.timeout(limits.COMMAND_WAIT_SECONDS):
-                while self._tick.status["on_trial"] and self.etag == asked_for:
-                    await asyncio.sleep(0.05)
-        async with self._our_turn():
-            self._require(if_match)
-            if self.etag != asked_for:
-                reason = "Nothing was saved: the parameters were taken back or changed. Read them again."
-                raise RequestError(HTTPStatus.CONFLICT, reason)
-            if self._tick.status["on_trial"]:
-                reason = "Nothing was saved: the parameters are still on trial. Save again in a few seconds."
-                raise RequestError(HTTPStatus.CONFLICT, reason)
-            yield
 
     @asynccontextmanager
     async def _our_turn(self) -> AsyncIterator[None]:
