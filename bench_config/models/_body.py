@@ -2,13 +2,25 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from bench_config.models._table import Flag, NonNegative, Positive, Rows, Table, Triple
 
 
+def _is_positive_definite(inertia: Triple | Rows) -> Triple | Rows:
+    (a, b, c), (d, e, f), (g, h, i) = rows = _as_rows(inertia)
+    if max(abs(b - d), abs(c - g), abs(f - h)) > 1e-6 * max(abs(a), abs(e), abs(i)):
+        raise ValueError("the matrix is not symmetric; give each product of inertia twice")
+    if min(a, a * e - b * d, determinant(rows)) <= 0:
+        raise ValueError("it is not positive definite; every principal inertia must be above zero")
+    return inertia
+
+
+Inertia = Annotated[Triple | Rows, AfterValidator(_is_positive_definite)]
+
+
 class Body(Table):
-    inertia: Triple | Rows
+    inertia: Inertia
     """Inertia about the pivot, kg m²: three principal values or a 3×3 matrix."""
     mass: Positive | None = None
     """Floating mass, kg. `identify` needs it to turn imbalance into a centre-of-mass offset."""
@@ -16,16 +28,6 @@ class Body(Table):
     """Weight times the centre of mass's offset from the pivot, N·m in body axes. It is fed forward."""
     commissioned: Flag = False
     """`commission` measured the inertia and the imbalance. Remove this when the payload changes."""
-
-    @field_validator("inertia")
-    @classmethod
-    def _is_positive_definite(cls, inertia: Triple | Rows) -> Triple | Rows:
-        (a, b, c), (d, e, f), (g, h, i) = rows = _as_rows(inertia)
-        if max(abs(b - d), abs(c - g), abs(f - h)) > 1e-6 * max(abs(a), abs(e), abs(i)):
-            raise ValueError("the matrix is not symmetric; give each product of inertia twice")
-        if min(a, a * e - b * d, determinant(rows)) <= 0:
-            raise ValueError("it is not positive definite; every principal inertia must be above zero")
-        return inertia
 
     @property
     def matrix(self) -> Rows:

@@ -122,12 +122,8 @@ class Waypoints(Table):
     @property
     def stops(self) -> list[tuple[Waypoint, float]]:
         """Each point, and its dwell."""
-        return [
-            (point, self.dwell if point.dwell is None else point.dwell)
-            if isinstance(point, Waypoint)
-            else (Waypoint(euler_deg=point), self.dwell)
-            for point in self.points
-        ]
+        points = (each if isinstance(each, Waypoint) else Waypoint(euler_deg=each) for each in self.points)
+        return [(point, self.dwell if point.dwell is None else point.dwell) for point in points]
 
 
 class Stream(Aim):

@@ -77,14 +77,12 @@ class Wheels(Rotors):
     def _reach_every_direction(cls, axes: tuple[Triple, ...]) -> tuple[Triple, ...]:
         if min(hypot(*axis) for axis in axes) < 1e-9:
             raise ValueError("an axis has no length; give the direction that each wheel spins about")
-        if len(axes) == 1:
-            if any(axes[0][:2]):
-                raise ValueError(
-                    "one wheel makes a turntable, which turns about the body's z axis; write [[0, 0, 1]]"
-                )
-        elif (
-            max((abs(determinant(three)) for three in combinations(_unit(axes), 3)), default=0) < _LEAST_SPAN
-        ):
+        if len(axes) == 1 and any(axes[0][:2]):
+            raise ValueError(
+                "one wheel makes a turntable, which turns about the body's z axis; write [[0, 0, 1]]"
+            )
+        span = max((abs(determinant(three)) for three in combinations(_unit(axes), 3)), default=0)
+        if len(axes) > 1 and span < _LEAST_SPAN:
             raise ValueError("the axes lie in one plane, so nothing can turn the body about its normal")
         return axes
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from bench_config.models._body import Body
+from bench_config.models._body import Inertia
 from bench_config.models._devices import Calibration, MagneticField
 from bench_config.models._outside import Camera
 from bench_config.models._table import Flag, NonNegative, Number, Positive, Rows, Table, Triple, Whole
@@ -54,7 +54,7 @@ class Twin(Table):
     """`module:Class` of another simulator, for `simulate`, `experiment` and `commission --twin`."""
     inertia_error: Share | tuple[Share, Share, Share] = 0.1
     """Share by which the true inertia exceeds `body.inertia` about each axis. One number e is [e, −e, e]."""
-    inertia: Triple | Rows | None = None
+    inertia: Inertia | None = None
     """True inertia, kg m², in place of `inertia_error`."""
     imbalance: Triple | None = None
     """Weight times the centre of mass's offset from the pivot, N·m in body axes. Left out, a slight one."""
@@ -170,11 +170,6 @@ class Twin(Table):
     """Whether virtual SimpleFOC boards run attbench's watchdog sketch rather than a stock one."""
     transport: Literal["pty", "tcp"] = "pty"
     """How the virtual devices are reached. TCP on loopback is also used where there are no ptys."""
-
-    @field_validator("inertia")
-    @classmethod
-    def _is_an_inertia(cls, inertia: Triple | Rows | None) -> Triple | Rows | None:
-        return inertia and Body._is_positive_definite(inertia)
 
     @field_validator("axes")
     @classmethod
