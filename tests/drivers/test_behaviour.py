@@ -16,7 +16,7 @@ from bench_config import InputError
 from bench_config.loading import amended
 from drivers import DeviceError, Port
 from drivers.registry import build_actuator, build_imu, driver_table
-from service.lab.starter.template import Choices, starter_config
+from service.lab.starter.template import starter_config
 from service.twin.virtual.rig import virtual_devices, with_virtual_ports
 from service.twin.virtual.wiring import ports_of, with_ports
 from tests.support.devices.imus import TRUE_ACCEL, TRUE_GYRO, TRUE_MAG, still_config
@@ -184,10 +184,8 @@ def test_init_gives_a_plug_in_its_port_under_its_own_key(monkeypatch):
     monkeypatch.setattr(
         wheels, "Options", create_model("Options", port_mode=(str, "rs485"), device=(str, ...))
     )
-    choices = Choices(
-        name="rig", imu=PLUG_IN, imu_port="COM1", actuator="acme-wheels", motor_ports=["COM2"], rig="wheels"
-    )
-    written = tomllib.loads(starter_config(choices, []))
+    drivers = {"imu": PLUG_IN, "imu_port": "COM1", "actuator": "acme-wheels", "motor_ports": ["COM2"]}
+    written = tomllib.loads(starter_config([], name="rig", kind="wheels", **drivers))
     assert written["imu"]["port"] == "COM1"
     assert written["actuator"] == {"driver": "acme-wheels", "device": "COM2"}
 

@@ -76,15 +76,16 @@ def init(
             names = [f"motor {number}" for number in range(count)] if count > 1 else ["the motors"]
             motor_ports = [_ask_port(*pair, ports) for pair in zip(names, motor_ports, strict=True)]
     stable = {port.device: port.name for port in ports}
-    choices = starter.Choices(
+    text = starter.starter_config(
+        ports,
         name=re.sub(r"[^\w.-]+", "-", file.stem).lstrip(".-")[:64] or "rig",
         imu=imu,
         imu_port=stable.get(imu_port, imu_port),
         actuator=actuator,
         motor_ports=[stable.get(port, port) for port in motor_ports],
-        rig=rig,
+        kind=rig,
     )
-    _write(file, _checked(starter.starter_config(choices, ports)), force)
+    _write(file, _checked(text), force)
     if as_json:
         return print_json(found | {"file": str(file)})
     if guessed:

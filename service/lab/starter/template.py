@@ -71,16 +71,6 @@ joint_limits_deg = [[-60, 60]]  # EDIT: passing one latches a fault
 RIG_KINDS = tuple(_RIGS)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Choices:
-    name: str
-    imu: str
-    imu_port: str
-    actuator: str
-    motor_ports: list[str]
-    rig: str
-
-
 def likely_driver(ports: list[SerialPort], role: str) -> str:
     """The one that a port's USB id shows, or else the first that is built in."""
     found = [port.driver for port in ports if port.driver and port.driver in BUILT_IN[role]]
@@ -102,14 +92,23 @@ def likely_ports(role: str, driver: str, count: int, ports: list[SerialPort], ta
     return [*(known or unknown), *(name for name in usual if name and name not in used)][:count]
 
 
-def starter_config(choices: Choices, ports: list[SerialPort]) -> str:
+def starter_config(
+    ports: list[SerialPort],
+    *,
+    name: str,
+    imu: str,
+    imu_port: str,
+    actuator: str,
+    motor_ports: list[str],
+    kind: str,
+) -> str:
     listed = "".join(f"#   {_comment(port.name)}  {_comment(port.description)}\n" for port in ports)
-    rig = _RIGS[choices.rig]
+    rig = _RIGS[kind]
     return f"""\
 # Give the lines marked EDIT your rig's values, then run `attbench commission` on this file.
 # Units are SI unless a key's name says otherwise. The body's z axis points up.
 version = 1
-name = {_text(choices.name)}  # in MQTT topics and the names of recordings
+name = {_text(name)}  # in MQTT topics and the names of recordings
 
 # A port is a device, a pyserial URL such as "socket://host:port", or "virtual" for a simulated device.
 # Serial ports when this file was written:{"" if ports else " none"}
@@ -119,10 +118,10 @@ inertia = [0.050, 0.055, 0.080]  # EDIT: kg m² about x, y and z; {rig.inertia}
 # mass = 6.0  # kg afloat; lets `commission` give the centre of mass
 
 [imu]
-driver = {_text(choices.imu)}
-{_port_key("imu", choices.imu)} = {_text(choices.imu_port)}
+driver = {_text(imu)}
+{_port_key("imu", imu)} = {_text(imu_port)}
 mounting_deg = [0, 0, 0]  # roll, pitch, yaw of the sensor in the body; `check --move` finds it
-{driver_entry("imu", choices.imu).starter_keys}
+{driver_entry("imu", imu).starter_keys}
 [rig]
 kind = {_text(rig.kind)}  # wheels, gimbal, direct
 {rig.keys}\
@@ -131,8 +130,8 @@ kind = {_text(rig.kind)}  # wheels, gimbal, direct
 # motor_signs = {[1] * rig.motors}
 
 [actuator]
-driver = {_text(choices.actuator)}
-{_motor_keys(choices.actuator, choices.motor_ports)}
+driver = {_text(actuator)}
+{_motor_keys(actuator, motor_ports)}
 [limits]  # passing one latches a fault
 max_tilt_deg = {rig.max_tilt_deg}  # EDIT: a little inside the mechanical stop
 max_rate_deg_s = 90
