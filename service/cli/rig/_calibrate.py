@@ -105,22 +105,22 @@ def _read_imu(config: "Config", procedure: "Procedure", source: str, duration: f
     from rich.text import Text
 
     from bench_config.loading import load_config
-    from service.lab.calibration import collect, has_virtual_imu, opened_imu
+    from service.lab.calibration import collect, opened_imu
     from service.twin.virtual.rig import with_virtual_ports
+    from service.twin.virtual.wiring import has_virtual_port
 
     config = with_virtual_ports(config) if virtual else config
+    is_virtual = has_virtual_port(config.imu)
     simulated = "The IMU is virtual, and a simulated hand turns it."
     with opened_imu(config, procedure.sensor) as imu:
-        err.print(
-            simulated if has_virtual_imu(config) else f"{procedure.instructions} Ctrl-C fits what there is."
-        )
+        err.print(simulated if is_virtual else f"{procedure.instructions} Ctrl-C fits what there is.")
         with Live(console=err, auto_refresh=False, transient=True) as live:
 
             def show(progress: "Progress") -> None:
                 live.update(Text(f"\n{progress.picture}\n{progress.advice or ''}"), refresh=True)
 
             collect(imu, procedure, duration, show)
-    return has_virtual_imu(config) and not has_virtual_imu(load_config(source))
+    return is_virtual and not has_virtual_port(load_config(source).imu)
 
 
 def _as_toml(table: dict[str, Any]) -> str:

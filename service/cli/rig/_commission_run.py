@@ -33,7 +33,7 @@ from service.lab.commission import (
 from service.lab.interruption import deferred_signals, raise_if_interrupted
 from service.twin.model import pinned_twin
 from service.twin.virtual.rig import virtual_devices, with_virtual_ports
-from service.twin.virtual.wiring import is_virtual, ports_of
+from service.twin.virtual.wiring import has_virtual_port
 
 _PLAN = (
     "Each motor will be pulsed. Then, for {seconds:g} s, the rig will {motion}. Last, it will arm and "
@@ -140,7 +140,7 @@ def _commission(
 
 
 def _is_virtual(config: Config) -> bool:
-    return any(map(is_virtual, (*ports_of(config.imu), *ports_of(config.actuator))))
+    return has_virtual_port(config.imu, config.actuator)
 
 
 def _combined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:

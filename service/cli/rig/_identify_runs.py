@@ -25,7 +25,7 @@ from service.lab.identification import (
 from service.lab.interruption import deferred_signals
 from service.records.mcap import Recording
 from service.twin.virtual.rig import with_virtual_ports
-from service.twin.virtual.wiring import is_virtual, ports_of
+from service.twin.virtual.wiring import has_virtual_port
 
 _USEFUL_DELAY_UNCERTAINTY = 0.005
 
@@ -48,7 +48,7 @@ def read(path: Path, config: Config | None, overrides: list[str]) -> tuple[Confi
 def measure(config: Config, twin: bool, virtual: bool, yes: bool) -> tuple[ArmedLog, list[str]]:
     require_three_axes(config)
     plan = plan_excitation(config)
-    simulated = twin or (not virtual and any(map(is_virtual, ports_of(config.imu))))
+    simulated = twin or (not virtual and has_virtual_port(config.imu))
     words = f"swing by {plan.swing_deg:.2g}° about each axis, for {plan.seconds:.0f} s"
     if simulated:
         err.print(f"The twin will {words}.")

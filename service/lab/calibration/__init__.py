@@ -3,7 +3,7 @@
 from service.lab.calibration._accelerometer import Accelerometer
 from service.lab.calibration._compass import Compass
 from service.lab.calibration._from_file import fit_file
-from service.lab.calibration._live import collect, has_virtual_imu, opened_imu
+from service.lab.calibration._live import collect, opened_imu
 from service.lab.calibration._readings import Procedure, Progress, Result, in_config_units
 
 __all__ = [
@@ -14,7 +14,6 @@ __all__ = [
     "Result",
     "collect",
     "fit_file",
-    "has_virtual_imu",
     "in_config_units",
     "opened_imu",
 ]

@@ -15,13 +15,9 @@ from drivers.registry import build_imu
 from service.lab.calibration._hand import write_handling
 from service.lab.calibration._readings import Procedure, Progress
 from service.twin.virtual.rig import virtual_devices, with_virtual_ports
-from service.twin.virtual.wiring import is_virtual, ports_of
+from service.twin.virtual.wiring import has_virtual_port
 
 _POLL_SECONDS, _SHOW_SECONDS, _SILENCE_SECONDS = 0.005, 0.25, 5.0
-
-
-def has_virtual_imu(config: Config) -> bool:
-    return any(map(is_virtual, ports_of(config.imu)))
 
 
 @contextmanager
@@ -61,7 +57,7 @@ def collect(imu: Imu, procedure: Procedure, seconds: float, show: Callable[[Prog
 
 @contextmanager
 def _reachable(config: Config, sensor: str) -> Iterator[Config]:
-    if not has_virtual_imu(config):
+    if not has_virtual_port(config.imu):
         yield config
         return
     with tempfile.TemporaryDirectory(prefix="attbench-") as folder:

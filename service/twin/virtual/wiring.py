@@ -43,6 +43,10 @@ def ports_of(device: Device) -> list[str]:
     return list(dict.fromkeys(_ports_in(device.options)))
 
 
+def has_virtual_port(*devices: Device) -> bool:
+    return any(is_virtual(port) for device in devices for port in ports_of(device))
+
+
 def with_ports(config: Config, rename: Callable[[str, str], str]) -> Config:
     """`config` with each port replaced by `rename(role, port)`."""
 
