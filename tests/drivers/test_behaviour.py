@@ -179,15 +179,22 @@ def test_virtual_finds_a_plug_ins_port_whatever_its_key(device):
     assert config.actuator.options["device"].startswith("virtual:")
 
 
-def test_init_gives_a_plug_in_its_port_under_its_own_key(monkeypatch):
+@pytest.mark.parametrize(
+    ("fields", "key"),
+    [
+        ({"port_mode": (str, "rs485"), "device": (str, ...)}, "device"),
+        ({"reset_line": (str, "/dev/gpiochip0"), "device": (str, ...), "tcp_port": (int, 23)}, "device"),
+        ({"log_path": (str, "log.csv"), "usb_port": (str, ...)}, "usb_port"),
+        ({"name": (str, "left"), "address": (str, "/dev/ttyACM0")}, "address"),
+    ],
+)
+def test_init_gives_a_plug_in_its_port_under_its_own_key(monkeypatch, fields, key):
     wheels = type(build_actuator(config_for("acme-wheels")))
-    monkeypatch.setattr(
-        wheels, "Options", create_model("Options", port_mode=(str, "rs485"), device=(str, ...))
-    )
+    monkeypatch.setattr(wheels, "Options", create_model("Options", **fields))
     drivers = {"imu": PLUG_IN, "imu_port": "COM1", "actuator": "acme-wheels", "motor_ports": ["COM2"]}
     written = tomllib.loads(starter_config([], name="rig", kind="wheels", **drivers))
     assert written["imu"]["port"] == "COM1"
-    assert written["actuator"] == {"driver": "acme-wheels", "device": "COM2"}
+    assert written["actuator"] == {"driver": "acme-wheels", key: "COM2"}
 
 
 def test_virtual_finds_a_port_that_is_only_a_default(monkeypatch):

@@ -1,6 +1,5 @@
 """A commented config to start from."""
 
-import re
 from dataclasses import dataclass
 
 import tomlkit
@@ -9,9 +8,9 @@ from bench_config import InputError
 from drivers.built_in import BUILT_IN
 from drivers.registry import driver_entry, load_class
 from service.lab.starter._ports import SerialPort
+from service.twin.virtual.wiring import port_key
 
 VIRTUAL = "virtual"
-_PORT_WORD = re.compile(r"(^|_)(port|device|serial|tty|path|url)($|_)")
 
 
 @dataclass(frozen=True)
@@ -155,13 +154,9 @@ def _motor_keys(actuator: str, ports: list[str]) -> str:
 def _port_key(role: str, driver: str) -> str:
     """A plug-in names its keys as it likes. One that cannot be loaded is reported once the file is made."""
     try:
-        fields = load_class(driver_entry(role, driver).driver, f"{role}.driver").Options.model_fields
+        return port_key(load_class(driver_entry(role, driver).driver, f"{role}.driver").Options)
     except (InputError, AttributeError):
         return "port"
-    keys = [field.alias or name for name, field in fields.items()]
-    # `serial_device` names a port, where `port_mode` may only describe one.
-    likely = [key for key in keys if _PORT_WORD.fullmatch(key.rpartition("_")[2])]
-    return "port" if "port" in keys else next(filter(_PORT_WORD.search, likely + keys), "port")
 
 
 def _text(value: str) -> str:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel
+
 from bench_config import InputError
 from bench_config.models import Config, Device
 from drivers.registry import build_driver, configured_devices, driver_entry, load_class
@@ -15,6 +17,8 @@ _PORT_KEY = re.compile(r"(.*_)?ports?")
 _PORT_VALUE = re.compile(
     r"virtual(:.*)?|/dev/(?!null$|shm/|std).+|COM\d+|(socket|rfc2217|loop|spy|hwgrep|alt|cp2110)://.*"
 )
+# In a key, these only hint at one: a `path` may be a log's, and a `serial` a number.
+_PORT_WORDS = ("port", "device", "serial", "tty", "path", "url")
 
 
 class Socket(NamedTuple):
@@ -45,6 +49,19 @@ def ports_of(device: Device) -> list[str]:
 
 def has_virtual_port(*devices: Device) -> bool:
     return any(is_virtual(port) for device in devices for port in ports_of(device))
+
+
+def port_key(options: type[BaseModel]) -> str:
+    """The key that is likeliest to take a driver's port, where there is no value yet to tell it by."""
+    ranks = {}
+    for name, field in options.model_fields.items():
+        key = field.alias or name
+        named = [word in _PORT_WORDS for word in key.split("_")]
+        is_port = field.annotation is str and _is_port(key, str(field.default))
+        if is_port or any(named):
+            # `serial_device` names a port, where `port_mode` may only describe one.
+            ranks[key] = (key == "port", named[-1], is_port)
+    return max(ranks, key=ranks.__getitem__, default="port")
 
 
 def with_ports(config: Config, rename: Callable[[str, str], str]) -> Config:
