@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 from bench_config.models import Config
-from drivers import DeviceInfo, Imu, ImuSample, MotorFeedback, TruthFrame
+from drivers import DeviceInfo, ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
 from drivers.network import ExternalProgram
 from drivers.registry import bench_of, build_driver, configured_devices
 from protocols.datagrams import unit_quaternion
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
-from service.loop.process._early_poll import EarlyPoll
+from service.loop.process._early_poll import EarlyPoll, can_be_timed
 from service.loop.process._schedule import Schedule
 from service.loop.telemetry import SampleWriter, Snapshot, for_controller
 
@@ -119,8 +119,7 @@ class Devices:
         else:
             self._infos[role], self._opened_at[role] = news, self._pipeline.last.time
             self._pipeline.apply(connected(role, news))
-            driver = self._connections[role].driver
-            if isinstance(driver, Imu) and type(driver).take_reply is not Imu.take_reply and news.round_trip:
+            if news.round_trip and can_be_timed(self._connections[role].driver):
                 self._early = EarlyPoll(self._period, news.round_trip)
 
     def _drop(self, role: str, reason: str) -> None:

@@ -17,6 +17,14 @@ _WITH_SPARE, _WITHOUT_SPARE = (1.018, 0.1), (1.2, 0.0005)
 _FIRST_MARGIN = 1.2
 
 
+def can_be_timed(driver: object) -> bool:
+    """Not if `poll` was overridden after `take_reply`, which would bypass what it does to a reading."""
+    nearest = next(
+        (vars(kind) for kind in type(driver).__mro__ if {"poll", "take_reply"} & set(vars(kind))), {}
+    )
+    return "take_reply" in nearest
+
+
 class EarlyPoll:
     def __init__(self, period: float, round_trip: float) -> None:
         self._round_trip, self._longest = round_trip, _LONGEST_SHARE * period

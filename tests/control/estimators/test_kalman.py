@@ -4,6 +4,7 @@ import gc
 from functools import cache
 from itertools import pairwise
 from math import degrees, dist
+from statistics import pstdev
 
 import pytest
 
@@ -51,12 +52,12 @@ def test_readings_in_a_batch_count_as_they_would_one_by_one():
     readings, batch = [(0.3, 0.04), (-0.1, 0.01), (0.2, 0.09)], Batch()
     estimate, variance = 0.0, 1e12
     for value, noise in readings:
-        batch.add((value, 0.0, 0.0), 0.005, noise)
+        batch.add((value, 0.0, 0.0), noise, 0.005, time=value)
         estimate += (value - estimate) * variance / (variance + noise)
         variance = variance * noise / (variance + noise)
     mean, *rest = batch.take()
-    assert (mean[0], *rest) == pytest.approx((estimate, 0.015, variance))
-    assert not batch
+    assert (mean[0], *rest) == pytest.approx((estimate, variance, 0.015, estimate))
+    assert batch.take() is None
 
 
 def test_a_stated_imbalance_does_not_make_it_trust_a_rough_inertia():
@@ -90,6 +91,21 @@ def test_it_recovers_from_a_knock_that_its_model_knows_nothing_of(gyro):
     assert flight.run(6).errors[-1] < 1.5
     assert not flight.faults
     assert "gyro_failed" not in flight.events
+
+
+@pytest.mark.parametrize(
+    ("profile", "overrides"),
+    [
+        ("gimbal", ["control.estimator_options.torque_drift=30"]),
+        ("air-bearing", ["rig.wheel_inertia=0.005", "twin.start_wheel_rpm=[0, 0, 3000]"]),
+    ],
+    ids=["a quick filter", "a quick nutation"],
+)
+def test_the_time_between_updates_does_not_make_the_torque_chatter(profile, overrides):
+    flight = armed(KALMAN + overrides, LEVEL, profile=profile).run(4)
+    assert not flight.faults
+    spread = max(map(pstdev, zip(*flight.torques[flight.tick(2) :], strict=True)))
+    assert spread < 0.06 * flight.pipeline.config.rig.max_torque
 
 
 def test_a_steady_torque_about_the_vertical_is_found_though_it_expects_none():

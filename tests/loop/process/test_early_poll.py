@@ -103,3 +103,13 @@ def test_a_quick_line_that_turns_slow_loses_no_sample_and_is_no_older_than_witho
 
 def test_a_driver_that_does_not_ask_for_it_is_polled_once_a_tick():
     assert run(Released, 0.002)[0].polls == TICKS
+
+
+def test_a_subclass_that_changes_what_poll_gives_is_never_bypassed():
+    class Remounted(Timed):
+        def poll(self, now):
+            return super().poll(now)
+
+    driver, waits = run(Remounted, 0.002)
+    assert driver.polls == TICKS
+    assert median(waits) > 0.002  # asked on the ticks

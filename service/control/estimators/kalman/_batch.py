@@ -1,27 +1,38 @@
 """One sensor's innovations between two updates of the filter."""
 
+from typing import NamedTuple
+
 from service.maths import ZERO, Vector, plus, scale
 
 
+class Mean(NamedTuple):
+    """Each is weighted by the inverse of its variance, so that this is worth as much as all of them."""
+
+    innovation: Vector
+    variance: float  # on each axis
+    span: float  # seconds that they stand for
+    time: float  # their mean, in seconds from the last update
+
+
 class Batch:
-    """Their mean, weighted by the inverse of each one's variance, is worth as much as all of them."""
-
     def __init__(self) -> None:
-        self._sum, self._span = ZERO, 0.0
-        self.weight = 0.0  # the inverse of the mean's variance
+        self._empty()
 
-    def __bool__(self) -> bool:
-        return self.weight > 0.0
-
-    def add(self, innovation: Vector, span: float, variance: float) -> None:
-        """It stands for `span` seconds."""
+    def add(self, innovation: Vector, variance: float, span: float, time: float) -> None:
         self._sum = plus(self._sum, 1.0 / variance, innovation)
         self.weight += 1.0 / variance
         self._span += span
+        self._times += time / variance
 
-    def take(self) -> tuple[Vector, float, float]:
-        """The mean, its span and its variance. The batch is then empty."""
-        variance = 1.0 / self.weight
-        taken = scale(self._sum, variance), self._span, variance
-        self._sum, self.weight, self._span = ZERO, 0.0, 0.0
-        return taken
+    def take(self) -> Mean | None:
+        if not self.weight:
+            return None
+        mean = Mean(
+            scale(self._sum, 1.0 / self.weight), 1.0 / self.weight, self._span, self._times / self.weight
+        )
+        self._empty()
+        return mean
+
+    def _empty(self) -> None:
+        self._sum, self._span, self._times = ZERO, 0.0, 0.0
+        self.weight = 0.0  # the inverse of the mean's variance

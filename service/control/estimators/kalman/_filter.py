@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from service.control.estimators.kalman._batch import Batch
+from service.control.estimators.kalman._batch import Batch, Mean
 from service.control.estimators.kalman._parameters import COMMISSIONED, ROUGH, KalmanOptions, KalmanParameters
 from service.control.innovations import BiasTest, NoiseMeter
 from service.control.model import RigModel
@@ -55,7 +55,7 @@ class Reading(NamedTuple):
 
     innovation: Sequence[float]
     jacobian: Array  # H
-    variance: float  # R, on each axis
+    mean: Mean  # that it was made from
 
 
 def cross_matrix(v: Vector) -> Matrix:
@@ -69,7 +69,6 @@ def corrected(value: Vector, errors: Sequence[float]) -> Vector:
 
 class Filter(ABC):
     size: int
-    _update_period: float  # s
 
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         """`bias` is the gyro's, or None to do without it."""
@@ -96,7 +95,7 @@ class Filter(ABC):
         self._covariance, self._identity = np.diag(errors**2), np.eye(self.size)
         self._dynamics = np.zeros((self.size, self.size))  # A: the errors' derivative is A times the errors
         self._dynamics[ANGLE, RATE] = self._dynamics[RATE, ACCELERATION] = EYE
-        self._seconds = 0.0  # since the last update
+        self._seconds = self._update_period = 0.0  # since the last update, and from that to the next
         self._tilts, self._headings, self._gyros = Batch(), Batch(), Batch()
         self._gyro_noise = NoiseMeter(3, p.gyro_floor)
         self._tilt_test, self._heading_test, self._gyro_test = (
@@ -116,19 +115,19 @@ class Filter(ABC):
         q, blur = integrate(self.q, rate, -age), p.jitter**2 * dot(rate, rate)
         if accel := screened.accel:
             error = tilt_error(vertical(q), subtract(accel, self._offset))
-            self._tilts.add(error, tilt.span, tilt.variance + blur)
+            self._tilts.add(error, tilt.variance + blur, tilt.span, self._seconds)
         if (mag := screened.mag) and screened.dip is not None:
             # Only the field's bearing is used, so that a bent field cannot tilt the estimate.
             angle = heading_error(rotate(q, plus(mag, -norm(mag), self._iron)), self._model.declination)
-            self._headings.add((angle, 0.0, 0.0), heading.span, heading.variance / heading.weight + blur)
+            variance = heading.variance / heading.weight + blur
+            self._headings.add((angle, 0.0, 0.0), variance, heading.span, self._seconds)
         if gyro and self._has_gyro:
             noise, acceleration = self._gyro_noise, self.acceleration
             error = subtract(subtract(gyro, self.bias), plus(rate, -age, acceleration))
             noise.take(error, p.gyro_spike)
             unknown = (p.gyro_spike / (1 + noise.count)) ** 2
-            self._gyros.add(
-                error, dt, noise.variance + unknown + p.jitter**2 * dot(acceleration, acceleration)
-            )
+            variance = noise.variance + unknown + p.jitter**2 * dot(acceleration, acceleration)
+            self._gyros.add(error, variance, dt, self._seconds)
         # While heading is unsure, the compass is not kept waiting: its readings would add up to a jump.
         heading_gain = self._headings.weight * self.uncertainty[1] ** 2
         if self._seconds >= self._update_period or heading_gain > p.urgent_gain:
@@ -138,14 +137,15 @@ class Filter(ABC):
             block, up = self._covariance[ANGLE, ANGLE].tolist(), vertical(self.q)
             about_up = dot(up, transform(block, up))
             self.uncertainty = abs(sum(diagonal(block)) - about_up) ** 0.5, abs(about_up) ** 0.5
+            self._seconds = 0.0
 
     @abstractmethod
     def _advance(self, dt: float, torque: Vector, drive: Drive) -> Vector:
         """Returns ω′, and moves the rig's own states."""
 
     @abstractmethod
-    def _linearise(self, drive: Drive, noise: Array) -> None:
-        """Fills in the rig's own part of A, and of the process `noise` in one second."""
+    def _linearise(self, drive: Drive, noise: Array) -> float:
+        """Fills in the rig's part of A and of a second's process `noise`. Returns how long they hold."""
 
     @abstractmethod
     def _suspect_torque(self, variance: Array, speed: float, horizontal: bool) -> None:
@@ -157,27 +157,29 @@ class Filter(ABC):
         noise[ANGLE] = self._parameters.turn_error**2 * dot(self.rate, self.rate)
         noise[BIAS] = self.options.bias_drift**2 * self._has_gyro
         self._dynamics[ANGLE, ANGLE] = cross_matrix(scale(self.rate, -1.0))
-        self._linearise(drive, noise)
+        self._update_period = self._linearise(drive, noise)
         # To second order, or the nutation of fast wheels would grow with each step.
         half = 0.5 * self._seconds * self._dynamics
         transition = self._identity + 2.0 * (half + half @ half)
         half_noise = self._identity * (0.5 * self._seconds * noise)
         self._covariance = transition @ (self._covariance + half_noise) @ transition.T + half_noise
-        self._seconds = 0.0
 
     def _readings(self, dip: float | None) -> list[Reading]:
         up = vertical(self.q)
-        readings = [self._tilt(up)] if self._tilts else []
-        if self._headings and dip is not None:
-            readings.append(self._heading(up, dip))
-        return [*readings, self._gyro()] if self._gyros else readings
+        readings = [self._tilt(tilt, up)] if (tilt := self._tilts.take()) else []
+        if (heading := self._headings.take()) and dip is not None:
+            readings.append(self._heading(heading, up, dip))
+        return [*readings, self._gyro(gyro)] if (gyro := self._gyros.take()) else readings
 
     def _update(self, readings: list[Reading]) -> None:
-        innovations = [value for reading in readings for value in reading.innovation]
+        rows = [(value, mean.variance, mean.time) for values, _, mean in readings for value in values]
+        innovations, variances, times = np.array(rows).T
         jacobian = np.concatenate([reading.jacobian for reading in readings])
+        # A mean shows the errors as they were at its own time. Taken for the present, it would lag.
+        jacobian -= (self._seconds - times)[:, None] * (jacobian @ self._dynamics)
         spread = jacobian @ self._covariance  # H·P
         expected = spread @ jacobian.T  # S
-        expected.flat[:: len(innovations) + 1] += [r.variance for r in readings for _ in r.innovation]
+        expected.flat[:: len(innovations) + 1] += variances
         gain = np.linalg.solve(expected, spread)  # Kᵀ
         covariance = self._covariance - spread.T @ gain
         self._covariance = 0.5 * (covariance + covariance.T)
@@ -193,8 +195,8 @@ class Filter(ABC):
             corrected(self._offset, errors[OFFSET]),
         )
 
-    def _tilt(self, up: Vector) -> Reading:
-        error, span, variance = self._tilts.take()
+    def _tilt(self, mean: Mean, up: Vector) -> Reading:
+        error, variance, span, _ = mean
         east = unrotate(self.q, AXES[0])
         north = cross(up, east)
         jacobian = np.zeros((2, self.size))
@@ -202,10 +204,10 @@ class Filter(ABC):
         jacobian[:, OFFSET] = scale(north, 1.0 / GRAVITY), scale(east, -1.0 / GRAVITY)
         if excess := self._tilt_test.excess(error, span, variance):
             self._suspect_angle(excess * span, self._parameters.tilt_test[1], up, horizontal=True)
-        return Reading((dot(error, east), dot(error, north)), jacobian, variance)
+        return Reading((dot(error, east), dot(error, north)), jacobian, mean)
 
-    def _heading(self, up: Vector, dip: float) -> Reading:
-        (error, span, variance), declination = self._headings.take(), self._model.declination
+    def _heading(self, mean: Mean, up: Vector, dip: float) -> Reading:
+        (error, variance, span, _), declination = mean, self._model.declination
         # From the expected field: one taken from the reading would correlate with its noise.
         north = unrotate(self.q, (sin(declination), cos(declination), 0.0))
         jacobian = np.zeros((1, self.size))
@@ -213,16 +215,16 @@ class Filter(ABC):
         jacobian[0, IRON] = scale(cross(north, up), 1.0 / cos(dip))
         if excess := self._heading_test.excess(error, span, variance):
             self._suspect_angle(excess * span, self._parameters.heading_test[1], up, horizontal=False)
-        return Reading(error[:1], jacobian, variance)
+        return Reading(error[:1], jacobian, mean)
 
-    def _gyro(self) -> Reading:
-        error, span, variance = self._gyros.take()
+    def _gyro(self, mean: Mean) -> Reading:
+        error, variance, span, _ = mean
         jacobian = self._identity[RATE] + self._identity[BIAS]
         if (excess := self._gyro_test.excess(error, span, variance)) and self.options.adapt:
             speed = self._parameters.gyro_test[1]
             self._covariance[RATE, RATE] += excess * span * speed * EYE
             self._covariance[ACCELERATION, ACCELERATION] += excess * span * speed**3 * EYE
-        return Reading(error, jacobian, variance)
+        return Reading(error, jacobian, mean)
 
     def _suspect_angle(self, excess: float, speed: float, up: Vector, horizontal: bool) -> None:
         """Covariance matching: a vector's innovations have been biased, by `excess` rad²·s."""

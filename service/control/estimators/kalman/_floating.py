@@ -47,7 +47,6 @@ class FloatingFilter(Filter):
 
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         super().__init__(model, options, start, bias)
-        self._update_period = self._parameters.floating_update
         self._inertia, self._mobility = np.array(model.inertia), np.array(self._inverse)
         self._moment = min(diagonal(model.inertia))  # kg m², to turn accelerations into torques
         up, priors = vertical(start.q), self._priors
@@ -73,7 +72,7 @@ class FloatingFilter(Filter):
         self.motor_error = transform(inertia, extra)
         return add(add(add(driven, extra), outside), self._own_acceleration(gravity))
 
-    def _linearise(self, drive: Drive, noise: Array) -> None:
+    def _linearise(self, drive: Drive, noise: Array) -> float:
         p, dynamics, mobility, rate = self._parameters, self._dynamics, self._mobility, self.rate
         momentum = accumulate(drive.wheel_momentum or ZERO, 1.0, self._model.inertia, rate)
         about_up, about_c, about_momentum, about_rate = np.array(
@@ -91,6 +90,8 @@ class FloatingFilter(Filter):
             drift = p.unmeasured_drift if drive.wheel_momentum is None else p.torque_drift
         noise[RATE], noise[ACCELERATION] = p.rate_drift**2, drift**2
         noise[IMBALANCE] = (self.options.imbalance_drift * self._moment) ** 2
+        nutation = norm(momentum) / self._moment  # rad/s, at most
+        return min(p.floating_update, p.nutation_step / (nutation or 1.0))
 
     def _fold(self, errors: list[float]) -> None:
         super()._fold(errors)

@@ -50,7 +50,6 @@ class GimbalFilter(Filter):
     def __init__(self, model: RigModel, options: KalmanOptions, start: Estimate, bias: Vector | None) -> None:
         super().__init__(model, options, start, bias)
         p = self._parameters
-        self._update_period = p.gimbal_update
         self._base: Quaternion | None = None  # b
         self._base_rate = ZERO  # rad/s
         self._joint_rate = ZERO  # rad/s, smoothed
@@ -67,7 +66,7 @@ class GimbalFilter(Filter):
             error = to_rotation_vector(relative(self.q, multiply(self._base, joints)))
             # Both the encoders' timing and the IMU's are uncertain, and stay so for a few readings.
             variance = p.encoder_error**2 + (2.0 * p.jitter) ** 2 * dot(joint_rate, joint_rate)
-            self._encoders.add(error, dt, variance)
+            self._encoders.add(error, variance, dt, self._seconds)
         super().correct(dt, screened, gyro, drive, age)
 
     def _advance(self, dt: float, torque: Vector, drive: Drive) -> Vector:
@@ -78,19 +77,20 @@ class GimbalFilter(Filter):
         self._base_rate = blend(self._base_rate, ZERO, dt, p.base_rate_memory)
         return add(accumulate(self._unmodelled, 1.0, self._inverse, torque), self._own_acceleration(gravity))
 
-    def _linearise(self, drive: Drive, noise: Array) -> None:
+    def _linearise(self, drive: Drive, noise: Array) -> float:
         p, drift, (x, y, z) = self._parameters, self.options.torque_drift, self._base_rate
         self._sway = blend(self._sway, (x * x, y * y, z * z), self._seconds, p.sway_memory)
         noise[RATE] = p.joint_rate_drift**2
         noise[ACCELERATION] = (p.friction_drift if drift is None else drift) ** 2
         noise[BASE] = p.base_drift**2 + p.skew_error**2 * dot(self._joint_rate, self._joint_rate)
         noise[BASE_RATE] = scale(self._sway, p.sway_gain)
+        return p.swaying_update if sum(self._sway) > p.still_base**2 else p.gimbal_update
 
     def _readings(self, dip: float | None) -> list[Reading]:
         readings = super()._readings(dip)
-        if not self._encoders:
+        if not (mean := self._encoders.take()):
             return readings
-        error, span, variance = self._encoders.take()
+        error, variance, span, _ = mean
         jacobian = self._identity[ANGLE].copy()
         jacobian[:, BASE] = [rotate(self.q, scale(axis, -1.0)) for axis in AXES]
         if (excess := self._encoder_test.excess(error, span, variance)) and self.options.adapt:
@@ -99,7 +99,7 @@ class GimbalFilter(Filter):
             self._covariance[RATE, RATE] += growth
             self._covariance[BASE_RATE, BASE_RATE] += growth
             self._covariance[ACCELERATION, ACCELERATION] += speed**2 * growth
-        return [*readings, Reading(error, jacobian, variance)]
+        return [*readings, Reading(error, jacobian, mean)]
 
     def _suspect_torque(self, variance: Array, speed: float, horizontal: bool) -> None:
         """The encoders would have seen the body turn by itself, so it is the base that has."""

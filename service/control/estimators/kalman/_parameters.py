@@ -55,6 +55,7 @@ class KalmanParameters:
 
     # A floating body.
     floating_update: float = 0.048  # s between updates, at least; its model holds for many times that
+    nutation_step: float = 0.3  # rad between updates, at most; a second-order transition then holds
     torque_drift: float = 5e-6  # rad/s²; only air acts about the vertical
     unmeasured_drift: float = 3e-3  # rad/s², where no wheel's speed shows what the motors gave
     rate_drift: float = 4e-5  # rad/s
@@ -62,6 +63,8 @@ class KalmanParameters:
 
     # A gimbal.
     gimbal_update: float = 0.018  # s; likewise, but friction changes quickly
+    swaying_update: float = 0.008  # s; any longer, and the base's motion would look like a biased encoder
+    still_base: float = 0.01  # rad/s RMS; the filter's own noise is less
     friction_drift: float = 0.3  # rad/s²; joints stick and slip
     joint_rate_drift: float = 0.003  # rad/s
     encoder_error: float = 5e-4  # rad; rounding to 12 bits
