@@ -1,6 +1,7 @@
 """The order of `attbench check`: identify, listen, and only then, if all is well, move."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 
 import numpy as np
 
@@ -25,14 +26,12 @@ _NO_BAR_TO_MOVING = ("level", "rig", "field")
 def check_rig(probe: Probe, move: bool, report: Callable[[Finding], None]) -> None:
     """The motors are off and the ports closed when it ends, however it ends."""
     try:
-        if inspect_devices(probe, move, report):
-            for finding in judge_pulses(probe, pulse_motors(probe)):
-                report(finding)
+        with closing(probe):
+            if inspect_devices(probe, move, report):
+                for finding in judge_pulses(probe, pulse_motors(probe)):
+                    report(finding)
     except BenchError as error:
-        probe.close()
         report(Finding("check", "failed", f"{error} The motors were switched off."))
-    finally:
-        probe.close()
 
 
 def inspect_devices(probe: Probe, move: bool, report: Callable[[Finding], None]) -> bool:

@@ -1,7 +1,7 @@
 """The order of commissioning, up to the proving flight: check the wiring, fly, fit."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -83,20 +83,18 @@ def measure_rig(probe: Probe, seconds: float, watcher: Watcher) -> Measurements:
             watcher.finding(finding)
 
     try:
-        pulses = _check(probe, report, watcher)
-        if not pulses or any(finding.status == "failed" for finding in findings):
-            raise BenchError("The rig failed its check.")
-        resting = probe.rest(_NOISE_SECONDS)
-        with watcher.progress("Manoeuvre, seconds", seconds) as show:
-            fly(probe, pulses, seconds, log, show)
+        with closing(probe):
+            pulses = _check(probe, report, watcher)
+            if not pulses or any(finding.status == "failed" for finding in findings):
+                raise BenchError("The rig failed its check.")
+            resting = probe.rest(_NOISE_SECONDS)
+            with watcher.progress("Manoeuvre, seconds", seconds) as show:
+                fly(probe, pulses, seconds, log, show)
     except BenchError:
-        probe.close()
         # A table whose heading runs backwards is soon lost, and that is the cause to name.
         if log.seconds and not log.has("gyro"):
             require_right_turn(log, probe.config)
         raise
-    finally:
-        probe.close()
     warnings = [f"{each.name}: {each.message}" for each in findings if each.status == "warning"]
     return Measurements(log, probe.infos["imu"], resting, warnings, probe.clock() - began)
 
