@@ -19,10 +19,10 @@ _FIRST_MARGIN = 1.2
 
 def can_be_timed(driver: object) -> bool:
     """Not if `poll` was overridden after `take_reply`, which would bypass what it does to a reading."""
-    nearest = next(
-        (vars(kind) for kind in type(driver).__mro__ if {"poll", "take_reply"} & set(vars(kind))), {}
-    )
-    return "take_reply" in nearest
+    for kind in type(driver).__mro__:
+        if "take_reply" in vars(kind) or "poll" in vars(kind):
+            return "take_reply" in vars(kind)
+    return False
 
 
 class EarlyPoll:

@@ -8,8 +8,20 @@ from service.control.estimators.gyro._parameters import GyroParameters
 from service.control.estimators.handover import Handover
 from service.control.gains import SensorRates, Tuning
 from service.control.model import RigModel
+from service.control.paper import euler_torque
 from service.control.signals import Estimate, Measurement, Notice
-from service.maths import ZERO, Quaternion, Vector, accumulate, add, integrate, inverse, vertical
+from service.maths import (
+    ZERO,
+    Quaternion,
+    Vector,
+    accumulate,
+    add,
+    integrate,
+    inverse,
+    plus,
+    subtract,
+    vertical,
+)
 
 _DRIFTS = Notice(
     "heading_drifts",
@@ -54,12 +66,8 @@ class GyroAid:
         p, sensors = self._parameters, (tuning.control.use_gyro, tuning.rates, tuning.has_compass)
         if sensors != self._sensors:
             self._filter, self._failed, self._warm, self._silent = None, False, False, 0.0
-        self._sensors, self._tuning, self._control, self._has_compass = (
-            sensors,
-            tuning,
-            tuning.control,
-            tuning.has_compass,
-        )
+        self._sensors, self._tuning = sensors, tuning
+        self._control, self._has_compass = tuning.control, tuning.has_compass
         self._timeout = max(p.timeout, p.timeout_samples / (tuning.rates.gyro or 1e9))
 
     def take_notices(self) -> list[Notice]:
@@ -132,15 +140,10 @@ class GyroAid:
         """The outside torque is whatever makes the model's rate keep up with the gyro's."""
         inertia = self._model.inertia
         wheels = free.wheel_momentum if self._control.compensate_wheels else ZERO
-        (ax, ay, az), (dx, dy, dz), (wx, wy, wz) = applied, self._disturbance, rate
-        hx, hy, hz = accumulate(wheels, 1.0, inertia, rate)
-        torque = (ax + dx + hy * wz - hz * wy, ay + dy + hz * wx - hx * wz, az + dz + hx * wy - hy * wx)
-        px, py, pz = accumulate(self._modelled_rate, dt, self._inverse, torque)
-        error = ex, ey, ez = wx - px, wy - py, wz - pz
-        speed = self._parameters.torque_bandwidth
-        speed = speed if speed * dt < 0.3 else 0.3 / dt
-        share = 2.0 * speed * dt
-        self._modelled_rate = (px + share * ex, py + share * ey, pz + share * ez)
+        torque = euler_torque(accumulate(wheels, 1.0, inertia, rate), rate, add(applied, self._disturbance))
+        predicted = accumulate(self._modelled_rate, dt, self._inverse, torque)
+        error, speed = subtract(rate, predicted), min(self._parameters.torque_bandwidth, 0.3 / dt)
+        self._modelled_rate = plus(predicted, 2.0 * speed * dt, error)
         self._disturbance = accumulate(self._disturbance, speed * speed * dt, inertia, error)
 
     def _fail(self, reason: str) -> None:

@@ -16,7 +16,8 @@ class Mean(NamedTuple):
 
 class Batch:
     def __init__(self) -> None:
-        self._empty()
+        self._sum, self._span, self._times = ZERO, 0.0, 0.0
+        self.weight = 0.0  # the inverse of the mean's variance
 
     def add(self, innovation: Vector, variance: float, span: float, time: float) -> None:
         self._sum = plus(self._sum, 1.0 / variance, innovation)
@@ -25,14 +26,10 @@ class Batch:
         self._times += time / variance
 
     def take(self) -> Mean | None:
+        """The batch is then empty."""
         if not self.weight:
             return None
-        mean = Mean(
-            scale(self._sum, 1.0 / self.weight), 1.0 / self.weight, self._span, self._times / self.weight
-        )
-        self._empty()
+        variance = 1.0 / self.weight
+        mean = Mean(scale(self._sum, variance), variance, self._span, self._times * variance)
+        self._sum, self._span, self._times, self.weight = ZERO, 0.0, 0.0, 0.0
         return mean
-
-    def _empty(self) -> None:
-        self._sum, self._span, self._times = ZERO, 0.0, 0.0
-        self.weight = 0.0  # the inverse of the mean's variance
