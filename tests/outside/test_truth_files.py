@@ -6,15 +6,12 @@ from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
 
 from bench_config import InputError
-from bench_config.loading import load_config
 from service.cli._main import app
 from service.lab.experiment import junit_xml
 from service.loop.core import Command
 from service.records.arrays import read_run
 from service.records.arrays._summary import summarise
-from service.records.logs import Log, LogOptions
 from service.records.mcap import Recording
-from service.records.replay.log import replay_log
 from service.records.replay.recording import replay_recording
 from service.records.report import Run, open_runs
 from service.records.report._settings import law_in_words
@@ -80,17 +77,18 @@ def sensed(times):
     return waved(times).inv().apply([0, 0, 9.81]), waved(times).inv().apply([0, 16, -42]), gyro
 
 
-def test_the_lag_of_a_logs_own_filter_is_not_taken_for_an_offset_of_the_clock(tmp_path):
-    times = np.arange(0, 8, 0.01)
-    late = sensed(times - 0.0039)  # an MPU-9250 as our driver sets it
-    np.savetxt(
-        tmp_path / "log.csv", np.c_[times, *late], delimiter=",", header="t,ax,ay,az,mx,my,mz,gx,gy,gz"
+@pytest.mark.parametrize(
+    ("lag", "flag"), [(0.0039, []), (0.0, ["--sensor-lag=0"])], ids=["an MPU-9250", "a simulation"]
+)
+def test_the_lag_of_a_logs_own_filter_is_not_taken_for_an_offset_of_the_clock(tmp_path, lag, flag):
+    times, log, take = np.arange(0, 8, 0.01), tmp_path / "log.csv", tmp_path / "take.csv"
+    np.savetxt(log, np.c_[times, *sensed(times - lag)], delimiter=",", header="t,ax,ay,az,mx,my,mz,gx,gy,gz")
+    write_motive(take, times + 3.0, waved(times))
+    result = json.loads(
+        CliRunner().invoke(app, ["replay", str(log), f"--truth={take}", "--json", *flag]).stdout
     )
-    write_motive(tmp_path / "take.csv", times + 3.0, waved(times))
-    log = Log([tmp_path / "log.csv"], LogOptions())
-    result = replay_log(log, load_config(), truth_file=tmp_path / "take.csv")
     assert result["truth"]["offset"] == pytest.approx(3.0, abs=0.0002)
-    assert "other than the 3.9 ms" in " ".join(result["notes"])
+    assert ("other than the 3.9 ms" in " ".join(result["notes"])) == (not flag)
 
 
 def test_a_compass_that_is_offset_and_late_does_not_turn_the_world():

@@ -32,6 +32,10 @@ def replay(
             "--truth", metavar="CSV", help="Score against these attitudes; they are lined up first."
         ),
     ] = None,
+    sensor_lag: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="With --truth: how late a log's gyro is. 0.0039 if left out."),
+    ] = None,
     columns: flags.ColumnsOption = None,
     sensor: flags.SensorOption = None,
     rate: flags.RateOption = None,
@@ -62,6 +66,8 @@ def replay(
     if any(file.suffix == ".toml" for file in files):
         raise InputError("Name a recording or a log to replay. A config goes after --config.")
     is_ours = sum(map(is_mcap, files)) == len(files)
+    if sensor_lag is not None and (is_ours or not truth or not 0.0 <= sensor_lag <= 1.0):
+        raise InputError("--sensor-lag takes 0 to 1 seconds, and is only for an IMU log with --truth.")
     inputs = (file for file in [*files, truth] if file and file.exists())
     if output == STDOUT or (output and output.exists() and any(map(output.samefile, inputs))):
         raise InputError(f"--output {output}: name a file other than the input.")
@@ -82,7 +88,7 @@ def replay(
             result = replay_recording(recording, overrides or (), write_row) | aligned
         else:
             settings = load_config(config or DEFAULT_PROFILE)
-            result = replay_log(Log(files, options), settings, overrides or (), write_row, truth)
+            result = replay_log(Log(files, options), settings, overrides or (), write_row, truth, sensor_lag)
     if as_json:
         print_json(result)
         for note in result["notes"]:

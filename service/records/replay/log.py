@@ -37,6 +37,7 @@ def replay_log(
     overrides: Sequence[str] = (),
     write_row: WriteRow | None = None,
     truth_file: Path | None = None,
+    sensor_lag: float | None = None,
 ) -> dict[str, Any]:
     loop_hz = min(log.rate_hz * ceil(_SLOWEST_LOOP_HZ / log.rate_hz), _FASTEST_LOOP_HZ)
     config = amended(config, apply_overrides({"loop": {"rate_hz": loop_hz}}, overrides))
@@ -53,7 +54,7 @@ def replay_log(
     if truth_file:
         from service.records.truth import AlignedTruth, Trace
 
-        trace, calibrator = Trace(_USUAL_LAG), Calibrator(config)
+        trace, calibrator = Trace(_USUAL_LAG if sensor_lag is None else sensor_lag), Calibrator(config)
         waiting: list[tuple[float, Estimate | None]] = []  # until that file is lined up
     for time, vectors in log.rows():
         previous = pipeline.last.time

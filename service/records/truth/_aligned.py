@@ -87,7 +87,7 @@ class AlignedTruth:
             "coverage": float(self._known.mean()),
         }
         axes = f"its world is turned by {world}°, and its body is mounted at {mounting}°"
-        allowed = f" other than the {1000 * trace.lag:.1f} ms that is usual" * (
+        allowed = f" other than the {1000 * trace.lag:.1f} ms of --sensor-lag" * (
             clock == "gyro" and trace.lag > 0
         )
         self.notes = [
