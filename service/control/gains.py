@@ -68,9 +68,8 @@ def derive_tuning(control: Control, model: RigModel, rates: SensorRates) -> Tuni
         k_c=_given(control.k_c) or _weighted(model.inertia, [2.0 * _DAMPING * w for w in speeds]),
         k_beta=_given(control.k_beta) or _diagonal_matrix(min(2.0 * control.tracking_funnel.ell, 10.0)),
     )
-    return Tuning(
-        control, rates, gains, k_d, tilt, control.heading_bandwidth or min(heading, tilt), max(speeds)
-    )
+    heading = control.heading_bandwidth or min(heading, tilt)
+    return Tuning(control, rates, gains, k_d, tilt, heading, max(speeds))
 
 
 def default_control_bandwidth(model: RigModel, delay: float) -> float:
@@ -103,9 +102,8 @@ def _observer_gains(
     if control.k_o is not None:
         by_attitude = scale(_per_axis(control.k_o), 0.25)
     if control.gamma_o is not None:
-        by_rate = _each(
-            [sqrt(k / (4.0 * j)) for k, j in zip(_per_axis(control.gamma_o), moments, strict=True)]
-        )
+        pairs = zip(_per_axis(control.gamma_o), moments, strict=True)
+        by_rate = _each([sqrt(k / (4.0 * j)) for k, j in pairs])
     default = control.observer_bandwidth or min(_TILT_BANDWIDTH, rates.accel / _SAMPLES_PER_RADIAN)
     by_attitude = by_attitude or by_rate or _per_axis(default)
     by_rate = by_rate or by_attitude

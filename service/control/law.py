@@ -42,9 +42,8 @@ class Law:
     def __init__(self, config: Config) -> None:
         control = resolve_configured(config.control)
         self._configured, self._model, self._rate_hz = control, rig_model(config), config.loop.rate_hz
-        self._tuning = derive_tuning(
-            control, self._model, SensorRates(self._rate_hz, self._rate_hz, self._rate_hz)
-        )
+        until_measured = SensorRates(self._rate_hz, self._rate_hz, self._rate_hz)
+        self._tuning = derive_tuning(control, self._model, until_measured)
         self._compensation, self._screening = Compensation(config), Screening(config, self._tuning)
         self._config, self._inverse = config, self._model.mobility
         self._last: Estimate | None = None

@@ -52,14 +52,12 @@ class FunnelController(Controller):
             combined = plus(combined, 0.5 * lead, rate_error)
             rate_error = plus(rate_error, lead, subtract(acceleration, desired_acceleration))
         if self._limits:
-            combined = self._within_limits(
-                combined, 2.0 * hypot(error_c[1], error_c[2], error_c[3]), hypot(*desired_rate)
-            )
+            angle = 2.0 * hypot(error_c[1], error_c[2], error_c[3])
+            combined = self._within_limits(combined, angle, hypot(*desired_rate))
         hx, hy, hz = cross(rate, estimate.wheel_momentum) if self._wheels else ZERO
         dx, dy, dz = estimate.disturbance
-        return paper.control_torque(
-            combined, rate_error, (fx + hx - dx, fy + hy - dy, fz + hz - dz), self._gains
-        )
+        forward = (fx + hx - dx, fy + hy - dy, fz + hz - dz)
+        return paper.control_torque(combined, rate_error, forward, self._gains)
 
     def _within_limits(self, error: Vector, angle: float, reference_rate: float) -> Vector:
         """`error`, shortened until the rate at which it would be closed is allowed, and can be stopped."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from math import atan2, cos, degrees, remainder, sin, tau
 
+from bench_config.models import Aim
 from service.control.allocation import Joints, Stance
 from service.control.signals import Setpoint
 from service.maths import (
@@ -24,6 +25,11 @@ from service.maths import (
 
 # Seconds. Central differences over this step are good to about 1e-7.
 _STEP = 2e-4
+
+
+def attitude_of(aim: Aim) -> Quaternion | None:
+    """Whichever way a reference writes it."""
+    return normalise(aim.q) if aim.q else aim.euler_deg and from_euler_deg(aim.euler_deg)
 
 
 class Chart(ABC):

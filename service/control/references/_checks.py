@@ -7,8 +7,7 @@ from math import cos, degrees, hypot, inf, pi, radians, sin, sqrt, tau
 from bench_config.models import Aim, Config, Reference, Sinusoid, Slew, Spin, Stream, Waypoints
 from bench_config.validation import InvalidValuesError
 from service.control.allocation import LOCK, MARGIN, Stance
-from service.control.references._attitudes import attitude_of
-from service.control.references._charts import EulerChart, JointMap
+from service.control.references._charts import EulerChart, JointMap, attitude_of
 from service.control.references._envelope import (
     MOST_RATE_SHARE,
     MOST_TORQUE_SHARE,

@@ -88,14 +88,8 @@ class Swinging(Trajectory):
         if turned >= tau or not self._fades:
             return (angle, rate, acceleration)
         fade, slope, curve = turned - sin(turned), frequency * (1.0 - cos(turned)), frequency**2 * sin(turned)
-        return scale(
-            (
-                fade * angle,
-                fade * rate + slope * angle,
-                fade * acceleration + 2.0 * slope * rate + curve * angle,
-            ),
-            1 / tau,
-        )
+        faded_acceleration = fade * acceleration + 2.0 * slope * rate + curve * angle
+        return scale((fade * angle, fade * rate + slope * angle, faded_acceleration), 1 / tau)
 
 
 class Tumbling(Trajectory):

@@ -131,9 +131,8 @@ class Approach:
             return brake
         relief = subtract(beyond, scale(heading, ahead))
         thrust = self._thrust(norm(way), speed, hardest)
-        return add(
-            brake, scale(relief, min(2.0 * hardest * ahead / dot(relief, relief), (thrust + hardest) / ahead))
-        )
+        share = min(2.0 * hardest * ahead / dot(relief, relief), (thrust + hardest) / ahead)
+        return add(brake, scale(relief, share))
 
 
 def stopping_distance(velocity: Vector, braking: float) -> Vector:
@@ -142,9 +141,8 @@ def stopping_distance(velocity: Vector, braking: float) -> Vector:
 
 def resting_place(setpoint: Setpoint, braking: float) -> Quaternion:
     """Where braking about the present axis would end, if it began now."""
-    return integrate(
-        setpoint.q, add(scale(setpoint.rate, 2.0 * LAG), stopping_distance(setpoint.rate, braking)), 1.0
-    )
+    overrun = add(scale(setpoint.rate, 2.0 * LAG), stopping_distance(setpoint.rate, braking))
+    return integrate(setpoint.q, overrun, 1.0)
 
 
 def _in_chart(chart: Map, start: Vector, end: Vector, pace: Pace) -> Pace:

@@ -6,8 +6,7 @@ from math import radians
 from bench_config.models import Config, Hold, Reference, Sinusoid, Spin, Stream, Waypoints
 from bench_config.validation import validate
 from service.control.allocation import MARGIN, Stance
-from service.control.references._attitudes import attitude_of
-from service.control.references._charts import FreeMap
+from service.control.references._charts import FreeMap, attitude_of
 from service.control.references._envelope import Envelope, Pace
 from service.control.references._motions import After, Halting, Spinning, Swinging, Touring, Tumbling
 from service.control.references._move import LAG, Move, Trajectory, stopping_distance

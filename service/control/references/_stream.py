@@ -2,7 +2,7 @@
 
 from bench_config import InputError
 from bench_config.models import Stream
-from service.control.references._attitudes import attitude_of
+from service.control.references._charts import attitude_of
 from service.control.references._checks import check_path
 from service.control.references._envelope import MOST_RATE_SHARE, USUAL_SHARE, Envelope, Pace
 from service.control.references._move import Approach, Trajectory, resting_place
@@ -44,13 +44,10 @@ class Following(Trajectory):
         """`start` was the last tick's setpoint, so `dt` passes first. Or each message would lose a tick."""
         self._time = time = self._time + dt
         position, velocity, acceleration = self._gap.advance(dt)
-        setpoint = self._chart.setpoint(
-            plus(
-                plus(add(position, self._position), time, self._velocity), 0.5 * time**2, self._acceleration
-            ),
-            plus(add(velocity, self._velocity), time, self._acceleration),
-            add(acceleration, self._acceleration),
-        )
+        position = plus(add(position, self._position), time, self._velocity)
+        position = plus(position, 0.5 * time**2, self._acceleration)
+        velocity = plus(add(velocity, self._velocity), time, self._acceleration)
+        setpoint = self._chart.setpoint(position, velocity, add(acceleration, self._acceleration))
         self.ending = (
             f"No message came for {self._timeout:g} s." if time > self._timeout else self._danger(setpoint)
         )

@@ -42,9 +42,8 @@ class Screening:
         tuning, (most_tilt, most_heading) = self._tuning, self._most_noises
         variance = min(self._tilt.noise, most_tilt) ** 2 / tuning.rates.accel
         if self._has_compass and tuning.rates.mag:
-            share = (
-                tuning.heading_bandwidth / tuning.tilt_bandwidth if self._control.separate_vectors else 1.0
-            )
+            separate = self._control.separate_vectors
+            share = tuning.heading_bandwidth / tuning.tilt_bandwidth if separate else 1.0
             variance += share * min(self._heading.noise, most_heading) ** 2 / tuning.rates.mag
         return sqrt(0.5 * max(diagonal(tuning.gains.k_o)) * variance)
 
@@ -128,9 +127,8 @@ class Screening:
 
     def _accepts_mag(self, dt: float, mag: Vector, q: Quaternion, prediction: Prediction) -> bool:
         p, gate, survey, field = self._parameters, self._heading, self._survey, rotate(q, mag)
-        jump = gate.is_jump(
-            dt, (0.0, 0.0, heading_error(field, survey.declination)), prediction.heading_bandwidth
-        )
+        error = (0.0, 0.0, heading_error(field, survey.declination))
+        jump = gate.is_jump(dt, error, prediction.heading_bandwidth)
         horizontal, down, span = hypot(field[0], field[1]), -field[2], gate.span
         departure = survey.departure(horizontal, down)
         # One wild reading must not condemn the good ones that follow it.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from bench_config import BenchError, InputError, with_place
@@ -25,23 +26,19 @@ from service.loop.core.supervision import Supervisor
 Record = tuple[str, Level, str] | None
 
 
+@dataclass
 class Commands:
     """The action `name` is the method `_on_name`."""
 
-    def __init__(
-        self,
-        config: Config,
-        inputs: Inputs,
-        law: Law,
-        rig: Rig,
-        guidance: Guidance,
-        supervisor: Supervisor,
-        safety: Safety,
-        journal: Journal,
-        track: Track,
-    ) -> None:
-        self._config, self._inputs, self._law, self._rig, self._guidance = config, inputs, law, rig, guidance
-        self._supervisor, self._safety, self._journal, self._track = supervisor, safety, journal, track
+    _config: Config
+    _inputs: Inputs
+    _law: Law
+    _rig: Rig
+    _guidance: Guidance
+    _supervisor: Supervisor
+    _safety: Safety
+    _journal: Journal
+    _track: Track
 
     def apply(self, command: Command, last: TickResult) -> None:
         handler: Callable[[Any], Record] | None = getattr(self, f"_on_{command.action}", None)
@@ -64,9 +61,8 @@ class Commands:
         return [Check(name, problem is None, problem or "") for name, problem in problems.items()]
 
     def finish_starting(self, last: TickResult) -> None:
-        if self._safety.state is State.STARTING and not any(
-            self._supervisor.readiness(last.time, last.estimate).values()
-        ):
+        is_starting = self._safety.state is State.STARTING
+        if is_starting and not any(self._supervisor.readiness(last.time, last.estimate).values()):
             self._safety.move(Trigger.READY)
 
     def arm_regardless(self, estimate: Estimate) -> None:

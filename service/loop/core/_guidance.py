@@ -50,9 +50,8 @@ class Guidance:
         return _ABANDONED if too_full and self.setpoint and hypot(*self.setpoint.rate) > _MOVING else None
 
     def check(self, reference: Reference, estimate: Estimate | None) -> None:
-        check_reference(
-            reference, self._config, estimate and estimate.q, estimate and self._rig.stance(estimate.q)
-        )
+        q = estimate and estimate.q
+        check_reference(reference, self._config, q, q and self._rig.stance(q))
 
     def why_unreachable(self, estimate: Estimate | None) -> str | None:
         if self.reference is not None and not self.is_active:

@@ -25,16 +25,13 @@ class Journal:
     def announce(
         self, kind: str, level: Level, message: str, origin: str = "service", data: Any = None
     ) -> None:
-        self._events.append(
-            Event(self._number, self.epoch + self.time, kind, level, message, origin, None, data)
-        )
+        stamp = self._number, self.epoch + self.time
+        self._events.append(Event(*stamp, kind, level, message, origin, None, data))
 
     def record(self, place: int, command: Command, kind: str, level: Level, message: str, data: Any) -> None:
         """A command goes in at the `place` where it began, before the events that it caused."""
-        event = Event(
-            self._number, self.epoch + self.time, kind, level, message, command.origin, command, data
-        )
-        self._events.insert(place, event)
+        stamp = self._number, self.epoch + self.time
+        self._events.insert(place, Event(*stamp, kind, level, message, command.origin, command, data))
 
     def take(self) -> list[Event]:
         events, self._events = self._events, []

@@ -120,11 +120,8 @@ class Brake(Mode):
             return Done(Trigger.TRIP, "The body is at rest.")
         if time > self._ends:
             return Done(Trigger.TRIP, f"Braking ran out of time at {degrees(hypot(*rate)):.0f}°/s.")
-        return Demand(
-            accumulate(
-                subtract(cross(rate, momentum), disturbance), -2.0 * self._damping, self._inertia, rate
-            )
-        )
+        cancelling = subtract(cross(rate, momentum), disturbance)
+        return Demand(accumulate(cancelling, -2.0 * self._damping, self._inertia, rate))
 
 
 class Replay(Mode):

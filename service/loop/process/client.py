@@ -17,6 +17,9 @@ from service.loop.process._channel import STALL_SECONDS, Channel
 from service.loop.process.children import reap, spawn
 from service.loop.telemetry import Sample, SampleWriter, Snapshot
 
+OnSample = Callable[[Sample], None]
+OnEvent = Callable[[Event], None]
+
 _WATCH_SECONDS = 0.02
 _HEARTBEAT_SECONDS = 0.25
 _INTERRUPT_AFTER_SECONDS = 0.07
@@ -32,9 +35,7 @@ class TickClient:
         self._config, self._writer = config, SampleWriter(config)
         self._period = 1.0 / config.loop.rate_hz
         self._process: subprocess.Popen[bytes] | None = None
-        self._listeners: dict[
-            int, tuple[Callable[[Sample], None] | None, Callable[[Event], None] | None]
-        ] = {}
+        self._listeners: dict[int, tuple[OnSample | None, OnEvent | None]] = {}
         self._waiting: dict[int, asyncio.Future[None]] = {}
         self._identities = itertools.count(1)
         window = round(_TIMING_WINDOW_SECONDS * config.loop.rate_hz)
@@ -105,9 +106,7 @@ class TickClient:
             del self._waiting[identity]
 
     def subscribe(
-        self,
-        on_sample: Callable[[Sample], None] | None = None,
-        on_event: Callable[[Event], None] | None = None,
+        self, on_sample: OnSample | None = None, on_event: OnEvent | None = None
     ) -> Callable[[], None]:
         """The callbacks run on the event loop and must not block. Returns the way to unsubscribe."""
         identity = next(self._identities)

@@ -129,9 +129,8 @@ class GyroAid:
             return None
         if fused.seconds < (p.warm_up if self._has_compass else p.warm_up_without_compass):
             return None
-        self._warm = (
-            self._warm or fused.seconds > p.longest_warm_up or not (fused.is_learning or fused.adrift)
-        )
+        settled = not (fused.is_learning or fused.adrift)
+        self._warm = self._warm or settled or fused.seconds > p.longest_warm_up
         if not self._has_compass or screened.heading.coasting > p.compass_gap:
             self.heading_to_follow = fused.q
         return aided

@@ -136,9 +136,8 @@ class GyroMonitor:
         # A model that has lately been wrong is not proved right by passing through zero.
         model, usual = hypot(*by_model.errors[channel]), self._model_power[channel]
         self._model_power[channel] = usual = usual + (model * model - usual) * span / (span + p.model_memory)
-        excess = (
-            hypot(*by_gyro.errors[channel]) - residual.least_error - p.error_ratio * max(model, sqrt(usual))
-        )
+        explained = p.error_ratio * max(model, sqrt(usual))
+        excess = hypot(*by_gyro.errors[channel]) - residual.least_error - explained
         return excess > 0.0 and excess > residual.swing * (self._hardest - p.gentle)
 
     def _rates_disagree(self, about_vertical: bool) -> bool:

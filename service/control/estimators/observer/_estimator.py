@@ -314,14 +314,7 @@ class Observer(Estimator):
     def _correct(self, error: Vector, gains: KalmanGains, barrier: float) -> None:
         """Scales the configured gains to `gains`. q̃_o is half of `error`."""
         of_angle, of_rate, of_acceleration = self._switches.fixed_gains
-        turn_weight = gains.angle / of_angle
+        weights = gains.angle / of_angle, gains.rate / of_rate, gains.acceleration / of_acceleration
         # No reading may close more than the whole of its error.
-        factor = min(
-            paper.correction_weight(barrier, 1.0), 1.0 / (self._switches.stiffest * turn_weight or 1.0)
-        )
-        self._state.correct(
-            scale(error, 0.5 * factor),
-            turn_weight,
-            gains.rate / of_rate,
-            gains.acceleration / of_acceleration,
-        )
+        most = 1.0 / (self._switches.stiffest * weights[0] or 1.0)
+        self._state.correct(scale(error, 0.5 * min(paper.correction_weight(barrier, 1.0), most)), *weights)

@@ -51,11 +51,8 @@ class Extrapolation:
         a, b, c, d, e, f = self._covariance
         h, q = 0.5 * t * t, _JERK * t
         first, second, third = a + t * b + h * c, b + t * d + h * e, c + t * e + h * f
-        a, b, c = (
-            first + t * second + h * third + q * t**4 / 20,
-            second + t * third + q * t**3 / 8,
-            third + q * t**2 / 6,
-        )
+        a = first + t * second + h * third + q * t**4 / 20
+        b, c = second + t * third + q * t**3 / 8, third + q * t**2 / 6
         d, e, f = d + 2 * t * e + t * t * f + q * t**2 / 3, e + t * f + q * t / 2, f + q
         x, y, z = a / (a + _NOISE), b / (a + _NOISE), c / (a + _NOISE)
         self._covariance = (a - x * a, b - x * b, c - x * c, d - y * b, e - y * c, f - z * c)

@@ -56,9 +56,8 @@ class TruthInput(Input):
         if frame and (measured_at := time - frame.age - self._truth.delay) > self._measured_at:
             if is_gap:
                 self._motion.restart()
-            self._period += 0.1 * (
-                min(measured_at - self._measured_at, 3.0 * self._period, 0.2) - self._period
-            )
+            interval = min(measured_at - self._measured_at, 3.0 * self._period, 0.2)
+            self._period += 0.1 * (interval - self._period)
             self._measured_at, self._heard_at, is_gap = measured_at, time, False
             world, body = self._frames
             self._motion.take(measured_at, multiply(multiply(world, frame.q), body))

@@ -100,8 +100,5 @@ class LoopMonitor:
         """The busiest motor, if it works so hard that the body should clearly answer."""
         p, efforts = self._parameters, [*map(abs, asked)]
         hard = max(efforts) > p.body_effort * self._model.max_torque
-        if self._rig.saturated or (
-            hard and setpoint and angle_between(setpoint.q, estimate.q) > p.off_course
-        ):
-            return efforts.index(max(efforts))
-        return None
+        off_course = hard and setpoint and angle_between(setpoint.q, estimate.q) > p.off_course
+        return efforts.index(max(efforts)) if self._rig.saturated or off_course else None

@@ -58,16 +58,11 @@ class RateWitnesses:
         agree = abs(turn - driven_turn) < p.agreement * abs(turn)
         wrong = agree and abs(turn) > p.wrong_rate_share * self._max_rate
         self._wrong_for = self._wrong_for + dt if wrong else 0.0
-        if joint_rate is not None:
-            self.rate = gyro if dist(gyro, joint_rate) < p.agreement * hypot(*gyro) else None
-        else:
-            self.rate = (
-                gyro if agree and dist(gyro, add(rate, by_gyro)) < p.agreement * hypot(*gyro) else None
-            )
+        witness = joint_rate or (add(rate, by_gyro) if agree else None)
+        self.rate = gyro if witness and dist(gyro, witness) < p.agreement * hypot(*gyro) else None
         # An estimate that is past the rate limit ends the torque anyway, so name the true cause.
         if self._wrong_for > p.confirmation or (wrong and hypot(*gyro) < self._max_rate < hypot(*rate)):
             size = hypot(*by_gyro)
             seen = f"The gyro and the motors agree that the estimated rate is {degrees(size):.0f}°/s off."
-            self.fault = Notice(
-                "estimate_wrong", f"{seen} {_COMPASS if abs(turn) > 0.8 * size else _LEVER_ARM}"
-            )
+            cause = _COMPASS if abs(turn) > 0.8 * size else _LEVER_ARM
+            self.fault = Notice("estimate_wrong", f"{seen} {cause}")
