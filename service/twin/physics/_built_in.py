@@ -23,7 +23,7 @@ class BuiltIn(Physics):
 
     def step(self, dt: float, torques: Sequence[float] | None) -> Readings:
         plant = self.plant
-        plant.set_torques(torques, late=self._random.uniform(*self._usb_delay))
+        plant.set_torques(torques, self._random.uniform(*self._usb_delay))
         plant.advance(dt)
         if self._has_shafts:
             feedback = MotorFeedback(plant.torques, plant.speeds, plant.positions)
