@@ -33,7 +33,7 @@ class Case(NamedTuple):
 
 def kill_a_motor(bench, dice):
     dead, drive = dice.randrange(3), bench.plant.set_torques
-    bench.plant.set_torques = lambda torques: drive(
+    bench.plant.set_torques = lambda torques, _: drive(
         torques and [t * (n != dead) for n, t in enumerate(torques)]
     )
 

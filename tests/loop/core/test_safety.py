@@ -159,7 +159,7 @@ def test_a_body_that_turned_during_an_outage_cannot_be_armed_until_it_is_found_a
     bench.spoil(imu=outage)
     push = bench.plant.set_torques
     for torque in (0.03, -0.03):
-        bench.plant.set_torques = lambda _, torque=torque: push((0.0, 0.0, torque))
+        bench.plant.set_torques = lambda *_, torque=torque: push((0.0, 0.0, torque))
         bench.run(1.8)
     bench.plant.set_torques = push
     bench.spoil()

@@ -18,7 +18,7 @@ from tests.support.tools import wait_for
 def shove(simulation):
     """Wrong motors, so that the parameters on trial get the blame."""
     push = simulation.plant.set_torques
-    simulation.plant.set_torques = lambda torques: push(torques and (0.0, 0.0, 0.05))
+    simulation.plant.set_torques = lambda torques, _: push(torques and (0.0, 0.0, 0.05))
 
 
 def hang(simulation):
