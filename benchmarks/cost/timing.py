@@ -37,6 +37,7 @@ def main():
     parser.add_argument(
         "--transport", choices=("pty", "tcp"), default="pty", help="a busy kernel delays ptys"
     )
+    parser.add_argument("--idle", action="store_true", help="without the stream clients and wrk")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     require("wrk"), require("cyclictest")
@@ -44,10 +45,10 @@ def main():
     config = amended(config, {"actuator": {"baud": options.baud}})
     for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-            measure(Path(folder), broker, options.seconds, priority, config)
+            measure(Path(folder), broker, options.seconds, priority, config, options.idle)
 
 
-def measure(folder, broker, seconds, priority, config):
+def measure(folder, broker, seconds, priority, config, idle):
     settings = [
         f"loop.priority={priority}",
         "mqtt.host=127.0.0.1",
@@ -59,9 +60,11 @@ def measure(folder, broker, seconds, priority, config):
             wired_service(folder, config, *(f"--set={item}" for item in settings))
         )
         longest = WARM_UP_SECONDS + seconds + 60
-        stream_url = f"ws://127.0.0.1:{service.port}/api/v1/stream"
-        load.enter_context(helper("streams", stream_url, longest))
-        load.enter_context(started("wrk", "-t1", "-c32", f"-d{longest}", f"{service.url}/api/v1/telemetry"))
+        if not idle:
+            load.enter_context(helper("streams", f"ws://127.0.0.1:{service.port}/api/v1/stream", longest))
+            load.enter_context(
+                started("wrk", "-t1", "-c32", f"-d{longest}", f"{service.url}/api/v1/telemetry")
+            )
         service.api.put("/reference", content=json.dumps(tour()))
         service.arm()
         time.sleep(WARM_UP_SECONDS)
@@ -123,7 +126,7 @@ def _report(span, lateness, stops, baud):
     for fault in after["faults"]:
         print(f"NOT A VALID RUN, since the rig stopped: {fault['message']}")
     rate = (after["mqtt"]["published"] - before["mqtt"]["published"]) / span["seconds"]
-    print(f"load: {after['stream']['clients']} stream clients, {rate:.0f} MQTT messages/s, wrk -c32")
+    print(f"load: {after['stream']['clients']} stream clients, {rate:.0f} MQTT messages/s, and any wrk")
     for name, values in [
         ("tick", lateness),
         ("cyclictest", span["cyclictest"]),
