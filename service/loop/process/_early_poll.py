@@ -11,7 +11,7 @@ from drivers import ImuSample
 
 # Shares of the period: the longest round trip that leaves room for a spare request, and the longest lead.
 # The tick's own work may take the rest, so a line that needs more is asked on the ticks alone.
-_QUICK_SHARE, _LONGEST_SHARE = 1 / 3, 0.75
+_QUICK_SHARE, _LONGEST_SHARE = 0.48, 0.75
 # What a late reply multiplies the lead by, and the share of late replies at which the lead then settles.
 _WITH_SPARE, _WITHOUT_SPARE = (1.018, 0.1), (1.2, 0.0005)
 _FIRST_MARGIN = 1.2

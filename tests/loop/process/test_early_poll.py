@@ -70,21 +70,21 @@ def run(kind, usual, stalls=0.0):
     return driver, waits
 
 
-@pytest.mark.parametrize("round_trip", [0.0005, 0.0015])
+@pytest.mark.parametrize("round_trip", [0.0005, 0.0021])
 def test_on_a_quick_line_replies_land_just_before_the_tick_and_a_late_one_costs_no_sample(round_trip):
     _, waits = run(Timed, round_trip, stalls=0.03)
     assert median(waits) < 0.00015
     assert len(waits) == TICKS - 1
 
 
-@pytest.mark.parametrize("round_trip", [0.0021, 0.0025, 0.003])
+@pytest.mark.parametrize("round_trip", [0.0025, 0.003])
 def test_a_line_with_room_for_one_request_gets_fresh_readings_too(round_trip):
     _, waits = run(Timed, round_trip)
     assert median(waits) < 0.0005
     assert len(waits) >= TICKS - 2
 
 
-@pytest.mark.parametrize("round_trip", [0.0021, 0.003, 0.0045, 0.007])
+@pytest.mark.parametrize("round_trip", [0.00239, 0.0025, 0.003, 0.0045, 0.007])
 def test_a_line_whose_replies_are_often_late_is_no_worse_off(round_trip):
     (_, timed), (_, plain) = run(Timed, round_trip, stalls=0.03), run(Released, round_trip, stalls=0.03)
     assert len(timed) >= 0.997 * len(plain)
