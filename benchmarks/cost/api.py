@@ -80,7 +80,7 @@ def restart(service, broker):
 
 
 def time_trials(service):
-    for name, k_w in [("patches that pass", 0.6), ("patches that diverge", 60.0)]:
+    for name, k_w in [("patches that pass", 0.6), ("patches that chatter", 600.0)]:
         patches = [{"k_w": k_w + 0.01 * number} for number in range(5)]
         replies = [service.api.patch("/parameters?dry_run=true", json=patch) for patch in patches]
         seconds = [reply.elapsed.total_seconds() for reply in replies]
