@@ -44,7 +44,7 @@ class DeviceInfo:
     mag_hz: float | None = None
     gyro_hz: float | None = None
     round_trip: float | None = None  # seconds
-    wire_load: float | None = None  # share of the busier direction's baud rate that the loop will use
+    wire_load: float | None = None  # share of the busier direction's baud rate that one exchange a tick takes
     has_watchdog: bool = False
     warnings: tuple[str, ...] = ()  # each with its fix
     blockers: tuple[str, ...] = ()  # reasons not to arm, each with its fix

@@ -31,6 +31,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--realtime-only", action="store_true", help="the same as --priority 50")
+    parser.add_argument("--profile", default="air-bearing")
     parser.add_argument("--imu", default="bno055", help="its driver")
     parser.add_argument("--baud", type=int, default=115200, help="of the motors' link")
     parser.add_argument("--priority", type=int, action="append", help="default: 50, then 0 (no rights)")
@@ -41,7 +42,9 @@ def main():
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     require("wrk"), require("cyclictest")
-    config = rig_config(options.imu, overrides=[f"twin.transport={options.transport}", *options.set])
+    config = rig_config(
+        options.imu, profile=options.profile, overrides=[f"twin.transport={options.transport}", *options.set]
+    )
     config = amended(config, {"actuator": {"baud": options.baud}})
     for priority in options.priority or ((50,) if options.realtime_only else (50, 0)):
         with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
@@ -55,6 +58,7 @@ def measure(folder, broker, seconds, priority, config, idle):
         f"mqtt.port={broker.port}",
         "mqtt.rate_hz=200",
     ]
+    print("\nno load" if idle else "\nload: the stream clients, and wrk -c32")
     with ExitStack() as load:
         service, rig = load.enter_context(
             wired_service(folder, config, *(f"--set={item}" for item in settings))
@@ -122,11 +126,11 @@ def _time_stops(service, rig):
 
 def _report(span, lateness, stops, baud):
     before, after = span["before"], span["after"]
-    print(f"\n{span['seconds']} s with {after['loop']['realtime']}; the rig ended {after['state']}")
+    print(f"{span['seconds']} s with {after['loop']['realtime']}; the rig ended {after['state']}")
     for fault in after["faults"]:
         print(f"NOT A VALID RUN, since the rig stopped: {fault['message']}")
     rate = (after["mqtt"]["published"] - before["mqtt"]["published"]) / span["seconds"]
-    print(f"load: {after['stream']['clients']} stream clients, {rate:.0f} MQTT messages/s, and any wrk")
+    print(f"{after['stream']['clients']} stream clients, {rate:.0f} MQTT messages/s")
     for name, values in [
         ("tick", lateness),
         ("cyclictest", span["cyclictest"]),

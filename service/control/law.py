@@ -56,7 +56,7 @@ class Law:
         self._torque: Vector | None = None  # N·m, as last asked for
         self._offset: Vector | None = None  # N·m still to fade after a change of parameters
         self._started = self._retuned = self._gyro_was_used = False
-        self._warned_of: set[str] = set()  # each is told only once
+        self._warned_of_zeros = self._warned_of_motors = False
         self._unused: list[str] = []  # still to be told
         self._use(self._tuning)
 
@@ -194,10 +194,10 @@ class Law:
         notices = self._estimator.take_notices()
         if self._unused:
             notices, self._unused = [*notices, Notice("no_effect", " ".join(self._unused))], []
-        for warning in (self.lost_zero, self._screening.motor_field_warning()):
-            if warning and warning.name not in self._warned_of:
-                self._warned_of.add(warning.name)
-                notices = [*notices, warning]
+        if not self._warned_of_zeros and (warning := self.lost_zero):
+            self._warned_of_zeros, notices = True, [*notices, warning]
+        if not self._warned_of_motors and (warning := self._screening.motor_field_warning()):
+            self._warned_of_motors, notices = True, [*notices, warning]
         return notices
 
     def telemetry(self) -> dict[str, Any]:

@@ -184,6 +184,7 @@ def test_virtual_finds_a_plug_ins_port_whatever_its_key(device):
     [
         ({"port_mode": (str, "rs485"), "device": (str, ...)}, "device"),
         ({"reset_line": (str, "/dev/gpiochip0"), "device": (str, ...), "tcp_port": (int, 23)}, "device"),
+        ({"debug_port": (str, ""), "device": (str, ...), "reset_device": (str, "/dev/gpiochip0")}, "device"),
         ({"log_path": (str, "log.csv"), "usb_port": (str, ...)}, "usb_port"),
         ({"name": (str, "left"), "address": (str, "/dev/ttyACM0")}, "address"),
     ],

@@ -34,7 +34,9 @@ def replay(
     ] = None,
     sensor_lag: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="With --truth: how late a log's gyro is. 0.0039 if left out."),
+        typer.Option(
+            metavar="SECONDS", help="With --truth: how late a log's sensors are. 0.0039 if left out."
+        ),
     ] = None,
     columns: flags.ColumnsOption = None,
     sensor: flags.SensorOption = None,

@@ -52,8 +52,9 @@ class Compensation:
         if mag is not None:
             phases = self._phases(drive, age + self._lag - drive.age)
             mag = subtract(mag, self._motors_field(drive, phases))
-            q = last.q if last else accel and level_first(accel, mag, self._declination)
-            if self._gradient and q:
+            if self._gradient and (
+                q := last.q if last else accel and level_first(accel, mag, self._declination)
+            ):
                 mag = subtract(mag, unrotate(q, transform(self._gradient, rotate(q, self._arm))))
             self.zeros.watch(mag, phases, drive)
         return Measurement(accel, mag, gyro, age)

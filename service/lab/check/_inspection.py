@@ -90,7 +90,7 @@ def _round_trip(name: str, seconds: float, config: Config) -> Finding:
 
 
 def _baud_budget(name: str, load: float, config: Config) -> Finding:
-    seen = f"{load:.0%} of the line at {config.loop.rate_hz:g} Hz"
+    seen = f"{load:.0%} of the line is needed at {config.loop.rate_hz:g} Hz"
     if load <= _HIGH_LOAD:
         return Finding(name, "ok", seen)
     if load <= _FULL_LOAD:

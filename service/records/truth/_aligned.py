@@ -158,7 +158,9 @@ def _best_fits(
         ("gyro", gyro, _GYRO_WINDOW),
         ("estimate", estimate.turning, _ESTIMATE_WINDOW),
     ):
-        found = [fit for track in tracks if turning for fit in fits(estimate, turning, window, track)]
+        if turning is None:
+            continue
+        found = [fit for track in tracks for fit in fits(estimate, turning, window, track)]
         if any(not fit.is_inverse for fit in found):
             return sorted(found, key=lambda fit: fit.residual), clock
     raise InputError(

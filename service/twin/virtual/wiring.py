@@ -60,7 +60,7 @@ def port_key(options: type[BaseModel]) -> str:
         is_port = field.annotation is str and _is_port(key, str(field.default))
         if is_port or any(named):
             # `serial_device` names a port, where `port_mode` may only describe one.
-            ranks[key] = (key == "port", named[-1], is_port)
+            ranks[key] = (key == "port", named[-1], field.is_required(), is_port)
     return max(ranks, key=ranks.__getitem__, default="port")
 
 

@@ -54,7 +54,7 @@ class KalmanParameters:
     gyro_spike: float = 0.02  # rad/s; a larger step between readings is motion, not noise
 
     # A floating body.
-    floating_update: float = 0.048  # s between updates, at least; its model holds for many times that
+    floating_update: float = 0.048  # s after which an update is due; its model holds for many times that
     nutation_step: float = 0.3  # rad between updates, at most; a second-order transition then holds
     torque_drift: float = 5e-6  # rad/s²; only air acts about the vertical
     unmeasured_drift: float = 3e-3  # rad/s², where no wheel's speed shows what the motors gave

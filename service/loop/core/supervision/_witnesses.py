@@ -58,7 +58,9 @@ class RateWitnesses:
         agree = abs(turn - driven_turn) < p.agreement * abs(turn)
         wrong = agree and abs(turn) > p.wrong_rate_share * self._max_rate
         self._wrong_for = self._wrong_for + dt if wrong else 0.0
-        witness = joint_rate or (add(rate, by_gyro) if agree else None)
+        witness = joint_rate
+        if joint_rate is None and agree:
+            witness = add(rate, by_gyro)
         self.rate = gyro if witness and dist(gyro, witness) < p.agreement * hypot(*gyro) else None
         # An estimate that is past the rate limit ends the torque anyway, so name the true cause.
         if self._wrong_for > p.confirmation or (wrong and hypot(*gyro) < self._max_rate < hypot(*rate)):
