@@ -33,6 +33,7 @@ class LoopStatus(Shape):
     late_p99_us: float | None
     """Wake-up lateness over the last ten seconds."""
     late_max_us: float | None
+    """The most in that time."""
     busy_p99_us: float | None
     dropped: int
     """Messages that the tick dropped because this process was not reading."""

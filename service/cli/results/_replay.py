@@ -34,9 +34,7 @@ def replay(
     ] = None,
     sensor_lag: Annotated[
         float | None,
-        typer.Option(
-            metavar="SECONDS", help="With --truth: how late a log's sensors are. 0.0039 if left out."
-        ),
+        typer.Option(metavar="SECONDS", help="With --truth, a log's own lag: 0 to 1; 0.0039 if left out."),
     ] = None,
     columns: flags.ColumnsOption = None,
     sensor: flags.SensorOption = None,
@@ -68,8 +66,10 @@ def replay(
     if any(file.suffix == ".toml" for file in files):
         raise InputError("Name a recording or a log to replay. A config goes after --config.")
     is_ours = sum(map(is_mcap, files)) == len(files)
-    if sensor_lag is not None and (is_ours or not truth or not 0.0 <= sensor_lag <= 1.0):
-        raise InputError("--sensor-lag takes 0 to 1 seconds, and is only for an IMU log with --truth.")
+    if sensor_lag is not None and (is_ours or not truth):
+        raise InputError("--sensor-lag is only for an IMU log with --truth. Leave it out.")
+    if not 0.0 <= (sensor_lag or 0.0) <= 1.0:
+        raise InputError(f"--sensor-lag is {sensor_lag:g}. Give 0 to 1 seconds.")
     inputs = (file for file in [*files, truth] if file and file.exists())
     if output == STDOUT or (output and output.exists() and any(map(output.samefile, inputs))):
         raise InputError(f"--output {output}: name a file other than the input.")

@@ -13,7 +13,7 @@ from service.cli.common import out
 from service.loop.core import Event
 from service.loop.process.client import TickClient
 from service.loop.telemetry import Sample, keys, values_of
-from service.maths import angle_between
+from service.maths import angle_between, integrate
 
 _PROGRESS_SECONDS = 1.0
 _STYLES = {"info": "cyan", "warning": "yellow", "error": "bold red"}
@@ -106,7 +106,9 @@ class Monitor:
         )
 
     def _true_error(self, sample: Sample) -> str:
-        if (truth := self._truth) is None:
+        if (truth := self._truth) is None or "true_q_w" not in truth:
             return ""
-        true_q, desired = values_of(truth, keys("true_q_{}")), values_of(sample, keys("desired_q_{}"))
-        return f" (true {degrees(angle_between(true_q, desired)):4.2f}°)"
+        # The two come by different routes, and in a slew a few milliseconds between them would show.
+        q, rate = values_of(truth, keys("true_q_{}")), values_of(truth, keys("true_rate_{}"))
+        q = integrate(q, rate, sample["timestamp"] - truth["timestamp"])
+        return f" (true {degrees(angle_between(q, values_of(sample, keys('desired_q_{}')))):4.2f}°)"

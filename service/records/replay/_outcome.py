@@ -1,6 +1,6 @@
 """What a replay gives: the estimates as they come, and their error where there is a truth."""
 
-from math import degrees, hypot, sqrt
+from math import degrees, hypot, inf, sqrt
 from typing import Any
 
 from service.control.signals import Estimate
@@ -10,6 +10,7 @@ from service.records.spreadsheet import WriteRow
 from service.twin.simulation import Rms
 
 SETTLING_SECONDS = 5.0
+_TRUTH_LASTS = 0.1  # s that one attitude may stand for, since truth can be slower than the loop
 _COLUMNS = ("time", *keys("q_{}"), *keys("{}_deg"), *keys("rate_{}"), "estimate_error_deg")
 
 
@@ -19,7 +20,7 @@ class Outcome:
         self._error = Rms()
         self._turns = [0.0] * 4  # summed errors in the world's axes; their direction is the mean error
         self._samples, self._start, self._time = 0, 0.0, 0.0
-        self._had_truth = False
+        self._truth_at, self._seen = -inf, 0.0  # when it last came, and the seconds that it has covered
         self.estimate: Estimate | None = None
         if write_row:
             write_row(_COLUMNS)
@@ -27,13 +28,15 @@ class Outcome:
     def add(self, time: float, estimate: Estimate | None, truth: Quaternion | None) -> None:
         if not self._samples:
             self._start = time
+        if self.is_settled and self._time - self._truth_at < _TRUTH_LASTS:
+            self._seen += time - self._time
         self._samples, self._time = self._samples + 1, time
         if estimate is None:
             return
         self.estimate, error = estimate, None
         # An optical tracker that has lost its markers writes zeros.
         if truth is not None and 0.5 < hypot(*truth) < 1.5:
-            self._had_truth, error = True, angle_between(truth, estimate.q)
+            self._truth_at, error = time, angle_between(truth, estimate.q)
             if self.is_settled:
                 self._error.add(error)
                 turn = multiply(estimate.q, conjugate(normalise(truth)))
@@ -57,12 +60,21 @@ class Outcome:
             "estimate_rms_deg": self._error.degrees,
         }
 
+    def coverage_notes(self) -> list[str]:
+        scored = self._time - self._start - SETTLING_SECONDS
+        if not self._error.count or self._seen + _TRUTH_LASTS > 0.99 * scored:
+            return []
+        return [
+            f"The truth covers {self._seen / scored:.0%} of the time from {SETTLING_SECONDS:g} s on, "
+            "and so does the error against it."
+        ]
+
     def truth_notes(self) -> list[str]:
         if not self._error.count:
             short = (
                 f"The error against truth counts from {SETTLING_SECONDS:g} s on, and there is none that late."
             )
-            return [short] if self._had_truth else []
+            return [short] if self._truth_at > -inf else []
         w, x, y, z = (total / self._error.count for total in self._turns)
         offset = degrees(angle_between((1.0, 0.0, 0.0, 0.0), (w, x, y, z)))
         # The mean of unit quaternions is shorter than one by an eighth of their mean square scatter.

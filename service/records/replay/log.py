@@ -85,6 +85,7 @@ def replay_log(
         for time, estimate in waiting:
             outcome.add(time, estimate, truth.at(time))
         aligned = {"truth": truth.summary}
+        log.notes += ["--truth takes the place of the log's own true attitude."] * ("truth" in log.signals)
         log.notes += truth.notes
     if outcome.estimate is None:
         reason = next(check.message for check in pipeline.checks() if check.name == "estimate")
@@ -95,7 +96,8 @@ def replay_log(
             "A log is replayed disarmed, where only control.disarmed_bandwidth sets the observer's speed."
         )
     cautions = [*_gravity_notes(log), *_field_notes(log, pipeline)]
-    return outcome.summary() | aligned | {"notes": [*log.notes, *cautions, *events, *outcome.truth_notes()]}
+    of_truth = outcome.coverage_notes() + outcome.truth_notes()
+    return outcome.summary() | aligned | {"notes": [*log.notes, *cautions, *events, *of_truth]}
 
 
 def _check_needs(log: Log, config: Config) -> None:

@@ -83,6 +83,7 @@ class _Replay:
             *lead_in * bool(self._recording.header.lead_in),
             verdict,
             *(excuses or self._gap_note()),
+            *self._outcome.coverage_notes(),
         ]
         if words := self._recording.outside_truth:
             notes.append(f"Any error is against {words}.")
