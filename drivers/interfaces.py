@@ -101,13 +101,12 @@ class Driver(ABC):
 
 
 class Imu(Driver):
+    sends_requests: ClassVar[bool] = False
+    """Whether each poll takes one reply and asks for the next. It is then also polled between the ticks."""
+
     @abstractmethod
     def poll(self, now: float) -> ImuSample | None:
         """The newest reading since the last poll, if any. `now` is `time.monotonic()`."""
-
-    def take_reply(self, now: float) -> ImuSample | None:
-        """As `poll`, but asks for nothing. If you override it, the loop times the requests of `poll`."""
-        return self.poll(now)
 
 
 class TruthSource(Driver):

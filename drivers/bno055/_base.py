@@ -47,6 +47,7 @@ class Bno055Options(Table):
 class Bno055Base(Imu):
     Options = Bno055Options
     options: Bno055Options
+    sends_requests = True
     _protocol: Any  # a module with read_request, write_request and ReplyParser
     _product: ClassVar[str]
     _expected_answer: ClassVar[str]
@@ -97,13 +98,10 @@ class Bno055Base(Imu):
             warnings=tuple(shortfall(rates.accel, self, advice)),
         )
 
-    def take_reply(self, now: float) -> ImuSample | None:
-        if (data := self._port.read()) and (replies := self._parser.feed(data)):
-            return self._take(replies[-1], now)
-        return None
-
     def poll(self, now: float) -> ImuSample | None:
-        sample = self.take_reply(now)
+        sample = None
+        if (data := self._port.read()) and (replies := self._parser.feed(data)):
+            sample = self._take(replies[-1], now)
         if self._asked_at is not None and now - self._asked_at > self._timeout:
             self.counters["timeouts"] += 1
             self._asked_at = self._earlier_at = None

@@ -34,6 +34,7 @@ class Mpu9250I2cOptions(Table):
 class Mpu9250I2c(Imu):
     Options = Mpu9250I2cOptions
     options: Mpu9250I2cOptions
+    sends_requests = True
 
     def __init__(self, options: Mpu9250I2cOptions, bench: Bench) -> None:
         super().__init__(options, bench)
@@ -80,16 +81,13 @@ class Mpu9250I2c(Imu):
             blockers=tuple(blockers),
         )
 
-    def take_reply(self, now: float) -> ImuSample | None:
+    def poll(self, now: float) -> ImuSample | None:
         if self._failure:
             raise DeviceError(self._failure)
-        if not self._newest:
-            return None
-        vectors, asked_at = self._newest.pop()
-        return ImuSample(*vectors, max(0.0, now - asked_at))
-
-    def poll(self, now: float) -> ImuSample | None:
-        sample = self.take_reply(now)
+        sample = None
+        if self._newest:
+            vectors, asked_at = self._newest.pop()
+            sample = ImuSample(*vectors, max(0.0, now - asked_at))
         if self._orders.empty():
             self._orders.put(True)
         return sample

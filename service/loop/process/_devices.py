@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 from bench_config.models import Config
-from drivers import DeviceInfo, ImuSample, MotorFeedback, TruthFrame
+from drivers import DeviceInfo, Imu, ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
 from drivers.network import ExternalProgram
 from drivers.registry import bench_of, build_driver, configured_devices
 from protocols.datagrams import unit_quaternion
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
-from service.loop.process._early_poll import EarlyPoll, can_be_timed
+from service.loop.process._early_poll import QUICK_SHARE, EarlyPoll
 from service.loop.process._schedule import Schedule
 from service.loop.telemetry import SampleWriter, Snapshot, for_controller
 
@@ -52,11 +52,9 @@ class Devices:
             while connection.news:
                 self._take_news(role, connection.take_news())
         feedback = self._poll("actuator", now, self._plain_feedback)
-        early = self._early
-        method = "take_reply" if early and not early.asks_on_tick else "poll"
-        reading = self._poll("imu", now, _plain_sample, method)  # last, so that its reply can be the latest
-        if early:
-            reading = early.newest(now, reading)
+        reading = self._poll("imu", now, _plain_sample)  # last, so that its reply can be the latest
+        if self._early:
+            reading = self._early.newest(now, reading)
         if feedback is not None and feedback.fault != self._motor_fault:
             self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
@@ -104,10 +102,10 @@ class Devices:
         for connection in reversed(self._connections.values()):
             connection.join(1.0)
 
-    def _poll(self, role: str, now: float, plain: Callable[[Any], Any], method: str = "poll") -> Any:
+    def _poll(self, role: str, now: float, plain: Callable[[Any], Any]) -> Any:
         try:
             driver = self._connections[role].driver if role in self._infos else None
-            if driver is not None and (news := getattr(driver, method)(now)) is not None:
+            if driver is not None and (news := driver.poll(now)) is not None:
                 return plain(news)
         except Exception as error:
             self._drop(role, describe_failure(role, error))
@@ -119,8 +117,9 @@ class Devices:
         else:
             self._infos[role], self._opened_at[role] = news, self._pipeline.last.time
             self._pipeline.apply(connected(role, news))
-            if news.round_trip and can_be_timed(self._connections[role].driver):
-                self._early = EarlyPoll(self._period, news.round_trip)
+            driver, round_trip = self._connections[role].driver, news.round_trip or self._period
+            if isinstance(driver, Imu) and driver.sends_requests and round_trip < QUICK_SHARE * self._period:
+                self._early = EarlyPoll(self._period, round_trip)
 
     def _drop(self, role: str, reason: str) -> None:
         self._connections[role].drop()

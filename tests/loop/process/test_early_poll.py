@@ -40,11 +40,7 @@ class Released(Imu):
 
 
 class Timed(Released):
-    def take_reply(self, now):
-        if not self.request or self.request[1] > now:
-            return None
-        answered, self.request = self.request, None
-        return ImuSample(answered, None, None, now - answered[0])
+    sends_requests = True
 
 
 def run(kind, usual, stalls=0.0):
@@ -77,17 +73,35 @@ def test_on_a_quick_line_replies_land_just_before_the_tick_and_a_late_one_costs_
     assert len(waits) == TICKS - 1
 
 
-@pytest.mark.parametrize("round_trip", [0.0025, 0.003])
-def test_a_line_with_room_for_one_request_gets_fresh_readings_too(round_trip):
-    _, waits = run(Timed, round_trip)
-    assert median(waits) < 0.0005
-    assert len(waits) >= TICKS - 2
+@pytest.mark.parametrize("round_trip", [0.0024, 0.00245, 0.003, 0.007])
+@pytest.mark.parametrize("seems_quick", [False, True])
+def test_a_line_too_slow_for_two_requests_is_no_worse_off(round_trip, seems_quick):
+    class Slow(Timed):
+        def open(self):
+            return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.002 if seems_quick else round_trip)
+
+    (_, timed), (_, plain) = run(Slow, round_trip), run(Released, round_trip)
+    assert len(timed) >= len(plain)
+    assert sum(timed) / len(timed) < sum(plain) / len(plain) + 0.0003
+
+
+def test_it_finds_room_for_a_second_request_when_the_ticks_own_is_held_up():
+    class HeldUp(Timed):
+        def open(self):
+            return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.0021)
+
+        def poll(self, now):
+            on_a_tick = (now - 1000.0) % 0.005 < 0.001
+            self.round_trip = lambda: 0.0026 if on_a_tick else 0.0022
+            return super().poll(now)
+
+    assert median(run(HeldUp, 0.0)[1]) < 0.00015
 
 
 @pytest.mark.parametrize("round_trip", [0.00239, 0.0025, 0.003, 0.0045, 0.007])
 def test_a_line_whose_replies_are_often_late_is_no_worse_off(round_trip):
     (_, timed), (_, plain) = run(Timed, round_trip, stalls=0.03), run(Released, round_trip, stalls=0.03)
-    assert len(timed) >= 0.997 * len(plain)
+    assert len(timed) >= len(plain)
     assert sum(timed) / len(timed) < sum(plain) / len(plain) + 0.0001
 
 
@@ -97,19 +111,9 @@ def test_a_quick_line_that_turns_slow_loses_no_sample_and_is_no_older_than_witho
             return DeviceInfo(identity="imu", accel_hz=200, round_trip=0.001)
 
     (_, timed), (_, plain) = run(Slowed, 0.003), run(Released, 0.003)
-    assert len(timed) >= len(plain) - 1
+    assert len(timed) >= len(plain)
     assert median(timed) < median(plain) + 0.0003
 
 
 def test_a_driver_that_does_not_ask_for_it_is_polled_once_a_tick():
     assert run(Released, 0.002)[0].polls == TICKS
-
-
-def test_a_subclass_that_changes_what_poll_gives_is_never_bypassed():
-    class Remounted(Timed):
-        def poll(self, now):
-            return super().poll(now)
-
-    driver, waits = run(Remounted, 0.002)
-    assert driver.polls == TICKS
-    assert median(waits) > 0.002  # asked on the ticks
