@@ -53,6 +53,8 @@ class Channel:
             return []
         try:
             data = self.socket.recv(_READ_SIZE)
+        except BlockingIOError:
+            return []
         except OSError:
             data = b""
         self.closed = not data
