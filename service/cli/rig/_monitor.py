@@ -12,8 +12,8 @@ from bench_config.models import Config
 from service.cli.common import out
 from service.loop.core import Event
 from service.loop.process.client import TickClient
-from service.loop.telemetry import Sample, keys, values_of
-from service.maths import angle_between, integrate
+from service.loop.telemetry import Sample, keys, truth_at, values_of
+from service.maths import angle_between
 
 _PROGRESS_SECONDS = 1.0
 _STYLES = {"info": "cyan", "warning": "yellow", "error": "bold red"}
@@ -108,7 +108,5 @@ class Monitor:
     def _true_error(self, sample: Sample) -> str:
         if (truth := self._truth) is None or "true_q_w" not in truth:
             return ""
-        # The two come by different routes, and in a slew a few milliseconds between them would show.
-        q, rate = values_of(truth, keys("true_q_{}")), values_of(truth, keys("true_rate_{}"))
-        q = integrate(q, rate, sample["timestamp"] - truth["timestamp"])
+        q = truth_at(sample["timestamp"], truth)
         return f" (true {degrees(angle_between(q, values_of(sample, keys('desired_q_{}')))):4.2f}°)"

@@ -139,10 +139,14 @@ def stopping_distance(velocity: Vector, braking: float) -> Vector:
     return scale(velocity, 0.5 * norm(velocity) / braking)
 
 
+def overrun(velocity: Vector, braking: float) -> Vector:
+    """The stopping distance, and what the lag adds to it."""
+    return add(scale(velocity, 2.0 * LAG), stopping_distance(velocity, braking))
+
+
 def resting_place(setpoint: Setpoint, braking: float) -> Quaternion:
     """Where braking about the present axis would end, if it began now."""
-    overrun = add(scale(setpoint.rate, 2.0 * LAG), stopping_distance(setpoint.rate, braking))
-    return integrate(setpoint.q, overrun, 1.0)
+    return integrate(setpoint.q, overrun(setpoint.rate, braking), 1.0)
 
 
 def _in_chart(chart: Map, start: Vector, end: Vector, pace: Pace) -> Pace:

@@ -9,7 +9,7 @@ from service.control.allocation import MARGIN, Stance
 from service.control.references._charts import FreeMap, attitude_of
 from service.control.references._envelope import Envelope, Pace
 from service.control.references._motions import After, Halting, Spinning, Swinging, Touring, Tumbling
-from service.control.references._move import LAG, Move, Trajectory, stopping_distance
+from service.control.references._move import Move, Trajectory, overrun, stopping_distance
 from service.control.references._stream import Following
 from service.control.signals import Setpoint
 from service.maths import (
@@ -62,8 +62,7 @@ def _must_brake_on_its_axis(envelope: Envelope, start: Setpoint, braking: float)
         return False
     chart = envelope.map_from(start.q)
     position, velocity, _ = chart.motion(start)
-    overrun = add(scale(velocity, 2.0 * LAG), stopping_distance(velocity, braking))
-    on_tangent = envelope.excess(chart.attitude(add(position, overrun)))
+    on_tangent = envelope.excess(chart.attitude(add(position, overrun(velocity, braking))))
     on_axis = envelope.excess(integrate(start.q, stopping_distance(start.rate, braking), 1.0))
     steady = norm(cross(start.rate, start.acceleration)) < 1e-6 * norm(start.rate)
     return steady and on_tangent > max(-MARGIN, on_axis)

@@ -8,6 +8,7 @@ from service.loop.telemetry._sampling import (
     largest_of,
     recorded_inputs,
     recorded_outside,
+    truth_at,
     values_of,
 )
 
@@ -22,5 +23,6 @@ __all__ = [
     "largest_of",
     "recorded_inputs",
     "recorded_outside",
+    "truth_at",
     "values_of",
 ]

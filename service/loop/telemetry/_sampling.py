@@ -8,7 +8,7 @@ from bench_config.models import Config
 from drivers import ImuSample, MotorFeedback, TruthFrame
 from drivers.interfaces import Answer
 from service.loop.telemetry._columns import Sample, columns, groups, keys
-from service.maths import angle_between, to_euler_deg
+from service.maths import ZERO, Quaternion, angle_between, integrate, to_euler_deg
 
 Snapshot = dict[str, Any]
 """What a sample is made from. A group of columns is one tuple, under its pattern, and in SI units."""
@@ -16,7 +16,8 @@ Snapshot = dict[str, Any]
 _ACCEL, _MAG, _GYRO = keys("accel_{}"), keys("mag_{}_ut"), keys("gyro_{}")
 _REPORTS = ("motor_{}_applied", "motor_{}_speed", "motor_{}_position")
 _ANSWER, _FRAME = keys("answer_torque_{}"), keys("frame_q_{}")
-_TRUTH = keys("true_q_{}") + keys("true_{}_deg") + keys("true_rate_{}")
+_TRUE_Q, _TRUE_RATE = keys("true_q_{}"), keys("true_rate_{}")
+_TRUTH = _TRUE_Q + keys("true_{}_deg") + _TRUE_RATE
 _NO_TRUTH = dict.fromkeys((*_TRUTH, "true_error_deg", *_FRAME, "frame_age"))
 _EULER_ANGLES = {"q_{}": "{}_deg", "desired_q_{}": "desired_{}_deg", "true_q_{}": "true_{}_deg"}
 _ERRORS = {"q_{}": "tracking_error_deg", "true_q_{}": "true_error_deg"}
@@ -83,6 +84,12 @@ def recorded_outside(sample: Sample) -> tuple[Answer | None, TruthFrame | None]:
 def values_of(sample: Mapping[str, Any], names: tuple[str, ...]) -> Any:
     """One group of columns as a tuple, or None if it is not known."""
     return None if sample.get(names[0]) is None else tuple([sample[name] for name in names])
+
+
+def truth_at(timestamp: float, truth: Mapping[str, Any]) -> Quaternion:
+    """A virtual rig reports between ticks. In a slew, that offset would look like an error."""
+    rate = values_of(truth, _TRUE_RATE) or ZERO
+    return integrate(values_of(truth, _TRUE_Q), rate, timestamp - truth["timestamp"])
 
 
 def largest_of(sample: Sample, names: tuple[str, ...]) -> float | None:

@@ -6,9 +6,9 @@ from typing import Any, cast
 
 from bench_config import InputError
 from service.loop.core import Event
-from service.loop.telemetry import Sample, keys, largest_of, values_of
-from service.maths import ZERO, Quaternion, angle_between, integrate, to_euler_deg
-from service.records.mcap import TRUE_Q, Recording, ticks
+from service.loop.telemetry import Sample, keys, largest_of, truth_at, values_of
+from service.maths import Quaternion, angle_between, to_euler_deg
+from service.records.mcap import Recording, ticks
 from service.records.report._figures import Histogram, Rises, Spread
 from service.records.report._spectrum import Spectrum
 from service.records.report._thinner import Thinner
@@ -103,7 +103,7 @@ class Run:
         if time <= self.duration:
             return
         self.samples, self.duration = self.samples + 1, time
-        true_q = _truth_at(sample["timestamp"], truth) if truth else None
+        true_q = truth_at(sample["timestamp"], truth) if truth else None
         true_error = _degrees_from(true_q, sample, _DESIRED_Q)
         self.has_truth |= true_q is not None
         values = [*map(sample.get, self._copied), *map((truth or {}).get, _TRUE_RATE)]
@@ -148,12 +148,6 @@ class Run:
                 if index < 3:
                     self._near[index] = angle
         return angles
-
-
-def _truth_at(timestamp: float, truth: dict[str, Any]) -> Quaternion:
-    """A virtual rig reports between ticks. In a slew, that offset would look like an error."""
-    rate = values_of(truth, _TRUE_RATE) or ZERO
-    return integrate(values_of(truth, TRUE_Q), rate, timestamp - truth["timestamp"])
 
 
 def _degrees_from(q: Quaternion | None, sample: Sample, names: tuple[str, ...]) -> float | None:

@@ -21,6 +21,7 @@ from service.control.estimators.kalman._batch import Batch, Mean
 from service.control.estimators.kalman._parameters import COMMISSIONED, ROUGH, KalmanOptions, KalmanParameters
 from service.control.innovations import BiasTest, NoiseMeter
 from service.control.model import RigModel
+from service.control.paper import euler_torque
 from service.control.sensing import heading_error, tilt_error
 from service.control.signals import Drive, Estimate, Screened
 from service.maths import (
@@ -240,4 +241,4 @@ class Filter(ABC):
     def _own_acceleration(self, gravity: Vector) -> Vector:
         """J⁻¹(Jω × ω + gravity)."""
         momentum = transform(self._model.inertia, self.rate)
-        return transform(self._inverse, plus(gravity, 1.0, cross(momentum, self.rate)))
+        return transform(self._inverse, euler_torque(momentum, self.rate, gravity))
