@@ -108,6 +108,10 @@ class Imu(Driver):
     def poll(self, now: float) -> ImuSample | None:
         """The newest reading since the last poll, if any. `now` is `time.monotonic()`."""
 
+    def poll_briefly(self, now: float) -> ImuSample | None:
+        """As `poll`, but what it asks for next is only a spare, and may be the acceleration alone."""
+        return self.poll(now)
+
 
 class TruthSource(Driver):
     @abstractmethod

@@ -31,6 +31,7 @@ _SETUP_PATIENCE_SECONDS, _SETUP_TRIES = 1.0, 8
 _SLOW_ROUND_TRIP, _OVERLAP_SECONDS = 0.005, 0.0195
 _TIMED_READS = 12  # the computer is busy just then, and the result decides how the loop polls
 _SETTLED_SECONDS = 2.0
+_BRIEF_LENGTH = 6  # the acceleration comes first
 _ZEROS_OF_A_RESTART = 3
 # Past the range by more than the chip's own scale error.
 _MOST_ACCEL_COUNTS = 1.1 * ACCEL_RANGE_G * GRAVITY * COUNTS_PER_M_S2
@@ -65,7 +66,10 @@ class Bno055Base(Imu):
         # A reply repeats only its length. After an unanswered request the next asks for one byte more, so
         # that a late reply cannot pass for a new one. The driver gives up when the lengths run out.
         lengths = range(DATA.size, DATA.size + ceil(longest_silence(bench) / RESYNC_SECONDS))
-        self._requests = [self._protocol.read_request(Register.DATA, length) for length in lengths]
+        self._length_count, self._length = len(lengths), DATA.size  # the second is the newest request's
+        self._requests = {
+            length: self._protocol.read_request(Register.DATA, length) for length in (_BRIEF_LENGTH, *lengths)
+        }
         self._asked_at: float | None = None
         self._earlier_at: float | None = None  # of the request before, while that is unanswered too
         self._lengthened_at = -inf
@@ -99,7 +103,7 @@ class Bno055Base(Imu):
             warnings=tuple(shortfall(rates.accel, self, advice)),
         )
 
-    def poll(self, now: float) -> ImuSample | None:
+    def poll(self, now: float, briefly: bool = False) -> ImuSample | None:
         sample = None
         if (data := self._port.read()) and (replies := self._parser.feed(data)):
             sample = self._take(replies[-1], now)
@@ -110,15 +114,21 @@ class Bno055Base(Imu):
         if self._asked_at is None:
             if self._extra_length and now - self._lengthened_at > _SETTLED_SECONDS:
                 self._extra_length = 0
-            self._asked_at = now
-            self._parser.expect(DATA.size + self._extra_length)
-            self._ask(self._requests[self._extra_length])
+            # Only after a whole reading, so that those keep coming, and not while an old reply may turn up.
+            is_brief = briefly and sample and sample.gyro and not self._extra_length
+            self._asked_at, self._length = now, _BRIEF_LENGTH if is_brief else DATA.size + self._extra_length
+            self._parser.expect(self._length)
+            self._ask(self._requests[self._length])
         elif now - self._asked_at > _OVERLAP_SECONDS and self._may_overlap():
-            self._earlier_at, self._asked_at = self._asked_at, now
             self._note_unanswered(now)
-            self._parser.expect_too(DATA.size + self._extra_length)
-            self._ask(self._requests[self._extra_length])
+            self._earlier_at, self._asked_at = self._asked_at, now
+            self._length = DATA.size + self._extra_length
+            self._parser.expect_too(self._length)
+            self._ask(self._requests[self._length])
         return sample
+
+    def poll_briefly(self, now: float) -> ImuSample | None:
+        return self.poll(now, briefly=True)
 
     def close(self) -> None:
         self._port.close()
@@ -144,7 +154,7 @@ class Bno055Base(Imu):
     def _take(self, reply: Reply, now: float) -> ImuSample | None:
         # Bytes after a reply mean that noise has pushed part of it out.
         is_data = isinstance(reply, bytes) and self._parser.ended_cleanly
-        is_newest = isinstance(reply, bytes) and len(reply) == DATA.size + self._extra_length
+        is_newest = isinstance(reply, bytes) and len(reply) == self._length
         is_awaited = is_data and (is_newest or self._earlier_at is not None)
         if self._asked_at is None or not (is_awaited or reply is Status.BUS_OVERRUN):
             self.counters["bad_replies"] += 1
@@ -166,7 +176,7 @@ class Bno055Base(Imu):
         return None
 
     def _decode(self, data: bytes, age: float) -> ImuSample | None:
-        ax, ay, az, mx, my, mz, gx, gy, gz = counts = DATA.unpack_from(data)
+        ax, ay, az, mx, my, mz, gx, gy, gz = counts = DATA.unpack_from(data.ljust(DATA.size, b"\0"))
         self._zeros_in_a_row = 0 if any(counts) else self._zeros_in_a_row + 1
         if self._zeros_in_a_row >= _ZEROS_OF_A_RESTART:
             raise DeviceError(
@@ -180,17 +190,17 @@ class Bno055Base(Imu):
         return ImuSample(
             (ax / COUNTS_PER_M_S2, ay / COUNTS_PER_M_S2, az / COUNTS_PER_M_S2),
             (mx / COUNTS_PER_UT, my / COUNTS_PER_UT, mz / COUNTS_PER_UT) if mx or my or mz else None,
-            (gx * step, gy * step, gz * step),
+            (gx * step, gy * step, gz * step) if len(data) > _BRIEF_LENGTH else None,
             age,
         )
 
     def _change_length(self, now: float) -> None:
-        self._extra_length, self._lengthened_at = (self._extra_length + 1) % len(self._requests), now
+        self._extra_length, self._lengthened_at = (self._extra_length + 1) % self._length_count, now
 
     def _note_unanswered(self, now: float) -> None:
         self._change_length(now)
         self._unanswered += 1
-        if self._unanswered >= len(self._requests):
+        if self._unanswered >= self._length_count:
             raise DeviceError(f"imu: {self._port.url} has stopped answering. Check its cable and power.")
 
     def _identify(self) -> str:

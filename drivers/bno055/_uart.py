@@ -36,13 +36,13 @@ class Bno055(Bno055Base):
         self._was_paced = False
         self._whole_failures = self._paced_to_go = 0
 
-    def poll(self, now: float) -> ImuSample | None:
+    def poll(self, now: float, briefly: bool = False) -> ImuSample | None:
         if self._second_half and self._asked_at is not None:
             pause = now - self._asked_at
             if _PAUSE_SECONDS <= pause < _LONGEST_PAUSE_SECONDS:
                 self._port.write(self._second_half)
                 self._second_half, self._asked_at = b"", now
-        return super().poll(now)
+        return super().poll(now, briefly)
 
     def _send(self, request: bytes) -> None:
         for start in range(0, len(request), _PAIR):

@@ -53,7 +53,9 @@ class Devices:
             while connection.news:
                 self._take_news(role, connection.take_news())
         feedback = self._poll("actuator", now, self._plain_feedback)
-        reading = self._poll("imu", now, _plain_sample)  # last, so that its reply can be the latest
+        # A brief spare has no gyro reading, so a loop that uses the gyro does without that help.
+        briefly = bool(self._early and self._early.is_crowded and not self._pipeline.parameters.use_gyro)
+        reading = self._poll("imu", now, _plain_sample, briefly)  # last, so that its reply can be the latest
         if self._early:
             if reading:  # then a request is leaving, and must be answered before the early poll
                 self._step_aside()
@@ -106,11 +108,11 @@ class Devices:
         for connection in reversed(self._connections.values()):
             connection.join(1.0)
 
-    def _poll(self, role: str, now: float, plain: Callable[[Any], Any]) -> Any:
+    def _poll(self, role: str, now: float, plain: Callable[[Any], Any], briefly: bool = False) -> Any:
         try:
-            driver = self._connections[role].driver if role in self._infos else None
-            if driver is not None and (news := driver.poll(now)) is not None:
-                return plain(news)
+            if role in self._infos and (driver := self._connections[role].driver) is not None:
+                news = driver.poll_briefly(now) if briefly else driver.poll(now)
+                return None if news is None else plain(news)
         except Exception as error:
             self._drop(role, describe_failure(role, error))
         return None

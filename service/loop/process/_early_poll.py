@@ -1,31 +1,37 @@
 """Fresh readings from an IMU that answers requests.
 
 Each poll of such a driver takes one reply and sends the next request. Polled on the ticks alone, a reply
-waits for most of a period. So it is polled once more, about a round trip before each tick. If that reply is
-late, the tick gets the one before it.
+waits for most of a period. So it is polled once more, about a round trip before each tick. The tick's own
+request then brings only a spare, which the next tick gets if the early reply is late.
 """
 
 from math import inf
 
 from drivers import ImuSample
+from service.loop.process._lead import Lead
 
-# Shares of the period: the longest round trip that leaves room for two requests, and the longest lead.
-QUICK_SHARE, _LONGEST_SHARE = 0.48, 0.75
-_FIRST_MARGIN = 1.2
-# The lead changes by steps: up after a late reply, down when it is too long, and otherwise down slowly.
-_STEP, _IF_LATE, _IF_TOO_LONG, _OTHERWISE = 1.018, 1.0, -1 / 2, -1 / 14
+# Shares of the period. Two round trips over the first leave too little room for delays, and one over the
+# second leaves none even for a brief spare. The third is the longest lead.
+_CROWDED_SHARE, QUICK_SHARE, _LONGEST_SHARE = 0.35, 0.56, 0.75
 # A gap this long means a lost reply. Twice the requests would lose twice as many, so the early one rests.
 _LOST_SECONDS, _REST_SECONDS = 0.0195, 10.0
+# It also rests when brief spares leave more than this share of the ticks without the gyro, by this many.
+_BRIEF_SHARE, _BRIEF_EXCESS = 0.2, 10.0
 
 
 class EarlyPoll:
     def __init__(self, period: float, round_trip: float) -> None:
-        self._period, self._round_trip = period, round_trip
-        self._lead = _FIRST_MARGIN * round_trip  # s
+        self._period, self._round_trip, self._lead = period, round_trip, Lead(round_trip)
         self._kept: tuple[float, ImuSample] | None = None  # with the time of its poll
-        self._gap, self._rests_until = 0.0, -inf
-        self._was_late = self._was_in_time = False  # the last early reply
+        self._last: ImuSample | None = None  # what the last tick got
+        self._gap, self._excess, self._rests_until = 0.0, 0.0, -inf
+        self._was_late = False  # the last early reply
         self.leads: list[float] = []  # seconds before the next tick at which to poll
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether a whole spare would often keep the early poll from asking."""
+        return bool(self.leads) and self._round_trip > _CROWDED_SHARE * self._period
 
     def keep(self, now: float, reading: ImuSample | None) -> None:
         """What an early poll gave. If anything, the driver has now sent another request."""
@@ -35,21 +41,25 @@ class EarlyPoll:
     def newest(self, now: float, reading: ImuSample | None) -> ImuSample | None:
         """For the tick, whose own poll gave `reading`."""
         kept = self._take_kept(now)
-        self._gap = 0.0 if reading or kept else self._gap + self._period
-        if self._gap > _LOST_SECONDS:
-            self._rests_until = now + _REST_SECONDS
-        is_late = bool(kept and not reading)
-        self._adjust_lead(is_late, asked_early=kept is not None)
-        self._plan(now, is_late)
-        return _merged(kept, reading) if reading else kept
+        newest = _merged(kept, reading) if reading else kept
+        if not kept:
+            self._lead.after_no_request()
+        elif reading:
+            self._lead.after_reply_in_time()
+        else:
+            is_repeat = self._last is not None and kept.accel == self._last.accel
+            self._lead.after_late_reply(was_costly=is_repeat or kept.gyro is None)
+        self._rest_if_harmful(now, newest, is_fresh=bool(kept and reading))
+        self._plan(now, is_late=bool(kept and not reading))
+        self._last = newest
+        return newest
 
-    def _adjust_lead(self, is_late: bool, asked_early: bool) -> None:
-        # An early poll cannot ask while the tick's own reply is still on its way. Just after an early
-        # request that was answered in time, that shows a lead which is too long, and not a slow line.
-        is_too_long = self._was_in_time and not asked_early
-        steps = _IF_LATE if is_late else _IF_TOO_LONG if is_too_long else _OTHERWISE
-        self._lead = max(self._lead * _STEP**steps, self._round_trip)
-        self._was_in_time = asked_early and not is_late
+    def _rest_if_harmful(self, now: float, newest: ImuSample | None, is_fresh: bool) -> None:
+        self._gap = 0.0 if newest else self._gap + self._period
+        lacks_gyro = self.is_crowded and not is_fresh and not (newest and newest.gyro)
+        self._excess = max(self._excess + lacks_gyro - _BRIEF_SHARE, 0.0)
+        if self._gap > _LOST_SECONDS or self._excess > _BRIEF_EXCESS:
+            self._rests_until = now + _REST_SECONDS
 
     def _plan(self, now: float, is_late: bool) -> None:
         self.leads = []
@@ -57,8 +67,8 @@ class EarlyPoll:
         # well, only a tick's own request is early enough.
         if is_late and not self._was_late:
             self.leads.append(self._period)
-        if self._lead <= _LONGEST_SHARE * self._period and now > self._rests_until:
-            self.leads.append(self._lead)
+        if self._lead.seconds <= _LONGEST_SHARE * self._period and now > self._rests_until:
+            self.leads.append(self._lead.seconds)
         self._was_late = is_late
 
     def _take_kept(self, now: float) -> ImuSample | None:
