@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from math import inf, tau
 
-from drivers.common import Gap, commutation_warnings, latency_warnings
+from drivers.common import Gap, commutation_warnings
 from drivers.interfaces import Actuator, Bench, DeviceError, DeviceInfo, MotorFeedback
+from drivers.link._greeting import greet
 from drivers.link._imu import imu_traffic
 from drivers.link._session import LinkEnd, LinkOptions
 from protocols.link import (
@@ -59,8 +60,9 @@ class LinkActuator(Actuator):
     def open(self) -> DeviceInfo:
         bench, link = self.bench, self._link
         traffic = bench.rate_hz * status_bytes(bench.motor_count, bench.needs_positions)
-        identity = link.open(traffic, bench.motor_count)
-        self._check(identity)
+        link.join(traffic)
+        identity, description, warnings = greet(link, bench.motor_count)
+        self._check(identity, description)
         # Wheels can do without their angles, so those never take the room that the board's IMU may need.
         with_angles = bench.rate_hz * status_bytes(bench.motor_count, True)
         shared = imu_traffic(bench) if identity.features & Feature.IMU else 0.0
@@ -71,7 +73,6 @@ class LinkActuator(Actuator):
         self._is_set_up, self._has_speeds = True, bool(identity.features & Feature.SPEEDS)
         if link.request(Kind.SETUP, self._steps.pack(), Kind.STATUS) is None:
             raise link.error(f"{link.name} said hello and then fell silent. Check its supply.")
-        warnings = link.warnings + latency_warnings(link.port, link.round_trip)
         warnings += commutation_warnings(link.port, identity.loop_hz, identity.pole_pairs, bench)
         if identity.max_torque < 0.999 * bench.max_torque:
             warnings.append(
@@ -79,7 +80,7 @@ class LinkActuator(Actuator):
                 "Make the two agree."
             )
         return DeviceInfo(
-            identity=f"{link.describe(identity)}, {identity.motors} motor{'s' * (identity.motors != 1)}",
+            identity=f"{description}, {identity.motors} motor{'s' * (identity.motors != 1)}",
             round_trip=link.round_trip,
             wire_load=link.reserve(traffic),
             has_watchdog=0 < identity.watchdog_ms <= 1000 * WATCHDOG,
@@ -159,10 +160,10 @@ class LinkActuator(Actuator):
                 self._link.request(Kind.OFF, b"", Kind.STATUS, patience=WATCHDOG)
         self._link.close()
 
-    def _check(self, identity: Identity) -> None:
+    def _check(self, identity: Identity, description: str) -> None:
         if identity.motors != self.bench.motor_count:
             raise self._link.error(
-                f"{self._link.describe(identity)} on {self._link.name} drives {identity.motors} motors, and "
+                f"{description} on {self._link.name} drives {identity.motors} motors, and "
                 f"[rig] describes {self.bench.motor_count}. Check the port, the sketch and the rig's axes."
             )
         if self.bench.needs_positions and not identity.features & Feature.ANGLES:

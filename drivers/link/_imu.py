@@ -4,8 +4,9 @@ import time
 from contextlib import suppress
 from math import ceil, inf
 
-from drivers.common import WITHOUT_COMPASS, latency_warnings
+from drivers.common import WITHOUT_COMPASS
 from drivers.interfaces import Bench, DeviceError, DeviceInfo, Imu, ImuSample, Vector
+from drivers.link._greeting import greet
 from drivers.link._session import QUEUED_FRAMES, LinkEnd, LinkOptions
 from protocols.link import CLOCK_STEP, Counts, Feature, Kind, Sample, Sensor, stream_bytes_per_second
 from protocols.mpu9250 import CHIP_NAMES
@@ -33,9 +34,10 @@ class LinkImu(Imu):
 
     def open(self) -> DeviceInfo:
         link, wanted_hz = self._link, _sample_rate(self.bench)
-        identity = link.open(stream_bytes_per_second(wanted_hz, _COMPASS_HZ), self.bench.motor_count)
+        link.join(stream_bytes_per_second(wanted_hz, _COMPASS_HZ))
+        identity, description, warnings = greet(link, self.bench.motor_count)
         if not identity.features & Feature.IMU:
-            raise link.error(f"{link.describe(identity)} on {link.name} has no IMU. Check the port.")
+            raise link.error(f"{description} on {link.name} has no IMU. Check the port.")
         round_trip = link.round_trip
         answer = link.request(Kind.STREAM, wanted_hz.to_bytes(2, "little"), Kind.SENSOR, patience=2.0)
         self._sensor = sensor = self._checked(Sensor.unpack(answer.payload) if answer else None)
@@ -43,7 +45,6 @@ class LinkImu(Imu):
         self._transit = max(round_trip / 2, stream_bytes_per_second(1, 0) * link.port.byte_time)
         rate_hz, compass_hz = self._measure_rates()
         chip = CHIP_NAMES.get(sensor.chip_id, f"IMU with id {sensor.chip_id:02X}")
-        warnings = link.warnings + latency_warnings(link.port, round_trip)
         if not compass_hz:
             why = "its compass gives no readings" if sensor.compass_hz else "it has no compass"
             if "925" in chip:
@@ -55,7 +56,7 @@ class LinkImu(Imu):
                 "Check the I2C wiring, or lower loop.rate_hz."
             )
         return DeviceInfo(
-            identity=f"{chip} on {link.describe(identity)}",
+            identity=f"{chip} on {description}",
             accel_hz=rate_hz,
             gyro_hz=rate_hz,
             mag_hz=compass_hz or None,

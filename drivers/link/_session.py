@@ -12,25 +12,14 @@ from collections import Counter, deque
 from math import inf
 
 from bench_config.models import Table
-from drivers.common import (
-    BOOT_LOADER_SECONDS,
-    Baud,
-    PortName,
-    aligning_seconds,
-    check_wire_load,
-    greeting_pause,
-    printable,
-    unexpected_answer,
-)
+from drivers.common import Baud, PortName, check_wire_load, greeting_pause
 from drivers.interfaces import DeviceError
 from drivers.ports import Port
-from protocols.link import BOOTED, FALL_BACK, VERSION, Identity, Kind
+from protocols.link import BOOTED, Kind
 from protocols.link_frames import DELIMITER, Frame, FrameParser, encode_frame
 
 _RESEND_SECONDS = 0.2
 QUEUED_FRAMES = 64
-_SWITCH_SECONDS = 0.02  # for the board to act on FASTER
-_TRIAL_HELLOS, _TRIAL_REPEATS = 16, 1  # the first may be lost in the change
 
 
 class LinkOptions(Table):
@@ -94,8 +83,6 @@ class LinkSession:
 
 _sessions: dict[str, LinkSession] = {}
 _sessions_lock = threading.Lock()
-# Two hellos at once would take each other's answers.
-_hello_lock = threading.Lock()
 
 
 class LinkEnd:
@@ -103,51 +90,45 @@ class LinkEnd:
 
     def __init__(self, options: LinkOptions, role: str, counters: Counter[str]) -> None:
         self._options, self._role, self._counters = options, role, counters
-        self._session = LinkSession(options, role)
+        self.session = LinkSession(options, role)
         self._boots: int | None = None
         self._rejected = 0
-        self.name = self._session.name
+        self.name = self.session.name
         self.first_byte_time = self.port.byte_time  # all traffic must fit that rate, since a faster may fail
-        self.warnings: list[str] = []
         self.round_trip = inf  # the shortest seen
         # A random start keeps answers to an earlier run from being taken for ours.
         self.sequence = random.randrange(1, 0x8000)
 
     @property
     def port(self) -> Port:
-        return self._session.port
+        return self.session.port
 
-    @property
-    def _is_fast(self) -> bool:
-        return self.port.baud != self._options.baud
+    def join(self, bytes_per_second: float) -> None:
+        url, baud = self._options.port, self._options.baud
+        check_wire_load(self._role, self.name, bytes_per_second, baud)
+        place = url if "://" in url else os.path.realpath(url)
+        with _sessions_lock:
+            for known, session in list(_sessions.items()):
+                if session.failure:
+                    _sessions.pop(known).shut()
+            shared = _sessions.get(place)
+            if shared is None or self._role in shared.loads:
+                shared = LinkSession(self._options, self._role)
+                shared.port.open()
+                _sessions[place] = shared
+            elif shared.first_baud != baud:
+                raise self.error(f"{self.name} is shared, so imu.baud and actuator.baud must be the same.")
+            self.session = shared
+            self.reserve(bytes_per_second)
 
-    def open(self, bytes_per_second: float, motors: int) -> Identity:
-        """`motors` is the rig's count: the IMU's board may be the one that must align them first."""
-        self._join(bytes_per_second)
-        with _hello_lock:
-            identity = self._greet_at_fast_rate() if self._is_fast else self._greet(motors)
-        if identity is None:
-            raise self._fail(
-                f"{self.name} {unexpected_answer(self._session.first_bytes)} where a `link` device says "
-                f"hello. Check that it runs the sketch that came with this attbench, at "
-                f"{self._options.baud} baud."
-            )
-        if identity.version != VERSION:
-            raise self.error(
-                f"{self.name} speaks version {identity.version} of `link`, and this attbench speaks "
-                f"{VERSION}. Upload the sketch that came with it."
-            )
-        self._boots, self._rejected = self._session.boots, self._session.parser.rejected
-        return identity
-
-    def describe(self, identity: Identity) -> str:
-        faster = f" at {self.port.baud} baud" if self._is_fast else ""
-        return f"{printable(identity.name)} (link {identity.version}){faster}"
+    def start_watching(self) -> None:
+        """From here on a boot is a restart, and a damaged frame is counted."""
+        self._boots, self._rejected = self.session.boots, self.session.parser.rejected
 
     def reserve(self, bytes_per_second: float) -> float:
         """Claim a share of the first baud rate, and return the share that both drivers use together."""
-        self._session.loads[self._role] = bytes_per_second
-        total = sum(list(self._session.loads.values()))
+        self.session.loads[self._role] = bytes_per_second
+        total = sum(list(self.session.loads.values()))
         return check_wire_load(self._role, self.name, total, self._options.baud)
 
     def request(self, kind: Kind, payload: bytes, answer: Kind, patience: float = 1.0) -> Frame | None:
@@ -163,7 +144,7 @@ class LinkEnd:
                     return frame
             if expired and sent_at:
                 return None
-            may_be_booting = self.round_trip == inf and not self._session.boots
+            may_be_booting = self.round_trip == inf and not self.session.boots
             pause = greeting_pause(len(sent_at)) if may_be_booting else _RESEND_SECONDS
             if (now := time.monotonic()) >= last_sent + pause and self.send(kind, payload, resync=True):
                 sent_at[self.sequence] = last_sent = now
@@ -175,16 +156,16 @@ class LinkEnd:
         """`resync` first ends whatever half a frame the device holds. False if nothing was sent."""
         sequence = self.sequence + 1 & 0xFFFF
         frame = encode_frame(kind, sequence, payload)
-        if self._session.send(DELIMITER + frame if resync or urgent else frame, urgent):
+        if self.session.send(DELIMITER + frame if resync or urgent else frame, urgent):
             self.sequence = sequence
             return True
-        if self._session.failure:
-            raise self.error(self._session.failure)
+        if self.session.failure:
+            raise self.error(self.session.failure)
         self._counters["unsent"] += 1
         return False
 
     def take(self, kind: Kind) -> list[Frame]:
-        session = self._session
+        session = self.session
         session.pump()
         if session.failure:
             raise self.error(session.failure)
@@ -198,86 +179,20 @@ class LinkEnd:
         return [queue.popleft() for _ in range(len(queue))]
 
     def fail_as_restarted(self) -> DeviceError:
-        return self._fail(f"the device on {self.name} restarted. Check that its supply holds under load.")
+        return self.fail(f"the device on {self.name} restarted. Check that its supply holds under load.")
 
     def error(self, text: str) -> DeviceError:
         return DeviceError(f"{self._role}: {text}")
 
     def close(self) -> None:
-        session, self._session = self._session, LinkSession(self._options, self._role)
-        self._session.failure = f"{self.name} is not open."
+        session, self.session = self.session, LinkSession(self._options, self._role)
+        self.session.failure = f"{self.name} is not open."
         with _sessions_lock:
             session.loads.pop(self._role, None)
             if session.failure or not session.loads:
                 session.shut()
 
-    def _fail(self, reason: str) -> DeviceError:
+    def fail(self, reason: str) -> DeviceError:
         """Ends the other driver's hold too: only a new connection cures a dead one."""
-        self._session.failure = reason
+        self.session.failure = reason
         return self.error(reason)
-
-    def _hello(self, patience: float = 1.0) -> Identity | None:
-        frame = self.request(Kind.HELLO, bytes([VERSION]), Kind.IDENTITY, patience)
-        return frame and Identity.unpack(frame.payload)
-
-    def _greet(self, motors: int) -> Identity | None:
-        # Sketches of AttbenchLink 1.0 take a second for each motor before they announce themselves.
-        identity = self._hello(BOOT_LOADER_SECONDS + motors)
-        if identity is None and self._session.boots:
-            identity = self._hello(aligning_seconds(motors))
-        # The first answer may have waited for a boot, so a second one times the link.
-        identity = identity and self._hello()
-        # Only once, since later the other driver may be using the port.
-        if identity and identity.version == VERSION and self._session.may_speed_up:
-            self._session.may_speed_up = False
-            if identity.fast_baud > self.port.baud:
-                self._try_faster(identity.fast_baud)
-        return identity
-
-    def _greet_at_fast_rate(self) -> Identity:
-        """On a port that the other driver keeps at the faster rate, which the board may have left."""
-        if identity := self._hello():
-            return identity
-        raise self._fail(
-            f"{self.name} stopped answering at {self.port.baud} baud. Check its cable and supply."
-        )
-
-    def _try_faster(self, baud: int) -> None:
-        """If the line cannot carry `baud`, the port is put back, and the board follows by itself."""
-        self.send(Kind.FASTER, resync=True)
-        time.sleep(self.round_trip + _SWITCH_SECONDS)
-        round_trip = self.round_trip
-        if self.port.set_baud(baud) and self._passes_trial():
-            return
-        self.port.set_baud(self._options.baud)
-        self.round_trip = round_trip
-        trouble = f"{self.name} did not work well at the {baud} baud that its board offers"
-        cure = "Lower FAST_BAUD in the sketch, or set it to 0."
-        if not self._hello(FALL_BACK + 2.0):
-            raise self._fail(f"{trouble}, and has not answered since. {cure}")
-        self.warnings.append(f"{trouble}, so it stays at {self._options.baud}. {cure}")
-
-    def _passes_trial(self) -> bool:
-        first = self.sequence
-        for answered in range(1, _TRIAL_HELLOS + 1):
-            if not self._hello() or (self.sequence - first) % 0x10000 > answered + _TRIAL_REPEATS:
-                return False
-        return True
-
-    def _join(self, bytes_per_second: float) -> None:
-        url, baud = self._options.port, self._options.baud
-        check_wire_load(self._role, self.name, bytes_per_second, baud)
-        place = url if "://" in url else os.path.realpath(url)
-        with _sessions_lock:
-            for known, session in list(_sessions.items()):
-                if session.failure:
-                    _sessions.pop(known).shut()
-            shared = _sessions.get(place)
-            if shared is None or self._role in shared.loads:
-                shared = LinkSession(self._options, self._role)
-                shared.port.open()
-                _sessions[place] = shared
-            elif shared.first_baud != baud:
-                raise self.error(f"{self.name} is shared, so imu.baud and actuator.baud must be the same.")
-            self._session = shared
-            self.reserve(bytes_per_second)

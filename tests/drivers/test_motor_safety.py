@@ -362,7 +362,7 @@ def test_an_adapter_that_holds_replies_for_16_ms_works_and_is_named(monkeypatch,
 def test_a_stranger_is_shown_and_sent_nothing_that_could_move_it(monkeypatch, name, answer, shown):
     desk = wired(monkeypatch, name)
     monkeypatch.setattr("drivers.common._handshake._ALIGNING_SECONDS", 0.5)
-    for module in ("simplefoc._setup", "link._session"):
+    for module in ("simplefoc._setup", "link._greeting"):
         monkeypatch.setattr(f"drivers.{module}.BOOT_LOADER_SECONDS", 0.0)
     desk.hold_still()
     desk.lines.clear()

@@ -26,6 +26,7 @@ from tests.support.tools import ROOT, wait_for
 _KEEP_TIME = (
     "ports._port",
     "common._boards",
+    "link._greeting",
     "link._session",
     "link._imu",
     "odrive._setup",
