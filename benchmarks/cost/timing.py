@@ -166,7 +166,9 @@ def _report_readings(span, samples):
     print("sample's age at the tick, from its request; median / p90 / p99:", _milliseconds(ages, 50, 90, 99))
     repeats = sum(all(a[key] == b[key] for key in ACCEL) for a, b in pairwise(read))
     empty = len(samples) - len(read)
-    print(f"of {len(samples)} ticks, {empty} had no IMU sample and {repeats} a repeated acceleration")
+    brief = sum(sample.get("gyro_x") is None for sample in read)
+    print(f"of {len(samples)} ticks, {empty} had no IMU sample, {repeats} a repeated acceleration,", end=" ")
+    print(f"and {brief} an acceleration with no gyro")
 
 
 def _milliseconds(values, *percentiles):
