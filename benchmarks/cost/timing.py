@@ -85,11 +85,12 @@ def _watch(service, rig, seconds, priority):
     before = service.status()
     tick, api = psutil.Process(before["loop"]["pid"]), psutil.Process(service.process.pid)
     memory = [process.memory_info().rss for process in (tick, api)]
-    rig.torque_log(), rig.reply_log(), tick.cpu_percent()
+    rig.torque_log(), rig.reply_log(), tick.cpu_percent(), psutil.cpu_times_percent()
     first = service.telemetry()["tick"]
     with cyclictest(seconds, priority) as reference, helper("plain", seconds) as plain:
         time.sleep(seconds)
         span = {"first": first, "last": service.telemetry()["tick"], "cpu": tick.cpu_percent()}
+        span["stolen"] = psutil.cpu_times_percent().steal
         span |= {"before": before, "after": service.status(), "seconds": seconds}
         span["grown"] = [p.memory_info().rss - was for p, was in zip((tick, api), memory, strict=True)]
         span["epoch"] = time.time() - time.monotonic()
@@ -121,6 +122,7 @@ def _time_stops(service, rig):
 def _report(span, lateness, stops):
     before, after = span["before"], span["after"]
     print(f"{span['seconds']} s with {after['loop']['realtime']}; the rig ended {after['state']}")
+    print(f"other guests took {span['stolen']:.1f} % of this machine's time")
     for fault in after["faults"]:
         print(f"NOT A VALID RUN, since the rig stopped: {fault['message']}")
     rate = (after["mqtt"]["published"] - before["mqtt"]["published"]) / span["seconds"]
