@@ -108,9 +108,13 @@ class Imu(Driver):
     def poll(self, now: float) -> ImuSample | None:
         """The newest reading since the last poll, if any. `now` is `time.monotonic()`."""
 
-    def poll_briefly(self, now: float) -> ImuSample | None:
-        """As `poll`, but what it asks for next is only a spare, and may be the acceleration alone."""
-        return self.poll(now)
+
+class BriefImu(Imu):
+    """An IMU whose acceleration alone comes much sooner than a whole reading. Not for plug-ins."""
+
+    @abstractmethod
+    def poll(self, now: float, briefly: bool = False) -> ImuSample | None:
+        """With `briefly`, what this asks for is only a spare, and may leave out the other vectors."""
 
 
 class TruthSource(Driver):

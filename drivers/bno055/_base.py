@@ -66,7 +66,8 @@ class Bno055Base(Imu):
         # A reply repeats only its length. After an unanswered request the next asks for one byte more, so
         # that a late reply cannot pass for a new one. The driver gives up when the lengths run out.
         lengths = range(DATA.size, DATA.size + ceil(longest_silence(bench) / RESYNC_SECONDS))
-        self._length_count, self._length = len(lengths), DATA.size  # the second is the newest request's
+        self._length_count = len(lengths)
+        self._length = DATA.size  # of the newest request
         self._requests = {
             length: self._protocol.read_request(Register.DATA, length) for length in (_BRIEF_LENGTH, *lengths)
         }
@@ -115,7 +116,7 @@ class Bno055Base(Imu):
             if self._extra_length and now - self._lengthened_at > _SETTLED_SECONDS:
                 self._extra_length = 0
             # Only after a whole reading, so that those keep coming, and not while an old reply may turn up.
-            is_brief = briefly and sample and sample.gyro and not self._extra_length
+            is_brief = briefly and bool(sample and sample.gyro) and not self._extra_length
             self._asked_at, self._length = now, _BRIEF_LENGTH if is_brief else DATA.size + self._extra_length
             self._parser.expect(self._length)
             self._ask(self._requests[self._length])
@@ -126,9 +127,6 @@ class Bno055Base(Imu):
             self._parser.expect_too(self._length)
             self._ask(self._requests[self._length])
         return sample
-
-    def poll_briefly(self, now: float) -> ImuSample | None:
-        return self.poll(now, briefly=True)
 
     def close(self) -> None:
         self._port.close()

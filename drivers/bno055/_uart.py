@@ -7,7 +7,7 @@ takes two ticks for a sample, so the tick falls back on it only while whole requ
 import time
 
 from drivers.bno055._base import Bno055Base, Bno055Options
-from drivers.interfaces import Bench, ImuSample
+from drivers.interfaces import Bench, BriefImu, ImuSample
 from protocols import bno055 as _bno055
 from protocols.bno055 import BYTE_GAP_SECONDS
 from protocols.bno055_registers import DATA
@@ -18,7 +18,7 @@ _LONGEST_PAUSE_SECONDS = 0.8 * BYTE_GAP_SECONDS
 _MOST_DOUBLINGS = 8
 
 
-class Bno055(Bno055Base):
+class Bno055(Bno055Base, BriefImu):
     _protocol = _bno055
     _product = "BNO055"
     _expected_answer = "a BNO055 answers BB 01 A0"

@@ -6,13 +6,13 @@ from typing import Any
 
 from bench_config.models import Config
 from drivers import DeviceInfo, Imu, ImuSample, MotorFeedback, TruthFrame
-from drivers.interfaces import Answer
+from drivers.interfaces import Answer, BriefImu
 from drivers.network import ExternalProgram
 from drivers.registry import bench_of, build_driver, configured_devices
 from protocols.datagrams import unit_quaternion
 from service.loop.core import Command, Pipeline, connected
 from service.loop.process._connection import Connection, describe_failure
-from service.loop.process._early_poll import QUICK_SHARE, EarlyPoll
+from service.loop.process._early_poll import EarlyPoll
 from service.loop.process._realtime import give_way
 from service.loop.process._schedule import Schedule
 from service.loop.telemetry import Snapshot, for_controller
@@ -53,13 +53,7 @@ class Devices:
             while connection.news:
                 self._take_news(role, connection.take_news())
         feedback = self._poll("actuator", now, self._plain_feedback)
-        # A brief spare has no gyro reading, so a loop that uses the gyro does without that help.
-        briefly = bool(self._early and self._early.is_crowded and not self._pipeline.parameters.use_gyro)
-        reading = self._poll("imu", now, _plain_sample, briefly)  # last, so that its reply can be the latest
-        if self._early:
-            if reading:  # then a request is leaving, and must be answered before the early poll
-                self._step_aside()
-            reading = self._early.newest(now, reading)
+        reading = self._read_imu(now)  # last, so that its reply can be the latest
         if feedback is not None and feedback.fault != self._motor_fault:
             self._motor_fault = feedback.fault
             self._pipeline.apply(Command("motor_fault", feedback.fault))
@@ -108,10 +102,21 @@ class Devices:
         for connection in reversed(self._connections.values()):
             connection.join(1.0)
 
+    def _read_imu(self, now: float) -> ImuSample | None:
+        early = self._early
+        reading: ImuSample | None = self._poll("imu", now, _plain_sample, bool(early and early.asks_briefly))
+        if early is None:
+            return reading
+        if reading and early.leads:  # then a request is leaving, and must be answered before the early poll
+            self._step_aside()
+        # A brief spare has no gyro reading, so a loop that uses the gyro does without that help.
+        has_brief = isinstance(self._connections["imu"].driver, BriefImu)
+        return early.newest(now, reading, may_be_brief=has_brief and not self._pipeline.parameters.use_gyro)
+
     def _poll(self, role: str, now: float, plain: Callable[[Any], Any], briefly: bool = False) -> Any:
         try:
             if role in self._infos and (driver := self._connections[role].driver) is not None:
-                news = driver.poll_briefly(now) if briefly else driver.poll(now)
+                news = driver.poll(now, briefly=True) if briefly else driver.poll(now)
                 return None if news is None else plain(news)
         except Exception as error:
             self._drop(role, describe_failure(role, error))
@@ -123,9 +128,9 @@ class Devices:
         else:
             self._infos[role], self._opened_at[role] = news, self._pipeline.last.time
             self._pipeline.apply(connected(role, news))
-            driver, round_trip = self._connections[role].driver, news.round_trip or self._period
-            if isinstance(driver, Imu) and driver.sends_requests and round_trip < QUICK_SHARE * self._period:
-                self._early = EarlyPoll(self._period, round_trip)
+            driver = self._connections[role].driver
+            if isinstance(driver, Imu) and driver.sends_requests and news.round_trip:
+                self._early = EarlyPoll(self._period, news.round_trip)
 
     def _drop(self, role: str, reason: str) -> None:
         self._connections[role].drop()

@@ -10,35 +10,38 @@ from math import inf
 from drivers import ImuSample
 from service.loop.process._lead import Lead
 
-# Shares of the period. Two round trips over the first leave too little room for delays, and one over the
-# second leaves none even for a brief spare. The third is the longest lead.
-_CROWDED_SHARE, QUICK_SHARE, _LONGEST_SHARE = 0.35, 0.56, 0.75
+# Round trips, as shares of the period.
+_CROWDED = 0.35  # from here a brief spare is worth its cost
+_FITS_WITH_WHOLE_SPARE = 0.48
+_FITS_WITH_BRIEF_SPARE = 0.56
+_LONGEST_LEAD = 0.75  # of the period
+_REST_SECONDS = 10.0
 # A gap this long means a lost reply. Twice the requests would lose twice as many, so the early one rests.
-_LOST_SECONDS, _REST_SECONDS = 0.0195, 10.0
-# It also rests when brief spares leave more than this share of the ticks without the gyro, by this many.
-_BRIEF_SHARE, _BRIEF_EXCESS = 0.2, 10.0
+_LOST_SECONDS = 0.0195
+# Brief spares rest when the ticks that go without the gyro pass this share, and then this count.
+_GYROLESS_SHARE, _GYROLESS_TICKS = 0.2, 10
 
 
 class EarlyPoll:
     def __init__(self, period: float, round_trip: float) -> None:
-        self._period, self._round_trip, self._lead = period, round_trip, Lead(round_trip)
+        self._period = period
+        self._share = round_trip / period
+        self._lead = Lead(round_trip)
         self._kept: tuple[float, ImuSample] | None = None  # with the time of its poll
         self._last: ImuSample | None = None  # what the last tick got
-        self._gap, self._excess, self._rests_until = 0.0, 0.0, -inf
         self._was_late = False  # the last early reply
+        self._gap = 0.0  # seconds with no reading
+        self._gyroless = 0.0  # ticks beyond their share
+        self._rests_until = self._whole_until = -inf
         self.leads: list[float] = []  # seconds before the next tick at which to poll
-
-    @property
-    def is_crowded(self) -> bool:
-        """Whether a whole spare would often keep the early poll from asking."""
-        return bool(self.leads) and self._round_trip > _CROWDED_SHARE * self._period
+        self.asks_briefly = False  # for the next tick's spare
 
     def keep(self, now: float, reading: ImuSample | None) -> None:
         """What an early poll gave. If anything, the driver has now sent another request."""
         if reading:
             self._kept = (now, _merged(self._take_kept(now), reading))
 
-    def newest(self, now: float, reading: ImuSample | None) -> ImuSample | None:
+    def newest(self, now: float, reading: ImuSample | None, may_be_brief: bool = False) -> ImuSample | None:
         """For the tick, whose own poll gave `reading`."""
         kept = self._take_kept(now)
         newest = _merged(kept, reading) if reading else kept
@@ -47,27 +50,36 @@ class EarlyPoll:
         elif reading:
             self._lead.after_reply_in_time()
         else:
-            is_repeat = self._last is not None and kept.accel == self._last.accel
-            self._lead.after_late_reply(was_costly=is_repeat or kept.gyro is None)
-        self._rest_if_harmful(now, newest, is_fresh=bool(kept and reading))
-        self._plan(now, is_late=bool(kept and not reading))
+            self._lead.after_late_reply(self._lacks_a_measurement(kept))
+        self._rest_if_harmful(now, newest)
+        self._plan(now, bool(kept and not reading), may_be_brief)
         self._last = newest
         return newest
 
-    def _rest_if_harmful(self, now: float, newest: ImuSample | None, is_fresh: bool) -> None:
-        self._gap = 0.0 if newest else self._gap + self._period
-        lacks_gyro = self.is_crowded and not is_fresh and not (newest and newest.gyro)
-        self._excess = max(self._excess + lacks_gyro - _BRIEF_SHARE, 0.0)
-        if self._gap > _LOST_SECONDS or self._excess > _BRIEF_EXCESS:
-            self._rests_until = now + _REST_SECONDS
+    def _lacks_a_measurement(self, spare: ImuSample) -> bool:
+        is_repeat = self._last is not None and spare.accel == self._last.accel
+        return is_repeat or (self.asks_briefly and spare.gyro is None)
 
-    def _plan(self, now: float, is_late: bool) -> None:
+    def _rest_if_harmful(self, now: float, newest: ImuSample | None) -> None:
+        self._gap = 0.0 if newest else self._gap + self._period
+        if self._gap > _LOST_SECONDS:
+            self._rests_until = now + _REST_SECONDS
+        lacks_gyro = self.asks_briefly and not (newest and newest.gyro)
+        self._gyroless = max(self._gyroless + lacks_gyro - _GYROLESS_SHARE, 0.0)
+        if self._gyroless > _GYROLESS_TICKS:
+            self._whole_until = now + _REST_SECONDS
+
+    def _plan(self, now: float, is_late: bool, may_be_brief: bool) -> None:
+        is_brief = may_be_brief and self._share > _CROWDED and now > self._whole_until
+        fits = self._share < (_FITS_WITH_BRIEF_SPARE if is_brief else _FITS_WITH_WHOLE_SPARE)
+        asks_early = fits and self._lead.seconds <= _LONGEST_LEAD * self._period and now > self._rests_until
+        self.asks_briefly = asks_early and is_brief
         self.leads = []
         # A late reply kept this tick from asking, so ask as soon as its work is done. If that is late as
         # well, only a tick's own request is early enough.
         if is_late and not self._was_late:
             self.leads.append(self._period)
-        if self._lead.seconds <= _LONGEST_SHARE * self._period and now > self._rests_until:
+        if asks_early:
             self.leads.append(self._lead.seconds)
         self._was_late = is_late
 

@@ -4,7 +4,7 @@ _FIRST_MARGIN = 1.2
 # The lead changes by steps: up after a late reply, down when it is too long, and otherwise down slowly.
 _STEP, _IF_LATE, _IF_TOO_LONG, _OTHERWISE = 1.018, 1.0, -1 / 2, -1 / 14
 # A late reply that cost a measurement is worth more steps, but only while readings stay fresh.
-_IF_COSTLY, _SPARE_SECONDS = 3.0, 0.0004
+_IF_COSTLY, _MOST_MARGIN_SECONDS = 3.0, 0.0005
 
 
 class Lead:
@@ -19,7 +19,7 @@ class Lead:
 
     def after_late_reply(self, was_costly: bool) -> None:
         self._change(_IF_LATE)
-        if was_costly and self.seconds < (most := self._round_trip + _SPARE_SECONDS):
+        if was_costly and self.seconds < (most := self._round_trip + _MOST_MARGIN_SECONDS):
             self.seconds = min(self.seconds * _STEP**_IF_COSTLY, most)
         self._was_in_time = False
 

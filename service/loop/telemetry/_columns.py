@@ -70,8 +70,8 @@ def groups(motor_count: int) -> list[Group]:
         Group("wheel_{}_rpm", motors, "rpm", "Last known wheel speed; wheels only"),
         Group("joint_{}_deg", motors, "°", "Last known joint angle; gimbals only"),
         Group("accel_{}", _XYZ, "m/s²", "Raw reading in sensor axes, on ticks that got one"),
-        Group("mag_{}_ut", _XYZ, "µT", "Likewise"),
-        Group("gyro_{}", _XYZ, "rad/s", "Likewise"),
+        Group("mag_{}_ut", _XYZ, "µT", "Likewise; a reading can lack it"),
+        Group("gyro_{}", _XYZ, "rad/s", "Likewise; a reading can lack it"),
         Group("imu_age", _ONE, "s", "Age of that reading"),
         Group(
             "motor_{}_applied", motors, "N·m", "Torque that the motor reported, on ticks that got a report"

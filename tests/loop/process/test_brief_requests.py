@@ -19,11 +19,13 @@ WORK, FRAME = 0.0005, 0.0003
 WHOLE_ON_THE_WIRE = 24 * 10 / 115200
 
 
-def run(monkeypatch, usb_delay=ADAPTER, timed=True, stalls=0.0, slower_by=0.0, seed=0, **control):
+def run(
+    monkeypatch, usb_delay=ADAPTER, timed=True, stalls=0.0, slower_by=0.0, seed=0, overruns=0.002, **control
+):
     """Each tick's reading. A share `stalls` of the messages is held up, mostly for under 0.5 ms."""
     desk, random = Desk(monkeypatch, twin={"usb_delay": usb_delay, "seed": seed}), Random(seed)
     config, info, readings = amended(desk.config, {"control": control}), desk.driver.open(), []
-    desk.driver.sends_requests = timed
+    desk.driver.sends_requests, desk.device.overrun_share = timed, overruns
     devices = Devices(config, Pipeline(config), step_aside=lambda: None)
     devices._connections["imu"].news.append((desk.driver, info))
 
@@ -75,6 +77,19 @@ def test_a_line_that_turns_too_slow_even_for_that_goes_back_to_whole_readings(mo
     timed, plain = (run(monkeypatch, timed=timed, slower_by=slower_by) for timed in (True, False))
     assert sum(without_gyro(timed)) < 0.03 * TICKS
     assert timed.count(None) <= plain.count(None) + 2
+
+
+@pytest.mark.parametrize("overruns", [0.3, 1.0])
+def test_a_chip_that_overruns_keeps_the_second_poll_that_its_paced_requests_need(monkeypatch, overruns):
+    line = {"usb_delay": [0.0, 0.0001], "overruns": overruns}
+    brief, whole = (run(monkeypatch, use_gyro=use_gyro, **line) for use_gyro in (False, True))
+    assert brief.count(None) < whole.count(None) + 0.01 * TICKS
+
+
+def test_where_only_a_brief_spare_would_fit_a_loop_that_uses_the_gyro_asks_once_a_tick(monkeypatch):
+    line = {"usb_delay": [0.0003, 0.00035], "stalls": 0.3, "use_gyro": True}
+    timed, plain = (run(monkeypatch, timed=timed, **line) for timed in (True, False))
+    assert timed == plain
 
 
 @pytest.mark.parametrize("seed", range(6))

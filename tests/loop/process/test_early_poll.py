@@ -172,6 +172,16 @@ def test_the_newer_vectors_win_and_an_older_gyro_makes_the_whole_reading_older()
     assert early.newest(2.25, ImuSample(new, None, None, 0.001)) == (new, old, old, 0.75)
 
 
+def test_an_imu_with_no_gyro_is_as_fresh_as_one_with():
+    with_gyro, without = EarlyPoll(0.005, 0.0022), EarlyPoll(0.005, 0.0022)
+    for tick in range(200):
+        for early, gyro in ((with_gyro, (0.0, 0.0, 0.0)), (without, None)):
+            reading = ImuSample((tick, 0.0, 9.8), None, gyro, 0.002)
+            early.keep(tick * 0.005 - 0.0025, reading if tick % 3 else None)
+            early.newest(tick * 0.005, reading if tick % 10 != 1 else None)
+        assert without.leads == with_gyro.leads != []
+
+
 def test_a_driver_that_does_not_ask_for_it_is_polled_once_a_tick():
     assert run(Released, 0.002)[0].polls == TICKS
 
