@@ -19,7 +19,7 @@ _REST_SECONDS = 10.0
 # A gap this long means a lost reply. Twice the requests would lose twice as many, so the early one rests.
 _LOST_SECONDS = 0.0195
 # Brief spares rest when the ticks that go without the gyro pass this share, and then this count.
-_GYROLESS_SHARE, _GYROLESS_TICKS = 0.2, 10
+_GYROLESS_SHARE, _GYROLESS_TICKS = 1 / 3, 12
 
 
 class EarlyPoll:
