@@ -112,9 +112,8 @@ class Imu(Driver):
 class BriefImu(Imu):
     """An IMU whose acceleration alone comes much sooner than a whole reading. Not for plug-ins."""
 
-    @abstractmethod
-    def poll(self, now: float, briefly: bool = False) -> ImuSample | None:
-        """With `briefly`, what this asks for is only a spare, and may leave out the other vectors."""
+    wants_spare = False
+    """Set by the loop during a poll whose request may leave out the other vectors."""
 
 
 class TruthSource(Driver):

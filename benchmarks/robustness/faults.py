@@ -94,7 +94,11 @@ def inject(scene, harm):
         service.close()
         scene.start()
         scene.service.wait_for_state("disarmed")
-    wait_for(lambda: _devices_are_back(scene.service.status()))
+    try:
+        wait_for(lambda: not _device_troubles(scene.service.status()))
+    except AssertionError as error:
+        error.add_note(f"after {harm}: {_device_troubles(scene.service.status())}")
+        raise
     time.sleep(0.2)
     wrong = None
     if stopped is None:
@@ -115,8 +119,8 @@ def _judge_control(scene, harm, log):
     return Outcome(harm, None, gap, wrong if any(log[-1][1]) else "armed, but with no torque")
 
 
-def _devices_are_back(status):
-    return all(check["ok"] for check in status["checks"] if check["name"] in ("imu", "actuator"))
+def _device_troubles(status):
+    return [check for check in status["checks"] if check["name"] in ("imu", "actuator") and not check["ok"]]
 
 
 def campaign(folder, setup, harms, seed):

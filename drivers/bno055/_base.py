@@ -104,7 +104,7 @@ class Bno055Base(Imu):
             warnings=tuple(shortfall(rates.accel, self, advice)),
         )
 
-    def poll(self, now: float, briefly: bool = False) -> ImuSample | None:
+    def poll(self, now: float) -> ImuSample | None:
         sample = None
         if (data := self._port.read()) and (replies := self._parser.feed(data)):
             sample = self._take(replies[-1], now)
@@ -116,7 +116,7 @@ class Bno055Base(Imu):
             if self._extra_length and now - self._lengthened_at > _SETTLED_SECONDS:
                 self._extra_length = 0
             # Only after a whole reading, so that those keep coming, and not while an old reply may turn up.
-            is_brief = briefly and bool(sample and sample.gyro) and not self._extra_length
+            is_brief = self._may_be_brief() and bool(sample and sample.gyro) and not self._extra_length
             self._asked_at, self._length = now, _BRIEF_LENGTH if is_brief else DATA.size + self._extra_length
             self._parser.expect(self._length)
             self._ask(self._requests[self._length])
@@ -145,6 +145,9 @@ class Bno055Base(Imu):
 
     def _note_answer(self, overrun: bool) -> None:
         """Hear how the last request from the tick fared."""
+
+    def _may_be_brief(self) -> bool:
+        return False
 
     def _may_overlap(self) -> bool:
         return self._can_overlap and self._earlier_at is None and self._round_trip > _SLOW_ROUND_TRIP

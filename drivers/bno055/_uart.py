@@ -36,13 +36,13 @@ class Bno055(Bno055Base, BriefImu):
         self._was_paced = False
         self._whole_failures = self._paced_to_go = 0
 
-    def poll(self, now: float, briefly: bool = False) -> ImuSample | None:
+    def poll(self, now: float) -> ImuSample | None:
         if self._second_half and self._asked_at is not None:
             pause = now - self._asked_at
             if _PAUSE_SECONDS <= pause < _LONGEST_PAUSE_SECONDS:
                 self._port.write(self._second_half)
                 self._second_half, self._asked_at = b"", now
-        return super().poll(now, briefly)
+        return super().poll(now)
 
     def _send(self, request: bytes) -> None:
         for start in range(0, len(request), _PAIR):
@@ -58,6 +58,9 @@ class Bno055(Bno055Base, BriefImu):
         if self._was_paced:
             self._paced_to_go -= 1
             self.counters["paced"] += 1
+
+    def _may_be_brief(self) -> bool:
+        return self.wants_spare
 
     def _note_answer(self, overrun: bool) -> None:
         # Each further failure of a whole request doubles the number of paced ones before the next try.

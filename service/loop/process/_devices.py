@@ -103,21 +103,26 @@ class Devices:
             connection.join(1.0)
 
     def _read_imu(self, now: float) -> ImuSample | None:
-        early = self._early
-        reading: ImuSample | None = self._poll("imu", now, _plain_sample, bool(early and early.asks_briefly))
-        if early is None:
+        driver = self._connections["imu"].driver
+        brief_imu = driver if isinstance(driver, BriefImu) else None
+        if brief_imu:
+            brief_imu.wants_spare = bool(self._early and self._early.asks_briefly)
+        reading: ImuSample | None = self._poll("imu", now, _plain_sample)
+        if brief_imu:
+            brief_imu.wants_spare = False
+        if self._early is None:
             return reading
-        if reading and early.leads:  # then a request is leaving, and must be answered before the early poll
+        if reading and self._early.leads:  # a request is leaving, and must be answered before the early poll
             self._step_aside()
         # A brief spare has no gyro reading, so a loop that uses the gyro does without that help.
-        has_brief = isinstance(self._connections["imu"].driver, BriefImu)
-        return early.newest(now, reading, may_be_brief=has_brief and not self._pipeline.parameters.use_gyro)
+        may_be_brief = brief_imu is not None and not self._pipeline.parameters.use_gyro
+        return self._early.newest(now, reading, may_be_brief)
 
-    def _poll(self, role: str, now: float, plain: Callable[[Any], Any], briefly: bool = False) -> Any:
+    def _poll(self, role: str, now: float, plain: Callable[[Any], Any]) -> Any:
         try:
-            if role in self._infos and (driver := self._connections[role].driver) is not None:
-                news = driver.poll(now, briefly=True) if briefly else driver.poll(now)
-                return None if news is None else plain(news)
+            driver = self._connections[role].driver if role in self._infos else None
+            if driver is not None and (news := driver.poll(now)) is not None:
+                return plain(news)
         except Exception as error:
             self._drop(role, describe_failure(role, error))
         return None

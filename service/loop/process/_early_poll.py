@@ -10,28 +10,27 @@ from math import inf
 from drivers import ImuSample
 from service.loop.process._lead import Lead
 
-# Round trips, as shares of the period.
-_CROWDED = 0.35  # from here a brief spare is worth its cost
-_FITS_WITH_WHOLE_SPARE = 0.48
-_FITS_WITH_BRIEF_SPARE = 0.56
+_MOST_BUSY = 0.96  # of the period, for the two round trips together
+_CROWDED_SECONDS = 0.0015  # with less than this left of the period, a brief spare is worth its cost
+_BRIEF_SAVES_SECONDS = 0.0008  # counted on, of the millisecond that it saves a BNO055
 _LONGEST_LEAD = 0.75  # of the period
 _REST_SECONDS = 10.0
 # A gap this long means a lost reply. Twice the requests would lose twice as many, so the early one rests.
 _LOST_SECONDS = 0.0195
-# Brief spares rest when the ticks that go without the gyro pass this share, and then this count.
-_GYROLESS_SHARE, _GYROLESS_TICKS = 1 / 3, 12
+# Brief spares must win this many fresh ticks for each that goes without the gyro, or rest once in debt.
+_FRESH_PER_GYROLESS, _MOST_DEBT_TICKS = 2, 12
 
 
 class EarlyPoll:
     def __init__(self, period: float, round_trip: float) -> None:
         self._period = period
-        self._share = round_trip / period
+        self._round_trip = round_trip
         self._lead = Lead(round_trip)
         self._kept: tuple[float, ImuSample] | None = None  # with the time of its poll
         self._last: ImuSample | None = None  # what the last tick got
         self._was_late = False  # the last early reply
         self._gap = 0.0  # seconds with no reading
-        self._gyroless = 0.0  # ticks beyond their share
+        self._debt = 0.0  # gyroless ticks that fresh ones have not made up for
         self._rests_until = self._whole_until = -inf
         self.leads: list[float] = []  # seconds before the next tick at which to poll
         self.asks_briefly = False  # for the next tick's spare
@@ -64,14 +63,17 @@ class EarlyPoll:
         self._gap = 0.0 if newest else self._gap + self._period
         if self._gap > _LOST_SECONDS:
             self._rests_until = now + _REST_SECONDS
-        lacks_gyro = self.asks_briefly and not (newest and newest.gyro)
-        self._gyroless = max(self._gyroless + lacks_gyro - _GYROLESS_SHARE, 0.0)
-        if self._gyroless > _GYROLESS_TICKS:
-            self._whole_until = now + _REST_SECONDS
+        if self.asks_briefly and not (newest and newest.gyro):
+            self._debt += 1
+        elif newest and newest.age < _LONGEST_LEAD * self._period:
+            self._debt = max(self._debt - 1 / _FRESH_PER_GYROLESS, 0.0)
+        if self._debt > _MOST_DEBT_TICKS:
+            self._debt, self._whole_until = 0.0, now + _REST_SECONDS
 
     def _plan(self, now: float, is_late: bool, may_be_brief: bool) -> None:
-        is_brief = may_be_brief and self._share > _CROWDED and now > self._whole_until
-        fits = self._share < (_FITS_WITH_BRIEF_SPARE if is_brief else _FITS_WITH_WHOLE_SPARE)
+        busy = 2 * self._round_trip
+        is_brief = may_be_brief and self._period - busy < _CROWDED_SECONDS and now > self._whole_until
+        fits = busy - is_brief * _BRIEF_SAVES_SECONDS < _MOST_BUSY * self._period
         asks_early = fits and self._lead.seconds <= _LONGEST_LEAD * self._period and now > self._rests_until
         self.asks_briefly = asks_early and is_brief
         self.leads = []

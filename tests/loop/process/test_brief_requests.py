@@ -7,6 +7,7 @@ from statistics import median
 import pytest
 
 from bench_config.loading import amended
+from drivers.bno055 import Bno055
 from service.loop.core import Pipeline
 from service.loop.process import Schedule
 from service.loop.process._devices import Devices
@@ -20,10 +21,19 @@ WHOLE_ON_THE_WIRE = 24 * 10 / 115200
 
 
 def run(
-    monkeypatch, usb_delay=ADAPTER, timed=True, stalls=0.0, slower_by=0.0, seed=0, overruns=0.002, **control
+    monkeypatch,
+    usb_delay=ADAPTER,
+    hz=200,
+    timed=True,
+    stalls=0.0,
+    slower_by=0.0,
+    seed=0,
+    overruns=0.002,
+    **control,
 ):
     """Each tick's reading. A share `stalls` of the messages is held up, mostly for under 0.5 ms."""
-    desk, random = Desk(monkeypatch, twin={"usb_delay": usb_delay, "seed": seed}), Random(seed)
+    desk = Desk(monkeypatch, loop={"rate_hz": hz}, twin={"usb_delay": usb_delay, "seed": seed})
+    random = Random(seed)
     config, info, readings = amended(desk.config, {"control": control}), desk.driver.open(), []
     desk.driver.sends_requests, desk.device.overrun_share = timed, overruns
     devices = Devices(config, Pipeline(config), step_aside=lambda: None)
@@ -33,7 +43,7 @@ def run(
         desk.line.to_host.latency = slower_by + (random.random() < stalls) * random.expovariate(1 / 0.0003)
         desk.sleep(seconds)
 
-    schedule = Schedule(200, desk.monotonic, sleep)
+    schedule = Schedule(hz, desk.monotonic, sleep)
     for _ in range(TICKS):
         readings.append(devices.read(schedule.wait()[2])[0])
         sleep(WORK)
@@ -77,6 +87,25 @@ def test_a_line_that_turns_too_slow_even_for_that_goes_back_to_whole_readings(mo
     timed, plain = (run(monkeypatch, timed=timed, slower_by=slower_by) for timed in (True, False))
     assert sum(without_gyro(timed)) < 0.03 * TICKS
     assert timed.count(None) <= plain.count(None) + 2
+
+
+@pytest.mark.parametrize("usb_delay", [[0.0, 0.001], [0.0002, 0.0007]])
+def test_few_gyro_readings_are_given_up_where_that_makes_little_fresh(monkeypatch, usb_delay):
+    assert sum(without_gyro(run(monkeypatch, usb_delay))) < 0.03 * TICKS
+
+
+def test_a_slower_loop_with_room_for_whole_spares_gets_them(monkeypatch):
+    readings = run(monkeypatch, [0.0008, 0.001], hz=100)
+    assert median(reading.age for reading in readings if reading) < 0.005
+    assert not any(without_gyro(readings))
+
+
+def test_a_subclass_that_wraps_poll_sees_every_reading(monkeypatch):
+    poll = Bno055.poll
+    monkeypatch.setattr(Bno055, "poll", lambda self, now: (got := poll(self, now)) and got._replace(mag=None))
+    readings = list(filter(None, run(monkeypatch)))
+    assert len(readings) > 0.99 * TICKS
+    assert not any(reading.mag for reading in readings)
 
 
 @pytest.mark.parametrize("overruns", [0.3, 1.0])
